@@ -1,0 +1,290 @@
+//! `nhmm decode`.
+
+use std::path::Path;
+
+use clap::{Args, ValueEnum};
+use nhmm::{Engine, Grouping, LetterPosteriors, Model, Record, Result, Segment};
+use serde_json::{Value, json};
+
+use crate::options::{EngineOptions, Inputs, ModelCommand, id_columns};
+use crate::output::{Output, field, misuse, warn};
+
+/// The best path of each record, paths drawn from the posterior, or each letter's likeliest state
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  nhmm decode pair.toml a.fa b.fa --json
+  nhmm decode cpg.toml genome.fa --posterior --by label --format bed
+  nhmm decode cpg.toml genome.fa --format bedgraph --by label --only island")]
+pub struct Decode {
+    #[command(flatten)]
+    inputs: Inputs,
+    /// Give each letter its most probable state or label, whatever its neighbours get
+    #[arg(long, conflicts_with = "samples")]
+    posterior: bool,
+    /// Draw this many paths for each record from the posterior
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    samples: Option<u32>,
+    /// The seed for --samples
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// What segments and posteriors are about [default: label if the model has any, else state]
+    #[arg(long)]
+    by: Option<By>,
+    /// In BED and bedGraph, report only this state or label
+    #[arg(long, value_name = "NAME")]
+    only: Option<String>,
+    /// The output format
+    #[arg(long, default_value = "table")]
+    format: Format,
+    /// The same as --format json
+    #[arg(long, conflicts_with = "format")]
+    json: bool,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum By {
+    State,
+    Label,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    /// Tab-separated, with a header
+    Table,
+    /// A line of JSON a path
+    Json,
+    /// Segments, for one tape
+    Bed,
+    /// The posterior of one state or label, for one tape
+    Bedgraph,
+}
+
+enum Decoded<const N: usize> {
+    Impossible,
+    Paths(Vec<nhmm::Path>),
+    Posteriors([LetterPosteriors; N]),
+}
+
+impl ModelCommand for Decode {
+    fn model_path(&self) -> &Path {
+        &self.inputs.model
+    }
+
+    fn run<const N: usize>(&self, model: &Model<N>) -> Result<()> {
+        self.check(model)?;
+        let (corpus, mut output) = (self.inputs.corpus(model)?, self.inputs.output()?);
+        if self.format() == Format::Table {
+            writeln!(
+                output,
+                "{}\t{}",
+                id_columns(N),
+                if self.posterior { "tape\tsegments" } else { "log_probability\tpath" }
+            )?;
+        }
+        let decode =
+            |engine: &Engine, index: usize, record: &Record<N>| self.decode(engine, model, index, record);
+        self.engine.engine(1).for_each(&corpus, decode, |record, decoded| {
+            let ids = record.sequences().each_ref().map(|sequence| sequence.name());
+            match decoded {
+                Decoded::Impossible => self.write_impossible(&mut output, &ids),
+                Decoded::Paths(paths) => {
+                    paths.iter().try_for_each(|path| self.write_path(&mut output, model, &ids, path))
+                }
+                Decoded::Posteriors(tapes) => self.write_posteriors(&mut output, &ids, &tapes),
+            }
+        })?;
+        corpus.warnings().iter().for_each(warn);
+        output.finish()
+    }
+}
+
+impl Decode {
+    fn format(&self) -> Format {
+        if self.json { Format::Json } else { self.format }
+    }
+
+    fn grouping(&self) -> Grouping {
+        if self.by == Some(By::State) { Grouping::State } else { Grouping::Label }
+    }
+
+    fn check<const N: usize>(&self, model: &Model<N>) -> Result<()> {
+        let is_track = matches!(self.format(), Format::Bed | Format::Bedgraph);
+        let readers = model.states().iter().filter(|state| state.reads()[0] > 0);
+        let mut names: Vec<&str> = readers
+            .map(|state| state.label_on(0).filter(|_| self.by != Some(By::State)).unwrap_or(state.name()))
+            .collect();
+        names.sort_unstable();
+        names.dedup();
+        match &self.only {
+            _ if is_track && N > 1 => Err(misuse("BED and bedGraph are for models of one tape")),
+            _ if self.format() == Format::Bedgraph && self.samples.is_some() => {
+                Err(misuse("bedGraph holds posteriors, not --samples"))
+            }
+            None if self.format() == Format::Bedgraph => {
+                Err(misuse(format!("bedGraph holds one track: give --only one of {}", names.join(", "))))
+            }
+            Some(_) if !is_track => Err(misuse("--only goes with --format bed or bedgraph")),
+            Some(name) if !names.contains(&name.as_str()) => {
+                Err(misuse(format!("--only takes one of {}, not `{name}`", names.join(", "))))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn decode<const N: usize>(
+        &self,
+        engine: &Engine,
+        model: &Model<N>,
+        index: usize,
+        record: &Record<N>,
+    ) -> Result<Decoded<N>> {
+        if self.posterior || self.format() == Format::Bedgraph {
+            return Ok(engine
+                .letter_posteriors(model, record, self.grouping())?
+                .map_or(Decoded::Impossible, Decoded::Posteriors));
+        }
+        let paths = match self.samples {
+            Some(count) => engine.sample_paths(
+                model,
+                record,
+                count as usize,
+                self.seed ^ (index as u64).rotate_left(32),
+            )?,
+            None => engine.viterbi(model, record)?.into_iter().collect(),
+        };
+        Ok(if paths.is_empty() { Decoded::Impossible } else { Decoded::Paths(paths) })
+    }
+
+    fn write_impossible(&self, output: &mut Output, ids: &[&str]) -> Result<()> {
+        match (self.format(), self.posterior) {
+            (Format::Json, true) => writeln!(output, "{}", json!({ "ids": ids, "segments": null })),
+            (Format::Json, false) => {
+                writeln!(output, "{}", json!({ "ids": ids, "log_probability": null, "path": null }))
+            }
+            (Format::Table, false) => writeln!(output, "{}\t-inf\t", id_fields(ids)),
+            _ => {
+                warn(format_args!(
+                    "record {} has probability zero, so there is nothing to decode",
+                    ids.join(" / ")
+                ));
+                Ok(())
+            }
+        }
+    }
+
+    fn write_path<const N: usize>(
+        &self,
+        output: &mut Output,
+        model: &Model<N>,
+        ids: &[&str],
+        path: &nhmm::Path,
+    ) -> Result<()> {
+        let runs = path.runs().map(|(state, times)| (model.states()[state].name(), times));
+        match self.format() {
+            Format::Table => {
+                write!(output, "{}\t{}\t", id_fields(ids), path.log_probability())?;
+                write_runs(output, runs)?;
+                writeln!(output)
+            }
+            Format::Json => {
+                write!(
+                    output,
+                    r#"{{"ids":{},"log_probability":{},"path":"#,
+                    json!(ids),
+                    json!(path.log_probability())
+                )?;
+                write_json_runs(output, runs)?;
+                writeln!(output, "}}")
+            }
+            _ => self.write_bed(output, ids[0], path.segments(model, 0, self.grouping())),
+        }
+    }
+
+    fn write_posteriors(&self, output: &mut Output, ids: &[&str], tapes: &[LetterPosteriors]) -> Result<()> {
+        let runs = |tape: usize| tapes[tape].segments().map(|segment| (segment.name, segment.letters.len()));
+        match self.format() {
+            Format::Table => (0..tapes.len()).try_for_each(|tape| {
+                write!(output, "{}\t{}\t", id_fields(ids), tape + 1)?;
+                write_runs(output, runs(tape))?;
+                writeln!(output)
+            }),
+            Format::Json => {
+                write!(output, r#"{{"ids":{},"segments":["#, json!(ids))?;
+                for tape in 0..tapes.len() {
+                    write!(output, "{}", if tape > 0 { "," } else { "" })?;
+                    write_json_runs(output, runs(tape))?;
+                }
+                writeln!(output, "]}}")
+            }
+            Format::Bed => self.write_bed(output, ids[0], tapes[0].segments()),
+            Format::Bedgraph => self.write_bedgraph(output, ids[0], &tapes[0]),
+        }
+    }
+
+    fn write_bed(
+        &self,
+        output: &mut Output,
+        id: &str,
+        segments: impl Iterator<Item = Segment>,
+    ) -> Result<()> {
+        segments.filter(|segment| self.only.as_ref().is_none_or(|only| *only == segment.name)).try_for_each(
+            |segment| {
+                writeln!(
+                    output,
+                    "{}\t{}\t{}\t{}",
+                    field(id),
+                    segment.letters.start,
+                    segment.letters.end,
+                    field(&segment.name)
+                )
+            },
+        )
+    }
+
+    /// Neighbours that agree to three decimals share a line.
+    fn write_bedgraph(&self, output: &mut Output, id: &str, posteriors: &LetterPosteriors) -> Result<()> {
+        let Some(column) = posteriors.names().iter().position(|name| Some(name) == self.only.as_ref()) else {
+            return Ok(());
+        };
+        let table = posteriors.probabilities();
+        let mut levels = table
+            .column(column)
+            .into_iter()
+            .map(|probability| (probability * 1000.0).round())
+            .enumerate()
+            .peekable();
+        while let Some((start, level)) = levels.next() {
+            while levels.next_if(|next| next.1 == level).is_some() {}
+            writeln!(
+                output,
+                "{}\t{start}\t{}\t{}",
+                field(id),
+                levels.peek().map_or(table.nrows(), |next| next.0),
+                level / 1000.0
+            )?;
+        }
+        Ok(())
+    }
+}
+
+fn id_fields(ids: &[&str]) -> String {
+    ids.iter().map(|id| field(id)).collect::<Vec<_>>().join("\t")
+}
+
+fn write_runs(output: &mut Output, runs: impl Iterator<Item = (impl AsRef<str>, usize)>) -> Result<()> {
+    runs.enumerate().try_for_each(|(index, (name, times))| {
+        write!(output, "{}{}:{times}", if index > 0 { " " } else { "" }, field(name.as_ref()))
+    })
+}
+
+/// Written run by run, since a path may be far larger as JSON than it is in memory.
+fn write_json_runs(output: &mut Output, runs: impl Iterator<Item = (impl AsRef<str>, usize)>) -> Result<()> {
+    write!(output, "[")?;
+    for (index, (name, times)) in runs.enumerate() {
+        write!(output, "{}[{},{times}]", if index > 0 { "," } else { "" }, Value::from(name.as_ref()))?;
+    }
+    write!(output, "]")
+}

@@ -1,0 +1,161 @@
+//! Whole tables, for study and for small problems. Each has one axis a tape, from 0 to the tape's
+//! length, and a last axis of states or transitions.
+
+use ndarray::ArrayD;
+
+use super::spread;
+use crate::engine::{Demand, Engine};
+use crate::error::{Result, bail, error};
+use crate::kernel::{Keep, Observer, Reference, backward_table};
+use crate::lattice::{Cell, along};
+use crate::model::Model;
+use crate::record::Record;
+use crate::semiring::Semiring;
+use crate::strategy::{Budget, Work, describe_bytes};
+use crate::trellis::Binding;
+
+/// A table's cells, with `columns` entries each.
+#[derive(Clone, Copy)]
+struct Grid<const N: usize> {
+    lengths: Cell<N>,
+    columns: usize,
+}
+
+impl<const N: usize> Grid<N> {
+    fn index(self, cell: Cell<N>) -> usize {
+        cell.iter().zip(self.lengths).fold(0, |index, (position, length)| index * (length + 1) + position)
+            * self.columns
+    }
+
+    fn len(self) -> usize {
+        self.lengths.iter().fold(self.columns, |len, length| len.saturating_mul(length + 1))
+    }
+
+    fn array<T>(self, values: Vec<T>) -> Result<ArrayD<T>> {
+        let shape: Vec<usize> = self.lengths.iter().map(|length| length + 1).chain([self.columns]).collect();
+        ArrayD::from_shape_vec(shape, values).map_err(|cause| error!(Limit, "{cause}"))
+    }
+}
+
+struct Transitions<'a, const N: usize> {
+    binding: &'a Binding<'a, N>,
+    grid: Grid<N>,
+    values: Vec<f64>,
+}
+
+impl<const N: usize> Observer<N> for Transitions<'_, N> {
+    fn node(&mut self, _: usize, _: Cell<N>, _: &[f64]) {}
+
+    fn follows(&self, edge: usize) -> bool {
+        self.binding.parameter_of_edge[edge].is_some()
+    }
+
+    fn edge(&mut self, edge: usize, first: Cell<N>, masses: &[f64]) {
+        let Some(column) = self.binding.parameter_of_edge[edge] else { return };
+        for (offset, mass) in masses.iter().enumerate() {
+            self.values[self.grid.index(along(first, offset)) + column] += mass;
+        }
+    }
+}
+
+impl Engine {
+    /// The forward table: the weight of all ways to read up to a cell and be in a state, that
+    /// state's emission included. With [`LogMax`](crate::LogMax) it is Viterbi's table.
+    ///
+    /// ```
+    /// use nhmm::{Engine, LogSum, Model};
+    ///
+    /// let model = Model::<2>::open("examples/data/pair.toml")?;
+    /// let table = Engine::new().forward_table::<LogSum<f32>, 2>(&model, &model.record(["AC", "A"])?)?;
+    /// assert_eq!(table.shape(), [3, 2, model.states().len()]);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
+    pub fn forward_table<S: Semiring, const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+    ) -> Result<ArrayD<S>> {
+        self.state_table(model, record, |binding, grid, values: &mut [S]| {
+            let (kernel, lattice) = (Reference::<S, N>::new(&binding.trellis), &binding.trellis.lattice);
+            let mut front = None;
+            for slice in 0..lattice.slice_count() {
+                let done = kernel.compute(front.as_ref(), slice..slice + 1, lattice.last(), Keep::Front);
+                for cell in lattice.cells(slice) {
+                    (0..grid.columns)
+                        .for_each(|node| values[grid.index(cell) + node] = kernel.get(&done, node, cell));
+                }
+                front = Some(done);
+            }
+        })
+    }
+
+    /// The backward table: the weight of all ways to go on from a state at a cell to the end.
+    pub fn backward_table<S: Semiring, const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+    ) -> Result<ArrayD<S>> {
+        self.state_table(model, record, |binding, grid, values| {
+            backward_table(&binding.trellis, values, |cell| grid.index(cell))
+        })
+    }
+
+    /// Gamma: the probability that the path is in a state, having read up to a cell. All are zero
+    /// if the record's probability is.
+    pub fn state_posteriors<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+    ) -> Result<ArrayD<f64>> {
+        let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
+        let add = |values: &mut Vec<f64>, state: usize, cell, mass| values[grid.index(cell) + state] += mass;
+        let limits = (f64::MIN_POSITIVE, grid.len().saturating_mul(8));
+        grid.array(self.fold_posteriors(model, record, limits, || vec![0.0; grid.len()], add)?.0)
+    }
+
+    /// Xi: the probability that the path takes a transition, having read up to a cell. The last
+    /// axis follows [`Model::transitions`].
+    pub fn transition_posteriors<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+    ) -> Result<ArrayD<f64>> {
+        let grid = Grid { lengths: record.lengths(), columns: model.structure.transitions.len() };
+        let binding = self.bind(model, record)?;
+        let (values, _) =
+            self.run(record, &binding, Demand::new(Work::Posteriors, grid.len().saturating_mul(8)), |job| {
+                let mut observer = Transitions { binding: &binding, grid, values: vec![0.0; grid.len()] };
+                let total = spread(job, &binding.trellis, &mut observer);
+                (observer.values, total)
+            })?;
+        grid.array(values)
+    }
+
+    /// A table that `fill` computes by node, turned into one by state.
+    fn state_table<S: Semiring, const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+        fill: impl FnOnce(&Binding<N>, Grid<N>, &mut [S]),
+    ) -> Result<ArrayD<S>> {
+        let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
+        let bytes = grid.len() as f64 * size_of::<S>() as f64;
+        if bytes > self.budget.for_jobs() as f64 {
+            bail!(
+                Limit,
+                "{}: a whole table needs a memory budget of at least {}",
+                record.place(),
+                describe_bytes(Budget::needed_for(bytes))
+            );
+        }
+        let binding = self.bind(model, record)?;
+        let mut values = vec![S::from_probability(0.0); grid.len()];
+        fill(&binding, grid, &mut values);
+        let mut by_node = Vec::new();
+        for row in values.chunks_mut(grid.columns) {
+            row.clone_into(&mut by_node);
+            by_node.iter().enumerate().for_each(|(node, &value)| row[binding.state_of(node)] = value);
+        }
+        grid.array(values)
+    }
+}

@@ -1,0 +1,78 @@
+//! Fitting an anchored band to a model: it is widened wherever posterior mass reaches its edge.
+
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::lattice::{Band, Cell, Lattice, Order};
+use crate::model::Model;
+use crate::record::Record;
+
+/// A posterior probability from this up, next to the band's edge, widens the band there.
+pub(crate) const EDGE_MASS: f64 = 1e-4;
+/// After this many rounds, a band that holds any path at all is taken as it is.
+const MAX_ROUNDS: usize = 6;
+
+/// What is folded beside a caller's result: the anti-diagonals where mass is at the edge.
+type Touched = Vec<usize>;
+
+impl Engine {
+    /// The record with its band fitted, if that is [`Band::anchored`].
+    pub(crate) fn with_fitted_band<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+    ) -> Result<Record<N>> {
+        let (.., band) = self.fold_in_fitted_band(model, record, (EDGE_MASS, 0), || (), |(), _, _, _| {})?;
+        Ok(record.clone().banded(band))
+    }
+
+    /// [`fold_posteriors`](Self::fold_posteriors) in the fitted band, which is returned as well.
+    pub(crate) fn fold_in_fitted_band<T, const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+        (floor, bytes): (f64, usize),
+        empty: impl Fn() -> T,
+        visit: impl Fn(&mut T, usize, Cell<N>, f64),
+    ) -> Result<(T, f64, Band)> {
+        // Fitting needs posteriors, which the linear strategies do not give.
+        let engine = if self.strategy.counters().is_some() {
+            self.clone().strategy(crate::Strategy::Auto)
+        } else {
+            self.clone()
+        };
+        let mut corridor = record.corridor()?;
+        let reach = model.states().iter().flat_map(|state| state.reads).fold(1, usize::max);
+        let whole: f64 = record.lengths().iter().map(|&length| length as f64 + 1.0).product();
+        for round in 1.. {
+            let band = corridor.band();
+            let lattice = Lattice::new(record.lengths(), Order::Diagonals).banded(band.clone());
+            let watch = |(result, touched): &mut (T, Touched), state, cell: Cell<N>, mass| {
+                if mass >= EDGE_MASS && lattice.is_near_band_edge(cell, reach) {
+                    touched.push(cell.iter().sum());
+                }
+                if mass >= floor {
+                    visit(result, state, cell, mass);
+                }
+            };
+            let banded = record.clone().banded(band.clone());
+            let ((result, touched), log_likelihood) = engine.fold_posteriors(
+                model,
+                &banded,
+                (floor.min(EDGE_MASS), bytes),
+                || (empty(), Touched::new()),
+                watch,
+            )?;
+            if log_likelihood.is_finite() && (touched.is_empty() || round >= MAX_ROUNDS)
+                || lattice.extent().cells >= whole
+            {
+                return Ok((result, log_likelihood, band));
+            }
+            if log_likelihood.is_finite() {
+                corridor.widen(touched.into_iter())
+            } else {
+                corridor.widen(0..lattice.slice_count())
+            }
+        }
+        unreachable!("the band grows until it is the whole lattice")
+    }
+}

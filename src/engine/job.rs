@@ -1,0 +1,268 @@
+//! From a model and a record to a kernel and a strategy.
+
+use super::{Engine, Precision};
+use crate::error::{Result, bail, error};
+use crate::kernel::{Chain, Kernel, Reference, Strips, Wide};
+use crate::lattice::Order;
+use crate::model::Model;
+use crate::record::Record;
+use crate::strategy::{
+    Arithmetic, Estimate, Planner, Retreat, Schedule, Strategy, Work, describe_bytes, replay,
+};
+use crate::trellis::{Binding, Trellis};
+
+/// The powers of two by which a factor may differ from one in each float type.
+const SINGLE_REACH: f64 = 100.0;
+const DOUBLE_REACH: f64 = 900.0;
+/// The vector kernel for several tapes holds exponents in 32 bits.
+const EXPONENT_LIMIT: i64 = 1 << 29;
+/// Linear-memory counters add a little to much at every step; `f32` can for this many slices.
+const SINGLE_COUNTER_SLICES: usize = 50_000;
+/// The most threads that the planner expects to work on one record.
+const PLANNED_THREADS: usize = 8;
+
+/// What a job needs beside the forward pass.
+#[derive(Clone, Copy)]
+pub(crate) struct Demand {
+    work: Work,
+    result_bytes: f64,
+}
+
+impl Demand {
+    pub fn new(work: Work, result_bytes: usize) -> Self {
+        Self { work, result_bytes: result_bytes as f64 }
+    }
+
+    pub fn paths<const N: usize>(binding: &Binding<N>, count: usize) -> Self {
+        let letters: usize = binding.trellis.lattice.last().iter().sum();
+        let has_silent = binding.trellis.nodes.iter().any(|node| node.step == [0; N]);
+        Self {
+            work: Work::Paths,
+            result_bytes: count as f64 * (letters as f64 * if has_silent { 6.0 } else { 2.0 } + 512.0),
+        }
+    }
+}
+
+/// A job whose kernel and strategy are settled, and whose memory is set aside.
+pub(crate) struct Job<'a> {
+    engine: &'a Engine,
+    arithmetic: Arithmetic,
+    pub strategy: Strategy,
+    schedule: Schedule,
+}
+
+/// Code that is generic over the kernel.
+trait WithKernel<const N: usize> {
+    type Output;
+
+    fn call(self, kernel: impl Kernel<N>) -> Self::Output;
+}
+
+impl Job<'_> {
+    /// One forward pass, over the job's trellis or one with counters.
+    pub fn forward<const N: usize>(&self, trellis: &Trellis<N>) -> crate::strategy::Outputs {
+        struct Forward;
+        impl<const N: usize> WithKernel<N> for Forward {
+            type Output = crate::strategy::Outputs;
+
+            fn call(self, mut kernel: impl Kernel<N>) -> Self::Output {
+                crate::strategy::outputs(&mut kernel)
+            }
+        }
+        self.with_kernel::<false, N, _>(trellis, Forward)
+    }
+
+    /// The forward pass, summing or with `BEST` maximising, and then `retreat`.
+    pub fn replay<const BEST: bool, const N: usize>(
+        &self,
+        trellis: &Trellis<N>,
+        retreat: &mut impl Retreat<N>,
+    ) -> Wide {
+        struct Replay<'a, R>(Schedule, &'a mut R);
+        impl<R: Retreat<N>, const N: usize> WithKernel<N> for Replay<'_, R> {
+            type Output = Wide;
+
+            fn call(self, mut kernel: impl Kernel<N>) -> Wide {
+                replay(&mut kernel, self.0, self.1)
+            }
+        }
+        self.with_kernel::<BEST, N, _>(trellis, Replay(self.schedule, retreat))
+    }
+
+    /// The mass that a backward pass may drop at a node and cell: even if it dropped this much at
+    /// all of them, the sum would stay a thousand times below the tolerance for counts.
+    pub fn negligible<const N: usize>(&self, trellis: &Trellis<N>) -> f64 {
+        let total = if self.engine.precision == Precision::Single { 1e-6 } else { 1e-12 };
+        total / (trellis.lattice.extent().cells * trellis.nodes.len() as f64)
+    }
+
+    fn with_kernel<const BEST: bool, const N: usize, W: WithKernel<N>>(
+        &self,
+        trellis: &Trellis<N>,
+        code: W,
+    ) -> W::Output {
+        let pool =
+            || (N == 2 && trellis.lattice.extent().slice_cells > 1000.0).then(|| self.engine.pool())?;
+        // A counter's share of an ambiguous letter may be far smaller than any of the model's factors.
+        let reach = if trellis.outputs.len() > 1 { trellis.factor_reach() } else { 0.0 };
+        if self.arithmetic == Arithmetic::Reference || reach > DOUBLE_REACH {
+            code.call(Reference::<Wide<BEST>, N>::new(trellis))
+        } else if const { N == 1 } {
+            code.call(Chain::<BEST, N>::new(trellis))
+        } else if self.arithmetic == Arithmetic::Single && reach <= SINGLE_REACH {
+            code.call(Strips::<f32, BEST, N>::new(trellis, pool()))
+        } else {
+            code.call(Strips::<f64, BEST, N>::new(trellis, pool()))
+        }
+    }
+}
+
+impl Engine {
+    pub(crate) fn bind<'a, const N: usize>(
+        &self,
+        model: &'a Model<N>,
+        record: &Record<N>,
+    ) -> Result<Binding<'a, N>> {
+        if record.awaits_band() {
+            return self.bind(model, &self.with_fitted_band(model, record)?);
+        }
+        Binding::new(model, record, self.order).map_err(|error| error.at(record.place()))
+    }
+
+    /// Plans a job, waits for its memory and runs it. `code` returns its result and the
+    /// probability that it found; it may be called a second time, with more precision.
+    pub(crate) fn run<T, const N: usize>(
+        &self,
+        record: &Record<N>,
+        binding: &Binding<N>,
+        demand: Demand,
+        mut code: impl FnMut(&Job) -> (T, Wide),
+    ) -> Result<(T, Wide)> {
+        let slices = binding.trellis.lattice.slice_count();
+        let mut precision = self.precision;
+        loop {
+            let mut planner = self.planner(binding, demand, precision);
+            let mut plan = self.choose(&planner)?;
+            if plan.strategy.counters().is_some()
+                && slices > SINGLE_COUNTER_SLICES
+                && precision == Precision::Single
+            {
+                precision = Precision::Double;
+                planner = self.planner(binding, demand, precision);
+                plan = self.choose(&planner)?;
+            }
+            if !plan.fits {
+                return Err(self.refusal(&planner, plan).at(record.place()));
+            }
+            if let Some(listener) = &self.listener {
+                listener.0(&plan);
+            }
+            let _permit = self.budget.reserve(plan.bytes as u64);
+            let arithmetic = self.arithmetic(&binding.trellis, precision);
+            let (result, total) = code(&Job {
+                engine: self,
+                arithmetic,
+                strategy: plan.strategy,
+                schedule: planner.schedule(plan.strategy),
+            });
+            if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
+                return Err(error!(
+                    Limit,
+                    "the probability is beyond 2^±{EXPONENT_LIMIT}, the range for several tapes"
+                )
+                .at(record.place()));
+            }
+            // Rounding a probability to f32 costs up to 6e-8 a step, however little the step costs.
+            let holds_probabilities = binding.model.structure.normalized && record.tracks.is_empty();
+            if arithmetic != Arithmetic::Single
+                || !holds_probabilities
+                || total.ln().abs().max(1.0) >= 0.15 * slices as f64
+            {
+                return Ok((result, total));
+            }
+            precision = Precision::Double;
+        }
+    }
+
+    fn arithmetic<const N: usize>(&self, trellis: &Trellis<N>, precision: Precision) -> Arithmetic {
+        let reach = trellis.factor_reach();
+        if self.kernel == super::Kernel::Reference
+            || trellis.lattice.order() == Order::Rows
+            || reach > DOUBLE_REACH
+        {
+            Arithmetic::Reference
+        } else if N == 1 {
+            Arithmetic::Chain
+        } else if precision == Precision::Single && reach <= SINGLE_REACH {
+            Arithmetic::Single
+        } else {
+            Arithmetic::Double
+        }
+    }
+
+    /// The plan must not depend on the threads, or results would, in their last digits.
+    pub(super) fn planner<const N: usize>(
+        &self,
+        binding: &Binding<N>,
+        demand: Demand,
+        precision: Precision,
+    ) -> Planner<N> {
+        let model_bytes = 96 * binding.model.probabilities.len();
+        let fixed_bytes = demand.result_bytes + (binding.bytes + model_bytes) as f64;
+        Planner::new(
+            &binding.trellis,
+            self.arithmetic(&binding.trellis, precision),
+            demand.work,
+            fixed_bytes,
+            PLANNED_THREADS,
+        )
+    }
+
+    /// The strategy that was asked for, or the fastest that fits, or else the smallest.
+    pub(super) fn choose<const N: usize>(&self, planner: &Planner<N>) -> Result<Estimate> {
+        let estimate = |strategy| planner.estimate(strategy, &self.budget);
+        match (self.strategy, planner.work) {
+            (strategy, Work::Nothing) => return Ok(estimate(strategy)),
+            (strategy, Work::Paths | Work::Posteriors) if strategy.counters().is_some() => {
+                bail!(
+                    Option,
+                    "the strategy {strategy} yields counts only; paths and posteriors need `full` or `checkpoint`"
+                )
+            }
+            (Strategy::Auto, _) => {}
+            (strategy, _) => return Ok(estimate(strategy)),
+        }
+        let estimates: Vec<Estimate> = planner.candidates().into_iter().map(estimate).collect();
+        let fastest =
+            estimates.iter().filter(|plan| plan.fits).map(|plan| plan.seconds).fold(f64::INFINITY, f64::min);
+        // Among the nearly fastest, the smallest leaves the most room for records in parallel.
+        let good = estimates
+            .iter()
+            .filter(|plan| fastest.is_infinite() || (plan.fits && plan.seconds <= 1.08 * fastest));
+        Ok(*good.min_by(|a, b| a.bytes.total_cmp(&b.bytes)).unwrap_or(&estimates[0]))
+    }
+
+    fn refusal<const N: usize>(&self, planner: &Planner<N>, plan: Estimate) -> crate::Error {
+        let size = |plan: Estimate| {
+            describe_bytes(if plan.memory == u64::MAX { plan.bytes } else { plan.memory as f64 })
+        };
+        let budget = describe_bytes(self.budget.total as f64);
+        let smallest =
+            Self { strategy: Strategy::Auto, ..self.clone() }.memory(0).choose(planner).unwrap_or(plan);
+        let band = if N > 1 { "; a band would need less" } else { "" };
+        if self.strategy == Strategy::Auto || smallest.memory >= plan.memory {
+            return error!(
+                Limit,
+                "the job needs a memory budget of at least {}, but has {budget}{band}",
+                size(plan)
+            );
+        }
+        let (strategy, other) = (plan.strategy, smallest.strategy);
+        error!(
+            Limit,
+            "the strategy {strategy} needs a memory budget of at least {}, but has {budget}; {other} would need {}",
+            size(plan),
+            size(smallest)
+        )
+    }
+}

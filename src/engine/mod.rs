@@ -1,0 +1,175 @@
+//! The engine: options, and running a job on the right kernel within the memory budget.
+
+mod batch;
+mod job;
+
+use std::num::NonZeroUsize;
+use std::sync::{Arc, OnceLock};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+pub(crate) use self::batch::Batch;
+pub use self::batch::Corpus;
+pub(crate) use self::job::{Demand, Job};
+use crate::error::Result;
+use crate::lattice::Order;
+use crate::model::Model;
+use crate::record::Record;
+use crate::strategy::{Budget, Estimate, Strategy, Work};
+
+/// How closely results agree with exact arithmetic.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Precision {
+    /// Log probabilities to 1e-6 and counts to 1e-3, relative.
+    #[default]
+    Single,
+    /// Log probabilities to 1e-10 and counts to 1e-6, relative.
+    Double,
+}
+
+/// The code that computes the recurrences. Both give the same answers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kernel {
+    /// Vector code for the processor at hand. Rows of several tapes have none.
+    #[default]
+    Vector,
+    /// Plain code, a cell at a time.
+    Reference,
+}
+
+/// A kind of job, for [`Engine::plan`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Task {
+    /// [`Engine::score`].
+    Score,
+    /// [`Engine::viterbi`].
+    Decode,
+    /// [`Engine::counts`], and so an iteration of training.
+    Counts,
+}
+
+/// Scores, decodes and counts. Clones share one memory budget and one set of threads.
+///
+/// ```
+/// use nhmm::{Engine, Model, Strategy};
+///
+/// let model = Model::<2>::open("examples/data/pair.toml")?;
+/// let record = model.record(["GATTACA", "GATACA"])?;
+/// let engine = Engine::new().strategy(Strategy::Checkpoint(2)).memory(64 << 20);
+/// let best = engine.viterbi(&model, &record)?.expect("the pair is possible");
+/// assert!(best.log_probability() < engine.score(&model, &record)?);
+/// # Ok::<(), nhmm::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Engine {
+    pub(crate) strategy: Strategy,
+    pub(crate) precision: Precision,
+    pub(crate) kernel: Kernel,
+    pub(crate) order: Order,
+    pub(crate) budget: Arc<Budget>,
+    pub(crate) threads: usize,
+    /// Whether the threads are busy with other records, so that this one gets none.
+    is_worker: bool,
+    listener: Option<Listener>,
+    pool: Arc<OnceLock<Option<ThreadPool>>>,
+}
+
+#[derive(Clone)]
+struct Listener(Arc<dyn Fn(&Estimate) + Send + Sync>);
+
+impl std::fmt::Debug for Listener {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("Listener")
+    }
+}
+
+impl Default for Engine {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Engine {
+    /// An engine with the default options, all cores and most of the memory.
+    pub fn new() -> Self {
+        let (strategy, precision, kernel, order, pool) = Default::default();
+        let budget = Arc::new(Budget::new(Budget::system_default()));
+        let threads = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        Self { strategy, precision, kernel, order, budget, threads, is_worker: false, listener: None, pool }
+    }
+
+    /// Sets how time is traded for memory.
+    pub fn strategy(self, strategy: Strategy) -> Self {
+        Self { strategy, ..self }
+    }
+
+    /// Sets the precision.
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
+    /// Sets the kernel.
+    pub fn kernel(self, kernel: Kernel) -> Self {
+        Self { kernel, ..self }
+    }
+
+    /// Sets how the lattice is sliced.
+    pub fn order(self, order: Order) -> Self {
+        Self { order, ..self }
+    }
+
+    /// Sets the budget in bytes, for a process that does nothing else. A job that cannot fit is
+    /// refused before it starts.
+    pub fn memory(self, bytes: u64) -> Self {
+        Self { budget: Arc::new(Budget::new(bytes)), ..self }
+    }
+
+    /// Sets the number of threads. Results do not depend on it.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: threads.max(1), pool: Arc::default(), ..self }
+    }
+
+    /// Calls `listener` with the plan of each job, before it starts.
+    pub fn on_plan(self, listener: impl Fn(&Estimate) + Send + Sync + 'static) -> Self {
+        Self { listener: Some(Listener(Arc::new(listener))), ..self }
+    }
+
+    /// What the strategies would take for a job, without running it. The engine's own choice
+    /// comes first, whether it fits or not.
+    pub fn plan<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+        task: Task,
+    ) -> Result<Vec<Estimate>> {
+        // Fitting a band would be running something, so the plan is for the band before any widening.
+        let unwidened = record
+            .awaits_band()
+            .then(|| record.corridor())
+            .transpose()?
+            .map(|corridor| record.clone().banded(corridor.band()));
+        let binding = self.bind(model, unwidened.as_ref().unwrap_or(record))?;
+        let demand = match task {
+            Task::Score => Demand::new(Work::Nothing, 0),
+            Task::Decode => Demand::paths(&binding, 1),
+            Task::Counts => {
+                Demand::new(Work::Counts(model.probabilities.iter().filter(|&&value| value > 0.0).count()), 0)
+            }
+        };
+        let planner = self.planner(&binding, demand, self.precision);
+        let chosen = self.choose(&planner)?;
+        let others =
+            planner.candidates().into_iter().filter(|&other| other != chosen.strategy && task != Task::Score);
+        Ok([chosen].into_iter().chain(others.map(|other| planner.estimate(other, &self.budget))).collect())
+    }
+
+    /// The threads, if there are several. If the system refuses them, work goes on without.
+    fn pool(&self) -> Option<&ThreadPool> {
+        let start = || ThreadPoolBuilder::new().num_threads(self.threads).build().ok();
+        (self.threads > 1 && !self.is_worker).then(|| self.pool.get_or_init(start).as_ref())?
+    }
+}

@@ -1,0 +1,216 @@
+//! One sequence file a tape, as a corpus.
+
+use std::fs::File;
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use super::Annotation;
+use super::annotation::{Labeller, Roster};
+use super::reader::{Letters, Piece, Reader};
+use crate::alphabet::Alphabet;
+use crate::engine::Corpus;
+use crate::error::{Error, Result, bail};
+use crate::lattice::Band;
+use crate::model::{Model, try_array};
+use crate::record::{Record, Sequence};
+use crate::text;
+
+/// FASTA or FASTQ files whose records go together: record `i` of each makes record `i`.
+///
+/// ```
+/// use nhmm::{Model, io::SequenceFiles};
+///
+/// let model = Model::<2>::open("examples/data/pair.toml")?;
+/// let paths = ["examples/data/human-mito.fa", "examples/data/orangutan-mito.fa"];
+/// let records = SequenceFiles::new(paths, model.alphabets())?.load()?;
+/// assert_eq!(records[0].lengths(), [16_569, 16_499]);
+/// # Ok::<(), nhmm::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct SequenceFiles<const N: usize> {
+    paths: [PathBuf; N],
+    alphabets: [Alphabet; N],
+    /// Copies of the inputs that can be read only once.
+    spools: [Option<File>; N],
+    labellers: [Option<Labeller>; N],
+    band: Option<Band>,
+    uses_qualities: bool,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl<const N: usize> SequenceFiles<N> {
+    /// Nothing is read yet.
+    pub fn new(paths: [impl AsRef<Path>; N], alphabets: &[Alphabet; N]) -> Result<Self> {
+        let paths = paths.map(|path| path.as_ref().to_owned());
+        if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+            bail!(Option, "standard input can stand for only one tape");
+        }
+        let (spools, labellers) = ([const { None }; N], [const { None }; N]);
+        Ok(Self {
+            paths,
+            alphabets: alphabets.clone(),
+            spools,
+            labellers,
+            band: None,
+            uses_qualities: false,
+            warnings: Mutex::default(),
+        })
+    }
+
+    /// Copies any pipe to a temporary file, so that training can read it in every iteration.
+    pub fn rereadable(mut self) -> Result<Self> {
+        for (path, spool) in self
+            .paths
+            .iter()
+            .zip(&mut self.spools)
+            .filter(|(path, spool)| spool.is_none() && (*path == Path::new("-") || !path.is_file()))
+        {
+            let place = |cause| {
+                Error::from(cause)
+                    .at(format_args!("{}: copying it to a temporary file", text::display_name(path)))
+            };
+            io::copy(&mut text::open_raw(path)?, spool.insert(tempfile::tempfile().map_err(place)?))
+                .map_err(place)?;
+        }
+        Ok(self)
+    }
+
+    /// Gives every record this band.
+    #[must_use]
+    pub fn banded(self, band: Band) -> Self {
+        Self { band: Some(band), ..self }
+    }
+
+    /// Lets FASTQ qualities weigh the emissions. Otherwise they are checked and left aside.
+    #[must_use]
+    pub fn with_qualities(self) -> Self {
+        Self { uses_qualities: true, ..self }
+    }
+
+    /// Labels one tape for `model`: by the name column of BED, or by the type column of GFF3 or
+    /// GTF. Positions that no row covers get the label `elsewhere`, or stay free.
+    pub fn labelled(
+        mut self,
+        model: &Model<N>,
+        tape: usize,
+        annotation: &Annotation,
+        elsewhere: Option<&str>,
+    ) -> Result<Self> {
+        let Some(slot) = self.labellers.get_mut(tape) else {
+            bail!(Option, "there is no tape {tape}, counting from 0")
+        };
+        let (labeller, warning) = Labeller::new(annotation, &model.structure.labels(tape), elsewhere)?;
+        *slot = Some(labeller);
+        self.warn(warning);
+        Ok(self)
+    }
+
+    /// Reads all records into memory.
+    pub fn load(&self) -> Result<Vec<Record<N>>> {
+        let mut records = Vec::new();
+        self.read(usize::MAX, &mut |record, _| {
+            records.push(record);
+            Ok(())
+        })?;
+        Ok(records)
+    }
+
+    /// What was odd about the files so far, but no reason to stop.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    fn warn(&self, warning: Option<String>) {
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        let new = warning.filter(|warning| !warnings.contains(warning));
+        warnings.extend(new);
+    }
+
+    fn reader(&self, tape: usize) -> Result<Reader> {
+        let name = text::display_name(&self.paths[tape]);
+        let reopen = |mut spool: &File| text::decode(spool.rewind().and_then(|()| spool.try_clone())?);
+        let source = match &self.spools[tape] {
+            Some(spool) => reopen(spool).map_err(|error| error.at(&name))?,
+            None => text::open(&self.paths[tape])?,
+        };
+        Ok(Reader::new(source, name, Letters::encoded(&self.alphabets[tape])))
+    }
+
+    /// The record of these pieces, which start `offset` letters into their sequences.
+    fn record(&self, mut pieces: [Piece; N], offset: usize) -> Result<Record<N>> {
+        let sequence = |tape: usize| {
+            let piece = &mut pieces[tape];
+            let sequence = Sequence::from_symbols(
+                &piece.name,
+                &self.alphabets[tape],
+                std::mem::take(&mut piece.letters),
+            );
+            match piece.qualities.take().filter(|_| self.uses_qualities) {
+                Some(qualities) => sequence.with_qualities(qualities),
+                None => Ok(sequence),
+            }
+        };
+        let mut record = Record::new(try_array(sequence)?);
+        record.band.clone_from(&self.band);
+        for (tape, (labeller, piece)) in self.labellers.iter().zip(&pieces).enumerate() {
+            if let Some(labeller) = labeller {
+                let labels =
+                    labeller.labels(&piece.name, offset..offset + record.lengths()[tape], piece.continues)?;
+                record = record.labelled(tape, labels);
+            }
+        }
+        Ok(record)
+    }
+}
+
+impl<const N: usize> Corpus<N> for SequenceFiles<N> {
+    fn read(&self, hold: usize, visit: &mut dyn FnMut(Record<N>, bool) -> Result<()>) -> Result<()> {
+        let mut readers: [Reader; N] = try_array(|tape| self.reader(tape))?;
+        let mut rosters = self.labellers.each_ref().map(|labeller| labeller.as_ref().map(Labeller::roster));
+        let mut offset = 0;
+        loop {
+            // Once a record comes in pieces, there is no point in large ones.
+            let limit = if N > 1 {
+                usize::MAX
+            } else if offset > 0 {
+                hold.min(1 << 18)
+            } else {
+                hold
+            };
+            let pieces: [Option<Piece>; N] = try_array(|tape| readers[tape].next(limit))?;
+            let pieces: Vec<Piece> =
+                match (pieces.iter().position(Option::is_some), pieces.iter().position(Option::is_none)) {
+                    (None, _) => break,
+                    (Some(longer), Some(shorter)) => {
+                        return Err(unequal(&readers[shorter], &readers[longer]));
+                    }
+                    _ => pieces.into_iter().flatten().collect(),
+                };
+            for (roster, piece) in rosters.iter_mut().zip(&pieces).filter(|_| offset == 0) {
+                roster.as_mut().map_or(Ok(()), |roster| roster.meet(&piece.name))?;
+            }
+            let continues = pieces[0].continues;
+            let record = self.record(
+                pieces.try_into().unwrap_or_else(|_| unreachable!("there is a piece a tape")),
+                offset,
+            )?;
+            offset = if continues { offset + record.letters() } else { 0 };
+            visit(record, continues)?;
+        }
+        rosters
+            .into_iter()
+            .flatten()
+            .try_for_each(|roster| Roster::finish(roster).map(|warning| self.warn(warning)))
+    }
+}
+
+fn unequal(shorter: &Reader, longer: &Reader) -> Error {
+    crate::error::error!(
+        Input,
+        "{} ends after {} record(s), but {} has more; the files need equally many",
+        shorter.file(),
+        shorter.records,
+        longer.file()
+    )
+}

@@ -1,0 +1,108 @@
+//! Posterior mass flowing back through a scaled chunk.
+//!
+//! Within the chunk the mass of a node is its forward value times a backward value, which the
+//! forward loop computes from the reversed program.
+
+use fearless_simd::dispatch;
+
+use super::Chain;
+use super::program::Program;
+use super::rows::{Rows, all_in_range, edge_products};
+use crate::kernel::{Flow, Mass};
+
+/// Memory that is reused from chunk to chunk.
+#[derive(Default)]
+pub(super) struct Backward {
+    program: Option<Program>,
+    /// Backward values times the factors, with rows of zeros before and after the chunk.
+    values: Vec<f64>,
+    products: Vec<f64>,
+    masses: Vec<f64>,
+}
+
+impl<const BEST: bool, const N: usize> Chain<'_, BEST, N> {
+    /// Moves all pending mass out of the chunk that starts at `first`, given its forward values
+    /// behind those of its seed. Returns false, having done nothing, if a value overflows.
+    pub(super) fn flow_scaled(&mut self, first: usize, forward: &[f64], flow: &mut Flow<N>) -> bool {
+        let (trellis, slots, depth, width) = (self.trellis, &self.slots, self.depth, self.slots.width);
+        let count = forward.len() / width - depth;
+        let Backward { program, values, products, masses } = &mut self.backward;
+        let program = &*program.get_or_insert_with(|| Program::new(trellis, slots, true));
+        let index = |position: usize, node: usize| (position + depth - first) * width + slots.of_node[node];
+        values.clear();
+        values.resize(forward.len() + depth * width, 0.0);
+        for &Mass { cell, node, mass } in flow.pending.iter().filter(|mass| mass.cell[0] >= first) {
+            values[index(cell[0], node)] += mass / forward[index(cell[0], node)];
+        }
+        let (factors, factor_starts) = self.factors.rows(trellis, first..first + count);
+        let rows = Rows {
+            program,
+            width,
+            depth,
+            first_position: first,
+            factors,
+            factor_starts,
+            tracks: &trellis.factors,
+        };
+        if !dispatch!(self.level, simd => { rows.compute::<_, false>(simd, values, true); all_in_range(values, 0.0) })
+        {
+            return false;
+        }
+        flow.pending.retain(|mass| mass.cell[0] < first);
+
+        masses.resize(count, 0.0);
+        for (node, &slot) in slots.of_node.iter().enumerate() {
+            let column = |values| <[f64]>::iter(values).skip(depth * width + slot).step_by(width);
+            for (((mass, forward), backward), start) in
+                masses.iter_mut().zip(column(forward)).zip(column(values)).zip(factor_starts)
+            {
+                *mass = forward * backward / factors[start + slot].max(f64::MIN_POSITIVE);
+            }
+            flow.observer.node(node, [first; N], masses);
+        }
+
+        let mut links = program.links.iter().peekable();
+        for (number, panel) in program.panels.iter().enumerate() {
+            dispatch!(self.level, simd => edge_products(simd, panel, width, forward, values, products));
+            while let Some(&(edge, _, place)) = links.next_if(|link| link.1 == number) {
+                if trellis.edges[edge].factor.is_none() {
+                    flow.observer.edge_total(edge, products[place] * trellis.edges[edge].weight);
+                }
+            }
+        }
+
+        // Edges from the seed carry the mass on; edges that vary or are followed go row by row.
+        let mut carried = vec![0.0; depth * slots.of_node.len()];
+        for (to, node) in trellis.nodes.iter().enumerate() {
+            let lag = node.step[0];
+            for (number, edge) in node.inputs.clone().zip(&trellis.edges[node.inputs.clone()]) {
+                let Some(from) = edge.from else { continue };
+                let mass_at = |source: usize| {
+                    let track = edge.factor.map_or(1.0, |factor| trellis.factors[factor].at(&[source]));
+                    forward[index(source, from)] * values[index(source + lag, to)] * edge.weight * track
+                };
+                for source in first - lag..first.min(first + count - lag) {
+                    carried[(first - 1 - source) * slots.of_node.len() + from] += mass_at(source);
+                }
+                let is_followed = flow.observer.follows(number);
+                if is_followed || edge.factor.is_some() {
+                    masses.iter_mut().zip(first - lag..).for_each(|(mass, source)| *mass = mass_at(source));
+                }
+                if is_followed {
+                    flow.observer.edge(number, [first - lag; N], masses);
+                }
+                if edge.factor.is_some() {
+                    flow.observer.edge_total(number, masses.iter().sum());
+                }
+            }
+        }
+        for (at, &mass) in carried.iter().enumerate().filter(|(_, mass)| **mass >= flow.negligible) {
+            flow.pending.push(Mass {
+                cell: [first - 1 - at / slots.of_node.len(); N],
+                node: at % slots.of_node.len(),
+                mass,
+            });
+        }
+        true
+    }
+}

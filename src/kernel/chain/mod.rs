@@ -1,0 +1,221 @@
+//! The vector kernel for one tape, with the nodes in the lanes.
+//!
+//! Positions are computed in chunks of plain `f64` under one exponent. A chunk in which any value
+//! leaves the range, as when one state trails another by thousands of nats, is redone with an
+//! exponent for each value.
+
+mod backward;
+mod program;
+mod rows;
+
+use std::ops::Range;
+
+use fearless_simd::{Level, dispatch};
+
+use self::backward::Backward;
+use self::program::{FactorRows, Program, Slots};
+use self::rows::{Rows, all_in_range};
+use super::reference::forward_value;
+use super::wide::power_of_two;
+use super::{Flow, Keep, Kernel, Wide};
+use crate::lattice::Cell;
+use crate::trellis::Trellis;
+
+/// The exponent that a chunk's greatest seed value gets. Values mostly fall from there.
+const TOP: i64 = 900;
+const SHORT_CHUNK: usize = 32;
+const LONG_CHUNK: usize = 256;
+/// Wide rows make shorter chunks, so that a chunk stays in the cache.
+const CHUNK_VALUES: usize = 1 << 15;
+
+/// `N` is one; it is a parameter only so that callers that are generic over it can name the type.
+pub(crate) struct Chain<'a, const BEST: bool, const N: usize> {
+    trellis: &'a Trellis<N>,
+    level: Level,
+    depth: usize,
+    slots: Slots,
+    program: Program,
+    factors: FactorRows,
+    /// The least value that no weight and factor can make vanish.
+    floor: f64,
+    backward: Backward,
+}
+
+/// Consecutive positions, behind the `depth` positions before them.
+#[derive(Clone)]
+struct Chunk {
+    positions: Range<usize>,
+    values: Values,
+}
+
+#[derive(Clone)]
+enum Values {
+    /// Rows of slots, in units of `2^exponent`.
+    Scaled { values: Vec<f64>, exponent: i64 },
+    /// Rows of nodes.
+    Exact(Vec<Wide>),
+}
+
+/// Consecutive chunks. A front is one chunk that has a seed and no positions of its own.
+pub(crate) struct Chunks(Vec<Chunk>);
+
+/// The values in a row, padding included.
+pub(crate) fn row_width<const N: usize>(trellis: &Trellis<N>) -> usize {
+    Slots::new(trellis).width
+}
+
+impl Chunks {
+    /// Renumbers a front for a trellis whose tape has lost its first `letters`.
+    pub fn shift_back(&mut self, letters: usize) {
+        for Chunk { positions, .. } in &mut self.0 {
+            *positions = positions.start - letters..positions.end - letters;
+        }
+    }
+}
+
+impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
+    pub fn new(trellis: &'a Trellis<N>) -> Self {
+        let slots = Slots::new(trellis);
+        let mut floor = -1000.0f64;
+        for node in &trellis.nodes {
+            for edge in trellis.edges[node.inputs.clone()].iter().filter(|edge| edge.from.is_some()) {
+                let (least, greatest) = trellis.factor_range(node.factors.iter().copied().chain(edge.factor));
+                floor = floor.max(-1000.0 + greatest + edge.weight.log2().abs() - least);
+            }
+        }
+        Self {
+            trellis,
+            level: Level::new(),
+            depth: trellis.depth(),
+            program: Program::new(trellis, &slots, false),
+            factors: FactorRows::new(trellis, &slots),
+            slots,
+            floor: floor.exp2(),
+            backward: Backward::default(),
+        }
+    }
+
+    #[inline]
+    fn read(&self, chunk: &Chunk, node: usize, position: usize) -> Wide {
+        let row = position + self.depth - chunk.positions.start;
+        match &chunk.values {
+            Values::Scaled { values, exponent } => {
+                Wide::new(values[row * self.slots.width + self.slots.of_node[node]], *exponent)
+            }
+            Values::Exact(values) => values[row * self.trellis.nodes.len() + node],
+        }
+    }
+
+    /// The last rows of a chunk, node by node.
+    fn seed_from(&self, chunk: &Chunk) -> Vec<Wide> {
+        let (nodes, rows) =
+            (self.trellis.nodes.len(), chunk.positions.len()..chunk.positions.len() + self.depth);
+        match &chunk.values {
+            Values::Exact(values) => values[rows.start * nodes..].to_vec(),
+            Values::Scaled { values, exponent } => {
+                let slots = rows
+                    .flat_map(|row| self.slots.of_node.iter().map(move |slot| row * self.slots.width + slot));
+                slots.map(|slot| Wide::new(values[slot], *exponent)).collect()
+            }
+        }
+    }
+
+    /// The next chunk, which starts at the first of `positions` and may end before the last.
+    fn chunk(&mut self, seed: &[Wide], positions: Range<usize>) -> Chunk {
+        let first = positions.start;
+        let up_to = |len: usize| first..positions.end.min(first + len);
+        if first <= self.depth {
+            return self.exact_chunk(seed, up_to(self.depth + 1 - first));
+        }
+        self.scaled_chunk(seed, up_to((CHUNK_VALUES / self.slots.width).clamp(SHORT_CHUNK, LONG_CHUNK)))
+            .or_else(|| self.scaled_chunk(seed, up_to(SHORT_CHUNK)))
+            .unwrap_or_else(|| self.exact_chunk(seed, up_to(LONG_CHUNK / 2)))
+    }
+
+    fn scaled_chunk(&mut self, seed: &[Wide], positions: Range<usize>) -> Option<Chunk> {
+        let (width, depth) = (self.slots.width, self.depth);
+        let exponent =
+            seed.iter().filter(|value| !value.is_zero()).map(|value| value.exponent).max().unwrap_or(0) - TOP;
+        let mut values = vec![0.0; (depth + positions.len()) * width];
+        for (row, seed) in values.chunks_mut(width).zip(seed.chunks(self.trellis.nodes.len())) {
+            for (value, &slot) in seed.iter().zip(&self.slots.of_node).filter(|(value, _)| !value.is_zero()) {
+                row[slot] = Some(value.mantissa * power_of_two(value.exponent - exponent))
+                    .filter(|&plain| plain >= self.floor)?;
+            }
+        }
+        let (factors, factor_starts) = self.factors.rows(self.trellis, positions.clone());
+        let rows = Rows {
+            program: &self.program,
+            width,
+            depth,
+            first_position: positions.start,
+            factors,
+            factor_starts,
+            tracks: &self.trellis.factors,
+        };
+        dispatch!(self.level, simd => { rows.compute::<_, BEST>(simd, &mut values, false); all_in_range(&values, self.floor) })
+            .then_some(Chunk { positions, values: Values::Scaled { values, exponent } })
+    }
+
+    fn exact_chunk(&self, seed: &[Wide], positions: Range<usize>) -> Chunk {
+        let nodes = self.trellis.nodes.len();
+        let mut values = Vec::with_capacity(seed.len() + positions.len() * nodes);
+        values.extend_from_slice(seed);
+        for position in positions.clone() {
+            for node in 0..nodes {
+                let earlier = |from: usize, source: Cell<N>| {
+                    values[(source[0] + self.depth - positions.start) * nodes + from].cast::<BEST>()
+                };
+                values.push(forward_value(self.trellis, node, [position; N], earlier).cast());
+            }
+        }
+        Chunk { positions, values: Values::Exact(values) }
+    }
+}
+
+impl<const BEST: bool, const N: usize> Kernel<N> for Chain<'_, BEST, N> {
+    type Slices = Chunks;
+
+    fn trellis(&self) -> &Trellis<N> {
+        self.trellis
+    }
+
+    fn sweep(&mut self, seed: Option<&Chunks>, mut slices: Range<usize>, _: Cell<N>, keep: Keep) -> Chunks {
+        let last = seed.and_then(|seed| seed.0.last());
+        let mut seed = last.map_or_else(
+            || vec![Wide::ZERO; self.depth * self.trellis.nodes.len()],
+            |last| self.seed_from(last),
+        );
+        let mut chunks = Vec::new();
+        while !slices.is_empty() {
+            let chunk = self.chunk(&seed, slices.clone());
+            seed = self.seed_from(&chunk);
+            slices.start = chunk.positions.end;
+            chunks.extend((keep == Keep::All).then_some(chunk));
+        }
+        Chunks(if keep == Keep::All {
+            chunks
+        } else {
+            vec![Chunk { positions: slices, values: Values::Exact(seed) }]
+        })
+    }
+
+    #[inline]
+    fn value(&self, chunks: &Chunks, node: usize, cell: Cell<N>) -> Wide {
+        let position = cell[0];
+        let chunk = chunks.0.get(chunks.0.partition_point(|chunk| chunk.positions.end <= position));
+        chunk
+            .filter(|chunk| position + self.depth >= chunk.positions.start)
+            .map_or(Wide::ZERO, |chunk| self.read(chunk, node, position))
+    }
+
+    fn flow(&mut self, table: &Chunks, _: Range<usize>, flow: &mut Flow<N>) {
+        for chunk in table.0.iter().rev() {
+            let first = chunk.positions.start;
+            if !matches!(&chunk.values, Values::Scaled { values, .. } if self.flow_scaled(first, values, flow))
+            {
+                flow.drain(self.trellis, first, |node, cell| self.read(chunk, node, cell[0]));
+            }
+        }
+    }
+}

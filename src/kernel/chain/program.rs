@@ -1,0 +1,195 @@
+//! A one-tape trellis in the form that the chain loop interprets.
+//!
+//! A row holds the nodes' values at one position. Nodes that do not depend on each other share a
+//! vector; neighbouring vectors with the same inputs form a *panel*, so that each input is
+//! broadcast once for all of them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use crate::trellis::{Codes, Trellis};
+
+pub(super) const LANES: usize = 4;
+pub(super) const MAX_PANEL: usize = 4;
+/// Factors with the same codes are multiplied out into rows, if that takes no more than this.
+const MAX_TABLE: usize = 1 << 16;
+
+/// Where the nodes are in a row.
+pub(super) struct Slots {
+    pub of_node: Vec<usize>,
+    pub width: usize,
+    /// The vectors of each level. A silent node is on a level above all its inputs.
+    levels: Vec<Range<usize>>,
+}
+
+impl Slots {
+    pub fn new<const N: usize>(trellis: &Trellis<N>) -> Self {
+        let mut level_of = vec![0; trellis.nodes.len()];
+        let mut members: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        for (index, node) in trellis.nodes.iter().enumerate() {
+            if node.step == [0; N] {
+                let inputs = trellis.edges[node.inputs.clone()].iter().filter_map(|edge| edge.from);
+                level_of[index] = 1 + inputs.map(|from| level_of[from]).max().unwrap_or(0);
+            }
+            members.entry(level_of[index]).or_default().push(index);
+        }
+        let mut slots = Self { of_node: level_of, width: 0, levels: Vec::new() };
+        for nodes in members.values() {
+            nodes.iter().enumerate().for_each(|(at, &node)| slots.of_node[node] = slots.width + at);
+            let end = slots.width + nodes.len().next_multiple_of(LANES);
+            slots.levels.push(slots.width / LANES..end / LANES);
+            slots.width = end;
+        }
+        slots
+    }
+}
+
+/// An input that a panel's nodes share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Source {
+    /// From the start of the row that is being computed.
+    pub offset: isize,
+    /// The edge's factor, and how many positions before the row it is looked up.
+    pub track: Option<(usize, usize)>,
+}
+
+pub(super) struct Panel {
+    pub first_slot: usize,
+    pub vectors: usize,
+    /// Those with a track come last.
+    pub sources: Vec<Source>,
+    pub plain_sources: usize,
+    /// For each source, a weight for each of the panel's slots.
+    pub weights: Vec<f64>,
+}
+
+/// The recurrence in one direction.
+pub(super) struct Program {
+    pub panels: Vec<Panel>,
+    /// For each edge that is not from the start: its index, its panel and its place among the weights.
+    pub links: Vec<(usize, usize, usize)>,
+}
+
+impl Program {
+    /// Backwards, a node sums over the nodes that it leads to, and the levels run in reverse.
+    pub fn new<const N: usize>(trellis: &Trellis<N>, slots: &Slots, backwards: bool) -> Self {
+        let mut inputs = vec![Vec::new(); slots.width / LANES];
+        for (to, node) in trellis.nodes.iter().enumerate() {
+            for (index, edge) in node.inputs.clone().zip(&trellis.edges[node.inputs.clone()]) {
+                let Some(from) = edge.from else { continue };
+                let (from, to, rows) =
+                    (slots.of_node[from], slots.of_node[to], (node.step[0] * slots.width) as isize);
+                let (slot, offset, lag) = if backwards {
+                    (from, to as isize + rows, 0)
+                } else {
+                    (to, from as isize - rows, node.step[0])
+                };
+                inputs[slot / LANES].push((
+                    Source { offset, track: edge.factor.map(|factor| (factor, lag)) },
+                    slot,
+                    index,
+                ));
+            }
+        }
+        let sources_of =
+            |vector: usize| inputs[vector].iter().map(|input| input.0).collect::<BTreeSet<Source>>();
+        let mut program = Self { panels: Vec::new(), links: Vec::new() };
+        let mut levels = slots.levels.clone();
+        if backwards {
+            levels.reverse();
+        }
+        for mut level in levels {
+            while let Some(first) = level.next() {
+                let mut sources = sources_of(first);
+                while level.start - first < MAX_PANEL && !level.is_empty() {
+                    let more = sources_of(level.start);
+                    if 4 * sources.union(&more).count() > 5 * sources.len().min(more.len()) {
+                        break;
+                    }
+                    sources.extend(more);
+                    level.start += 1;
+                }
+                let mut sources: Vec<Source> = sources.into_iter().collect();
+                sources.sort_by_key(|source| (source.track, source.offset));
+                let (first_slot, vectors) = (first * LANES, level.start - first);
+                let mut weights = vec![0.0; sources.len() * vectors * LANES];
+                for (source, slot, edge) in inputs[first..level.start].iter().flatten() {
+                    let index = sources
+                        .partition_point(|other| (other.track, other.offset) < (source.track, source.offset));
+                    let place = index * vectors * LANES + slot - first_slot;
+                    weights[place] += trellis.edges[*edge].weight;
+                    program.links.push((*edge, program.panels.len(), place));
+                }
+                let plain_sources = sources.partition_point(|source| source.track.is_none());
+                program.panels.push(Panel { first_slot, vectors, sources, plain_sources, weights });
+            }
+        }
+        program
+    }
+}
+
+/// The nodes' factors, row by row.
+pub(super) struct FactorRows {
+    /// For each kind of codes, a row for each code.
+    tables: Vec<(Codes, Vec<f64>)>,
+    /// The slot and the factor of those that would need too large a table.
+    columns: Vec<(usize, usize)>,
+    width: usize,
+    product: Vec<f64>,
+    starts: Vec<usize>,
+}
+
+impl FactorRows {
+    pub fn new<const N: usize>(trellis: &Trellis<N>, slots: &Slots) -> Self {
+        let (mut tables, mut columns) = (Vec::<(Codes, Vec<f64>)>::new(), Vec::new());
+        for (node, &slot) in trellis.nodes.iter().zip(&slots.of_node) {
+            for &index in &node.factors {
+                let (codes, values) =
+                    (&trellis.factors[index].axes[0].codes, &trellis.factors[index].weights.values);
+                if values.len() * slots.width > MAX_TABLE {
+                    columns.push((slot, index));
+                    continue;
+                }
+                let at = tables.iter().take_while(|table| !table.0.is_same(codes)).count();
+                if at == tables.len() {
+                    tables.push((codes.clone(), vec![1.0; values.len() * slots.width]));
+                }
+                tables[at]
+                    .1
+                    .chunks_mut(slots.width)
+                    .zip(values.iter())
+                    .for_each(|(row, value)| row[slot] *= value);
+            }
+        }
+        Self { tables, columns, width: slots.width, product: Vec::new(), starts: Vec::new() }
+    }
+
+    /// An array, and where in it the row of each position starts.
+    pub fn rows<const N: usize>(
+        &mut self,
+        trellis: &Trellis<N>,
+        positions: Range<usize>,
+    ) -> (&[f64], &[usize]) {
+        let width = self.width;
+        self.starts.resize(positions.len(), 0);
+        if let ([(codes, table)], []) = (&self.tables[..], &self.columns[..]) {
+            codes.zip(positions.start, self.starts.iter_mut(), |start, code| *start = code * width);
+            return (table, &self.starts);
+        }
+        self.product.clear();
+        self.product.resize(positions.len() * width, 1.0);
+        for (codes, table) in &self.tables {
+            codes.zip(positions.start, self.product.chunks_mut(width), |row, code| {
+                row.iter_mut().zip(&table[code * width..]).for_each(|(product, factor)| *product *= factor);
+            });
+        }
+        for &(slot, factor) in &self.columns {
+            let factor = &trellis.factors[factor];
+            factor.axes[0].codes.zip(positions.start, self.product.chunks_mut(width), |row, code| {
+                row[slot] *= factor.weights.values[code]
+            });
+        }
+        self.starts.iter_mut().enumerate().for_each(|(row, start)| *start = row * width);
+        (&self.product, &self.starts)
+    }
+}

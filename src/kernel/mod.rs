@@ -1,0 +1,86 @@
+//! Kernels compute slices of a trellis from earlier ones.
+//!
+//! The backward pass is run in posterior space. The posterior mass of a node at a cell is split
+//! among its inputs in proportion to what each gave to its forward value, and *flows* on from
+//! there. That is forward times backward over the likelihood, but every number lies in [0, 1], and
+//! the cells that matter are known before their forward values are recomputed.
+
+mod chain;
+mod reference;
+mod strips;
+mod wide;
+
+use std::ops::Range;
+
+pub(crate) use chain::{Chain, Chunks, row_width};
+pub(crate) use reference::{Reference, backward_table, edge_term, output};
+pub(crate) use strips::{Strips, strip_layout};
+pub(crate) use wide::Wide;
+
+use crate::lattice::Cell;
+use crate::trellis::Trellis;
+
+/// Which slices a sweep returns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Keep {
+    /// The last few, from which a later sweep can go on.
+    Front,
+    /// All of them, and those of the seed.
+    All,
+}
+
+/// Posterior mass that has arrived at a node and has yet to be split among its inputs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mass<const N: usize> {
+    pub cell: Cell<N>,
+    pub node: usize,
+    pub mass: f64,
+}
+
+/// Receives posterior probabilities, from the last slice to the first. A run of masses starts at
+/// `first` and goes on as [`along`](crate::lattice::along) says. Negligible ones may be left out.
+pub(crate) trait Observer<const N: usize> {
+    fn node(&mut self, node: usize, first: Cell<N>, masses: &[f64]);
+
+    /// A part of the edge's expected count.
+    fn edge_total(&mut self, _edge: usize, _mass: f64) {}
+
+    /// Whether [`edge`](Self::edge) is to be called for this edge.
+    fn follows(&self, _edge: usize) -> bool {
+        false
+    }
+
+    /// The masses of an edge, at the cells that it leaves.
+    fn edge(&mut self, _edge: usize, _first: Cell<N>, _masses: &[f64]) {}
+}
+
+/// One backward pass, as it is handed from one run of slices to the run before.
+pub(crate) struct Flow<'a, const N: usize> {
+    pub pending: Vec<Mass<N>>,
+    /// Mass below this may be dropped.
+    pub negligible: f64,
+    pub observer: &'a mut dyn Observer<N>,
+}
+
+pub(crate) trait Kernel<const N: usize> {
+    /// Consecutive slices of forward values.
+    type Slices;
+
+    fn trellis(&self) -> &Trellis<N>;
+
+    /// Computes the cells of `slices` that can reach `corner`. The `seed` ends just before them,
+    /// and is absent if they start at zero.
+    fn sweep(
+        &mut self,
+        seed: Option<&Self::Slices>,
+        slices: Range<usize>,
+        corner: Cell<N>,
+        keep: Keep,
+    ) -> Self::Slices;
+
+    /// A forward value; zero for a cell that was not computed.
+    fn value(&self, slices: &Self::Slices, node: usize, cell: Cell<N>) -> Wide;
+
+    /// Moves all pending mass out of `slices`, whose values and seed `table` holds.
+    fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>);
+}

@@ -1,0 +1,167 @@
+//! The two float types, and vectors of numbers that have an exponent each.
+//!
+//! An exponent is an `i32` kept in the high word of a float-sized slot, so that one array holds
+//! mantissas and exponents, and the same 32-bit instructions serve `f32` and `f64`.
+
+use bytemuck::Pod;
+use fearless_simd::prelude::*;
+
+use crate::kernel::Wide;
+
+/// Added to every stored exponent, so that a slot of zero bits is the least of all.
+const EXPONENT_OFFSET: i32 = 1 << 30;
+
+/// A term this many binary places below the largest of its sum cannot change the sum.
+const VANISHING: i32 = 60;
+
+pub(crate) trait Real:
+    num_traits::Float + fearless_simd::SimdFloatElement + Pod + Send + Sync
+{
+    type Vector<S: Simd>: SimdFloat<S, Element = Self, ByteVector = S::u8s>
+        + std::ops::Div<Output = Self::Vector<S>>;
+
+    /// Where the exponent field starts in the high word.
+    const FIELD_SHIFT: u32;
+    /// The exponent field of one.
+    const FIELD_BIAS: i32;
+    const MANTISSA_BITS: i32;
+
+    fn from_high(word: i32) -> Self;
+    fn high(self) -> i32;
+    fn narrow(value: f64) -> Self;
+    fn widen(self) -> f64;
+
+    /// `2^exponent`, for an exponent in the normal range.
+    #[inline(always)]
+    fn power_of_two(exponent: i32) -> Self {
+        Self::from_high((exponent + Self::FIELD_BIAS) << Self::FIELD_SHIFT)
+    }
+}
+
+impl Real for f32 {
+    type Vector<S: Simd> = S::f32s;
+
+    const FIELD_SHIFT: u32 = 23;
+    const FIELD_BIAS: i32 = 127;
+    const MANTISSA_BITS: i32 = 23;
+
+    #[inline(always)]
+    fn from_high(word: i32) -> Self {
+        Self::from_bits(word as u32)
+    }
+
+    #[inline(always)]
+    fn high(self) -> i32 {
+        self.to_bits() as i32
+    }
+
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value as Self
+    }
+
+    #[inline(always)]
+    fn widen(self) -> f64 {
+        self.into()
+    }
+}
+
+impl Real for f64 {
+    type Vector<S: Simd> = S::f64s;
+
+    const FIELD_SHIFT: u32 = 20;
+    const FIELD_BIAS: i32 = 1023;
+    const MANTISSA_BITS: i32 = 52;
+
+    #[inline(always)]
+    fn from_high(word: i32) -> Self {
+        Self::from_bits(u64::from(word as u32) << 32)
+    }
+
+    #[inline(always)]
+    fn high(self) -> i32 {
+        (self.to_bits() >> 32) as i32
+    }
+
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn widen(self) -> f64 {
+        self
+    }
+}
+
+pub(super) type Vector<F, S> = <F as Real>::Vector<S>;
+
+/// A mantissa and an exponent as they are stored.
+pub(super) fn to_slots<F: Real>(value: Wide) -> [F; 2] {
+    let exponent = (value.exponent + i64::from(EXPONENT_OFFSET)).max(0) as i32;
+    [F::narrow(value.mantissa), F::from_high(exponent)]
+}
+
+pub(super) fn from_slots<F: Real>(mantissa: F, exponent: F) -> Wide {
+    Wide::new(mantissa.widen(), i64::from(exponent.high() - EXPONENT_OFFSET))
+}
+
+#[inline(always)]
+pub(super) fn load<F: Real, S: Simd>(simd: S, values: &[F], at: usize) -> Vector<F, S> {
+    Vector::<F, S>::from_slice(simd, &values[at..at + Vector::<F, S>::LEN])
+}
+
+#[inline(always)]
+pub(super) fn store<F: Real, S: Simd>(vector: Vector<F, S>, values: &mut [F], at: usize) {
+    vector.store_slice(&mut values[at..at + Vector::<F, S>::LEN]);
+}
+
+#[inline(always)]
+pub(super) fn splat<F: Real, S: Simd>(simd: S, value: F) -> Vector<F, S> {
+    Vector::<F, S>::splat(simd, value)
+}
+
+/// `word` in the high word of every lane, and zero in the low one.
+#[inline(always)]
+pub(super) fn splat_high<F: Real, S: Simd>(simd: S, word: i32) -> S::i32s {
+    splat(simd, F::from_high(word)).bitcast()
+}
+
+/// A vector of `mantissa * 2^exponent`.
+#[derive(Clone, Copy)]
+pub(super) struct Numbers<F: Real, S: Simd> {
+    pub mantissa: Vector<F, S>,
+    pub exponent: S::i32s,
+}
+
+impl<F: Real, S: Simd> Numbers<F, S> {
+    /// Multiplies by plain numbers, and brings the mantissas back into [1, 2).
+    #[inline(always)]
+    pub fn times(self, simd: S, factor: Vector<F, S>) -> Self {
+        let product = self.mantissa * factor;
+        let bits: S::i32s = product.bitcast();
+        let field = bits & splat_high::<F, S>(simd, (2 * F::FIELD_BIAS + 1) << F::FIELD_SHIFT);
+        let mantissa = (bits ^ field) | splat_high::<F, S>(simd, F::FIELD_BIAS << F::FIELD_SHIFT);
+        let exponent = self.exponent + (field >> F::FIELD_SHIFT) - splat_high::<F, S>(simd, F::FIELD_BIAS);
+        let zero = splat(simd, F::zero());
+        let is_zero = product.simd_eq(zero);
+        Self {
+            mantissa: is_zero.select(zero, mantissa.bitcast()),
+            exponent: is_zero.select(zero, exponent.max(0).bitcast::<Vector<F, S>>()).bitcast(),
+        }
+    }
+
+    /// The plain numbers that these are in units of `2^top`. Vanishing ones are not exact.
+    #[inline(always)]
+    pub fn in_units_of(self, simd: S, top: S::i32s) -> Vector<F, S> {
+        let distance = (self.exponent - top).max(splat_high::<F, S>(simd, -VANISHING));
+        (self.mantissa.bitcast::<S::i32s>() + (distance << F::FIELD_SHIFT)).bitcast()
+    }
+
+    /// As [`in_units_of`](Self::in_units_of), with zero for the vanishing ones.
+    #[inline(always)]
+    pub fn flushed_in_units_of(self, simd: S, top: S::i32s) -> Vector<F, S> {
+        let plain = self.in_units_of(simd, top);
+        plain.simd_lt(splat(simd, F::power_of_two(1 - VANISHING))).select(splat(simd, F::zero()), plain)
+    }
+}

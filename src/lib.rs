@@ -1,0 +1,45 @@
+//! Hidden Markov models over n sequences at once: exact at any length, small in memory, and on
+//! vector code that is chosen at run time.
+//!
+//! A [`Model`] comes from a builder or a TOML file, and a [`Record`] holds one [`Sequence`] for
+//! each of its tapes. The [`Engine`] scores, decodes and counts, and the [`Trainer`] trains.
+//!
+//! ```
+//! use nhmm::{Engine, Model, Trainer};
+//!
+//! let model = Model::<2>::open("examples/data/pair.toml")?;
+//! let pairs = vec![model.record(["GATTACAGATTACA", "GATTCAGACTACA"])?];
+//! let engine = Engine::new();
+//! let trained = Trainer::new(engine.clone()).pseudocount(0.5).train(&model, &pairs)?;
+//! assert!(engine.score(&trained, &pairs[0])? > engine.score(&model, &pairs[0])?);
+//! # Ok::<(), nhmm::Error>(())
+//! ```
+//!
+//! Logarithms are natural, and positions and tapes count from zero.
+
+mod alphabet;
+mod decode;
+mod engine;
+mod error;
+pub mod io;
+mod kernel;
+mod lattice;
+mod model;
+mod random;
+mod record;
+mod semiring;
+mod strategy;
+mod text;
+mod train;
+mod trellis;
+
+pub use alphabet::Alphabet;
+pub use decode::{Grouping, LetterPosteriors, Path, Segment};
+pub use engine::{Corpus, Engine, Kernel, Precision, Task};
+pub use error::{Error, ErrorKind, Result};
+pub use lattice::{Band, Lattice, Order};
+pub use model::{Model, ModelBuilder, ModelFile, State, Symmetry};
+pub use record::{Labels, Record, Sequence, Track};
+pub use semiring::{LogMax, LogSum, Semiring};
+pub use strategy::{Estimate, Strategy};
+pub use train::{CountStream, Counting, Counts, Iteration, Method, Trainer, Training};

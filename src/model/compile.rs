@@ -1,0 +1,236 @@
+//! From a description to a model: names are resolved, and every number is checked.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::builder::{Entries, Row};
+use super::{
+    END, Flaw, Model, ModelBuilder, START, State, Structure, Table, Transition, Tying, Window, graph,
+};
+use crate::error::suggestion;
+
+const MAX_STATES: usize = 20_000;
+const MAX_WINDOW: usize = 32;
+const MAX_TABLE_WORDS: usize = 1 << 22;
+const MAX_PARAMETERS: usize = 1 << 24;
+
+impl<const N: usize> ModelBuilder<N> {
+    pub(super) fn compile(self) -> Result<Model<N>, Flaw> {
+        let index_of = self.index_states()?;
+        let (mut transitions, mut probabilities, mut rows) = (Vec::new(), Vec::new(), Vec::new());
+        let next = self.states.iter().enumerate().map(|(index, state)| (Some(index), &state.next));
+        for (from, row) in [(None, &self.start)].into_iter().chain(next) {
+            let keys = from.map_or(vec![START], |state| vec!["states", &self.states[state].name, "next"]);
+            let first = transitions.len();
+            transitions.extend(resolve(row, &index_of, &keys)?.into_iter().map(|to| Transition { from, to }));
+            probabilities.extend(row.iter().map(|entry| entry.1));
+            self.check_sum(&probabilities[first..], &keys, "")?;
+            rows.push(first..transitions.len());
+        }
+        let (table_of_state, tables) = self.compile_tables(&mut probabilities)?;
+        let has_end = transitions.iter().any(|transition| transition.to.is_none());
+        let mut structure = Structure {
+            order: graph::evaluation_order(&self.states, &transitions)?,
+            alphabets: self.alphabets,
+            states: self.states,
+            table_of_state,
+            transitions,
+            rows,
+            tables,
+            has_end,
+            normalized: self.normalized,
+            rules: self.rules,
+            tying: Tying::default(),
+        };
+        graph::check_way_to_end(&structure, &probabilities)?;
+        structure.tying = Tying::new(&structure, &probabilities)?;
+        if structure.normalized {
+            structure.tying.remove_rounding(&mut probabilities);
+        }
+        Ok(Model { structure: Arc::new(structure), probabilities })
+    }
+
+    fn index_states(&self) -> Result<HashMap<&str, usize>, Flaw> {
+        if N == 0 {
+            return Err(Flaw::new(&["tapes"], "a model needs at least one tape"));
+        }
+        if !(1..=MAX_STATES).contains(&self.states.len()) {
+            let cause = format!("a model has from 1 to {MAX_STATES} states, not {}", self.states.len());
+            return Err(Flaw::new(&["states"], cause));
+        }
+        let mut index_of = HashMap::new();
+        for (index, state) in self.states.iter().enumerate() {
+            self.check_state(state)?;
+            if index_of.insert(state.name(), index).is_some() {
+                return Err(Flaw::new(&["states", state.name()], "the state is defined twice"));
+            }
+        }
+        Ok(index_of)
+    }
+
+    fn check_state(&self, state: &State<N>) -> Result<(), Flaw> {
+        let flaw = |key: &str, cause: &str| Err(Flaw::new(&["states", state.name(), key], cause));
+        if [START, END, ""].contains(&state.name()) {
+            return Err(Flaw::new(
+                &["states", state.name()],
+                "a state needs a name other than `start` and `end`",
+            ));
+        }
+        for tape in 0..N {
+            if state.reads[tape].saturating_add(state.context[tape]) > MAX_WINDOW {
+                return flaw(
+                    "reads",
+                    &format!("a state sees at most {MAX_WINDOW} letters of a tape, context included"),
+                );
+            }
+            if state.reads[tape] == 0 && state.context[tape] > 0 {
+                return flaw("context", "a state has context only on tapes that it reads");
+            }
+            if state.reverse && state.reads[tape] > 0 && !self.alphabets[tape].is_dna() {
+                return flaw("reverse", "only DNA has a reverse strand");
+            }
+        }
+        match (state.is_silent(), &state.emit) {
+            (true, Some(_)) => flaw("emit", "the state reads nothing, so it cannot emit"),
+            (false, None) if self.normalized => {
+                flaw("emit", "the state reads letters, so it needs an emission table")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn compile_tables(&self, probabilities: &mut Vec<f64>) -> Result<(Vec<Option<usize>>, Vec<Table>), Flaw> {
+        let mut index_of = HashMap::new();
+        for (index, (name, _)) in self.tables.iter().enumerate() {
+            if index_of.insert(name.as_str(), index).is_some() {
+                return Err(Flaw::new(&["emissions", name], "the table is defined twice"));
+            }
+        }
+        let mut shapes: Vec<Option<(&str, Vec<Window>)>> = vec![None; self.tables.len()];
+        let mut table_of_state = vec![None; self.states.len()];
+        for (state, table) in self.states.iter().zip(&mut table_of_state) {
+            let Some(name) = &state.emit else { continue };
+            let flaw = |cause: String| Flaw::new(&["states", state.name(), "emit"], cause);
+            let names = self.tables.iter().map(|table| table.0.as_str());
+            let unknown = || flaw(format!("there is no emission table `{name}`{}", suggestion(name, names)));
+            let index = *index_of.get(name.as_str()).ok_or_else(unknown)?;
+            let windows: Vec<Window> =
+                Window::of(state, &self.alphabets).into_iter().map(|part| part.1).collect();
+            let (first_user, shape) = shapes[index].get_or_insert_with(|| (state.name(), windows.clone()));
+            if *shape != windows {
+                return Err(flaw(format!(
+                    "`{first_user}` shares the table `{name}`, but reads words of another shape"
+                )));
+            }
+            *table = Some(index);
+        }
+        let compile = |((name, entries), shape): (&(String, Entries), Option<(&str, Vec<Window>)>)| {
+            let (_, windows) =
+                shape.ok_or_else(|| Flaw::new(&["emissions", name], "no state emits from this table"))?;
+            let mut table = Table { name: name.clone(), windows, offset: probabilities.len(), listed: None };
+            self.fill_table(&mut table, entries, probabilities)?;
+            Ok(table)
+        };
+        Ok((table_of_state, self.tables.iter().zip(shapes).map(compile).collect::<Result<_, _>>()?))
+    }
+
+    fn fill_table(
+        &self,
+        table: &mut Table,
+        entries: &Entries,
+        probabilities: &mut Vec<f64>,
+    ) -> Result<(), Flaw> {
+        let name = table.name.clone();
+        let keys = ["emissions", name.as_str()];
+        if table.len() > MAX_TABLE_WORDS || table.offset + table.len() > MAX_PARAMETERS {
+            let cause = format!(
+                "the table is too large: a table holds at most {MAX_TABLE_WORDS} words and a model {MAX_PARAMETERS}; \
+                 read fewer letters in one state, or chain several"
+            );
+            return Err(Flaw::new(&keys, cause));
+        }
+        match entries {
+            Entries::Values(values) => {
+                let flaw = |cause: String| Flaw::new(&["emissions", &name, "values"], cause);
+                if values.len() != table.len() {
+                    return Err(flaw(format!("{} values are given for {} words", values.len(), table.len())));
+                }
+                values.iter().try_for_each(|&value| check_number(value)).map_err(flaw)?;
+                probabilities.extend(values);
+            }
+            Entries::Words(words) => {
+                probabilities.resize(table.offset + table.len(), 0.0);
+                let (mut listed, mut seen) = (Vec::new(), HashSet::new());
+                for (word, probability) in words {
+                    let flaw = |cause: String| Flaw::new(&["emissions", &name, word], cause);
+                    let index = table.parse(word).map_err(flaw)?;
+                    check_number(*probability).map_err(flaw)?;
+                    if !seen.insert(index) {
+                        return Err(flaw(format!("the word {:?} is listed twice", table.spell(index))));
+                    }
+                    probabilities[table.offset + index] = *probability;
+                    listed.push(index);
+                }
+                table.listed = Some(listed);
+            }
+        }
+        let has_context = table.len() > table.words();
+        // A context without any word is one in which the state cannot be entered.
+        let is_used = |values: &[f64]| !has_context || values.iter().any(|&value| value > 0.0);
+        for words in table.distributions().filter(|words| is_used(&probabilities[words.clone()])) {
+            let example = table.spell(words.start - table.offset);
+            let scope = if has_context { format!(" in the context of {example:?}") } else { String::new() };
+            self.check_sum(&probabilities[words], &keys, &scope)?;
+        }
+        Ok(())
+    }
+
+    fn check_sum(&self, values: &[f64], keys: &[&str], scope: &str) -> Result<(), Flaw> {
+        let sum: f64 = values.iter().sum();
+        if !self.normalized || (sum - 1.0).abs() <= 1e-6 || (sum - 1.0).abs() <= rounding_allowance(values) {
+            return Ok(());
+        }
+        let sum = if sum < 1e9 { (sum * 1e9).round() / 1e9 + 0.0 } else { sum };
+        Err(Flaw::new(keys, format!("the probabilities{scope} sum to {sum}, not to 1")))
+    }
+}
+
+/// The target of each entry of a row; nothing stands for `end`.
+fn resolve(row: &Row, index_of: &HashMap<&str, usize>, keys: &[&str]) -> Result<Vec<Option<usize>>, Flaw> {
+    let mut seen = HashSet::new();
+    let target = |(name, probability): &(String, f64)| {
+        let flaw = |cause: String| Flaw::new(&[keys, &[name.as_str()]].concat(), cause);
+        check_number(*probability).map_err(flaw)?;
+        let to = index_of.get(name.as_str()).copied();
+        if to.is_none() && name != END {
+            let mut names: Vec<&str> = index_of.keys().copied().chain([END]).collect();
+            names.sort_unstable();
+            return Err(flaw(format!("there is no state `{name}`{}", suggestion(name, names))));
+        }
+        if seen.insert(to) { Ok(to) } else { Err(flaw("the transition is listed twice".into())) }
+    };
+    row.iter().map(target).collect()
+}
+
+pub(super) fn check_number(value: f64) -> Result<(), String> {
+    if value.is_finite() && value >= 0.0 { Ok(()) } else { Err(format!("{value} is negative or not finite")) }
+}
+
+/// How far from one a sum may be because its terms were rounded: half a unit of the last decimal
+/// place for each, where fewer than three places count as three.
+fn rounding_allowance(values: &[f64]) -> f64 {
+    let places = |value: &f64| value.to_string().split_once('.').map_or(0, |(_, fraction)| fraction.len());
+    let significant = |value: &f64| {
+        format!("{value:e}").bytes().take_while(|&byte| byte != b'e').filter(u8::is_ascii_digit).count()
+    };
+    let half_unit = |digits: Option<usize>| 0.5 * 0.1f64.powi(digits.unwrap_or(0).max(3) as i32);
+    let terms = values.iter().filter(|&&value| value > 0.0).count() as f64;
+    let by_places = terms * half_unit(values.iter().map(places).max());
+    let magnitudes: f64 = values
+        .iter()
+        .filter(|&&value| value > 0.0)
+        .map(|value| 10f64.powf(value.log10().ceil().min(0.0)))
+        .sum();
+    let by_digits = magnitudes * half_unit(values.iter().map(significant).max());
+    by_places.max(by_digits).min(0.02)
+}

@@ -1,0 +1,202 @@
+//! Models: states, transitions and emission tables, and the file that holds them.
+
+mod builder;
+mod compile;
+mod describe;
+mod graph;
+mod parameters;
+mod read;
+mod sample;
+mod table;
+mod write;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use builder::{ModelBuilder, State, Symmetry};
+pub(crate) use parameters::{Class, Component, Tying, class_sum};
+pub use read::ModelFile;
+pub(crate) use table::{Table, Window};
+pub(crate) use write::hex;
+
+use crate::alphabet::Alphabet;
+use crate::error::Result;
+use crate::record::{Record, Sequence};
+
+pub(crate) const START: &str = "start";
+pub(crate) const END: &str = "end";
+
+/// A hidden Markov model that reads `N` tapes. Cloning copies only the probabilities.
+///
+/// ```
+/// use nhmm::{Alphabet, Model, State};
+///
+/// let coin = Model::builder([Alphabet::custom("HT")?])
+///     .start([("toss", 1.0)])
+///     .state(State::new("toss", [1]).emit("faces").next([("toss", 1.0)]))
+///     .emissions("faces", [("H", 0.6), ("T", 0.4)])
+///     .build()?;
+/// assert_eq!(coin.emission("faces", "H"), Some(0.6));
+/// # Ok::<(), nhmm::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Model<const N: usize> {
+    pub(crate) structure: Arc<Structure<N>>,
+    /// Every parameter: the transitions row by row, then each table's words.
+    pub(crate) probabilities: Vec<f64>,
+}
+
+/// All of a model that training leaves alone.
+#[derive(Debug)]
+pub(crate) struct Structure<const N: usize> {
+    pub alphabets: [Alphabet; N],
+    pub states: Vec<State<N>>,
+    pub table_of_state: Vec<Option<usize>>,
+    /// The emitting states, then the silent ones, each after all that lead to it.
+    pub order: Vec<usize>,
+    pub transitions: Vec<Transition>,
+    /// The parameters of `start`, then of each state's `next`.
+    pub rows: Vec<Range<usize>>,
+    pub tables: Vec<Table>,
+    /// Whether a state names `end`. If none does, a path may stop after any emitting state.
+    pub has_end: bool,
+    pub normalized: bool,
+    pub rules: builder::Rules,
+    pub tying: Tying,
+}
+
+/// `from` is absent for `start`, and `to` for `end`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Transition {
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+}
+
+impl<const N: usize> Model<N> {
+    /// Starts a model over these alphabets, one a tape.
+    pub fn builder(alphabets: [Alphabet; N]) -> ModelBuilder<N> {
+        ModelBuilder::new(alphabets)
+    }
+
+    /// The tapes' alphabets.
+    pub fn alphabets(&self) -> &[Alphabet; N] {
+        &self.structure.alphabets
+    }
+
+    /// The states. Paths and posteriors refer to a state by its index here.
+    pub fn states(&self) -> &[State<N>] {
+        &self.structure.states
+    }
+
+    /// Each transition that the model lists, with its probability. `start` and `end` go by name.
+    pub fn transitions(&self) -> impl Iterator<Item = (&str, &str, f64)> {
+        (0..self.structure.transitions.len()).map(|index| {
+            let (from, to) = self.structure.transition_names(index);
+            (from, to, self.probabilities[index])
+        })
+    }
+
+    /// The probability of a transition that the model lists; `from` may be `start`, `to` `end`.
+    pub fn transition(&self, from: &str, to: &str) -> Option<f64> {
+        self.structure.transition_index(from, to).map(|index| self.probabilities[index])
+    }
+
+    /// The probability of a word, spelt as in the model file.
+    pub fn emission(&self, table: &str, word: &str) -> Option<f64> {
+        self.structure.word_index(table, word).map(|index| self.probabilities[index])
+    }
+
+    /// Encodes one text a tape. The sequences are named by their tape's number, from 1.
+    pub fn record(&self, texts: [impl AsRef<[u8]>; N]) -> Result<Record<N>> {
+        let encode =
+            |tape: usize| Sequence::new(&(tape + 1).to_string(), &self.alphabets()[tape], &texts[tape]);
+        try_array(encode).map(Record::new)
+    }
+
+    pub(crate) fn with_probabilities(&self, probabilities: Vec<f64>) -> Self {
+        Self { structure: Arc::clone(&self.structure), probabilities }
+    }
+}
+
+impl<const N: usize> Structure<N> {
+    pub fn state_index(&self, name: &str) -> Option<usize> {
+        self.states.iter().position(|state| state.name == name)
+    }
+
+    pub fn transition_names(&self, index: usize) -> (&str, &str) {
+        let name = |state: Option<usize>, terminal| state.map_or(terminal, |state| self.states[state].name());
+        (name(self.transitions[index].from, START), name(self.transitions[index].to, END))
+    }
+
+    pub fn row(&self, from: &str) -> Option<Range<usize>> {
+        let row = if from == START { 0 } else { self.state_index(from)? + 1 };
+        Some(self.rows[row].clone())
+    }
+
+    pub fn transition_index(&self, from: &str, to: &str) -> Option<usize> {
+        self.row(from)?.find(|&index| self.transition_names(index).1 == to)
+    }
+
+    pub fn table(&self, name: &str) -> Option<&Table> {
+        self.tables.iter().find(|table| table.name == name)
+    }
+
+    pub fn word_index(&self, table: &str, word: &str) -> Option<usize> {
+        let table = self.table(table)?;
+        table.parse(word).ok().map(|index| table.offset + index)
+    }
+
+    /// The parameters of each distribution: the rows, then each table for each context.
+    pub fn distributions(&self) -> impl Iterator<Item = Range<usize>> {
+        self.rows.iter().cloned().chain(self.tables.iter().flat_map(Table::distributions))
+    }
+
+    /// A parameter as the `[training]` table spells it.
+    pub fn parameter_name(&self, index: usize) -> String {
+        match self.tables.iter().rfind(|table| table.offset <= index) {
+            Some(table) => format!("{}[{}]", table.name, table.spell(index - table.offset)),
+            None => {
+                let (from, to) = self.transition_names(index);
+                format!("{from} -> {to}")
+            }
+        }
+    }
+
+    /// The labels that the states give to a tape, in order of first use.
+    pub fn labels(&self, tape: usize) -> Vec<&str> {
+        let mut labels = Vec::new();
+        for label in self.states.iter().filter_map(|state| state.label_on(tape)) {
+            if !labels.contains(&label) {
+                labels.push(label);
+            }
+        }
+        labels
+    }
+}
+
+/// Builds an array from a function that may fail.
+pub(crate) fn try_array<T, E, const N: usize>(item: impl FnMut(usize) -> Result<T, E>) -> Result<[T; N], E> {
+    let items: Vec<T> = (0..N).map(item).collect::<Result<_, _>>()?;
+    Ok(items.try_into().unwrap_or_else(|_| unreachable!("there are N items")))
+}
+
+/// A fault in a model, with the keys that lead to it in the model file.
+#[derive(Debug)]
+struct Flaw {
+    keys: Vec<String>,
+    cause: String,
+}
+
+impl Flaw {
+    fn new(keys: &[&str], cause: impl Into<String>) -> Self {
+        Self { keys: keys.iter().map(|&key| key.to_owned()).collect(), cause: cause.into() }
+    }
+}
+
+impl From<Flaw> for crate::Error {
+    fn from(flaw: Flaw) -> Self {
+        let error = Self::new(crate::ErrorKind::Model, flaw.cause);
+        let keys: Vec<String> = flaw.keys.iter().map(|key| write::key(key)).collect();
+        if keys.is_empty() { error } else { error.at(keys.join(".")) }
+    }
+}

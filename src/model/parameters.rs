@@ -1,0 +1,288 @@
+//! Which parameters are free, which move together, and the update that respects both.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::compile::check_number;
+use super::{Flaw, Structure, Symmetry, Table};
+use crate::alphabet::complement;
+use crate::error::suggestion;
+
+/// Parameters that are always equal. An untied parameter is a class of its own.
+pub(crate) type Class = smallvec::SmallVec<[u32; 2]>;
+
+/// Distributions that ties connect, so that they are updated together.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Component {
+    /// The classes that appear in every distribution, equally often in each.
+    shared: Vec<Class>,
+    /// For each distribution, the classes that appear nowhere else.
+    private: Vec<Vec<Class>>,
+    /// What the fixed parameters leave of each distribution's total.
+    free_mass: f64,
+}
+
+/// The free parameters of a model. A parameter that is fixed or zero is in no class.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tying {
+    pub components: Vec<Component>,
+    /// The prior's count for each parameter; empty if there are no priors.
+    priors: Vec<f64>,
+}
+
+impl Component {
+    pub fn classes(&self) -> impl Iterator<Item = &Class> + Clone {
+        self.shared.iter().chain(self.private.iter().flatten())
+    }
+
+    /// Whether the sum to one leaves anything to estimate.
+    pub fn is_adjustable(&self) -> bool {
+        self.classes().count() > self.private.iter().filter(|classes| !classes.is_empty()).count().max(1)
+    }
+
+    /// Sets the parameters to those that maximise the sum of `weight * ln(parameter)`, where
+    /// `weight` is that of a whole class. What has no weight at all keeps its proportions.
+    pub fn maximize(&self, probabilities: &mut [f64], weight: impl Fn(&Class) -> f64) {
+        let total: f64 = self.classes().map(&weight).sum();
+        if total <= 0.0 {
+            return;
+        }
+        let set = |probabilities: &mut [f64], class: &Class, value: f64| {
+            class.iter().for_each(|&member| probabilities[member as usize] = value);
+        };
+        for class in &self.shared {
+            let copies = class.len() as f64 / self.private.len() as f64;
+            set(probabilities, class, self.free_mass * weight(class) / total / copies);
+        }
+        let rest = self.free_mass * self.private.iter().flatten().map(&weight).sum::<f64>() / total;
+        for classes in &self.private {
+            let mut weights: Vec<f64> = classes.iter().map(&weight).collect();
+            if weights.iter().all(|&weight| weight == 0.0) {
+                let mass = |class: &Class| {
+                    (probabilities[class[0] as usize] * class.len() as f64).max(f64::MIN_POSITIVE)
+                };
+                weights = classes.iter().map(mass).collect();
+            }
+            let sum: f64 = weights.iter().sum();
+            for (class, weight) in classes.iter().zip(weights) {
+                set(probabilities, class, rest * (weight / sum) / class.len() as f64);
+            }
+        }
+    }
+}
+
+/// The sum of `values` over a class.
+pub(crate) fn class_sum(class: &Class, values: &[f64]) -> f64 {
+    class.iter().map(|&member| values[member as usize]).sum()
+}
+
+impl Tying {
+    pub(super) fn new<const N: usize>(structure: &Structure<N>, probabilities: &[f64]) -> Result<Self, Flaw> {
+        let rules = &structure.rules;
+        let mut classes = join_ties(structure, probabilities)?;
+        let mut fixed = vec![false; probabilities.len()];
+        for selector in &rules.fixed {
+            select(structure, selector, "fixed")?.for_each(|parameter| fixed[classes.root(parameter)] = true);
+        }
+        let mut priors = vec![0.0; if rules.priors.is_empty() { 0 } else { probabilities.len() }];
+        for (selector, count) in &rules.priors {
+            check_number(*count).map_err(|cause| Flaw::new(&["training", "priors", selector], cause))?;
+            select(structure, selector, "priors")?.for_each(|parameter| priors[parameter] += count);
+        }
+        let class_of: Vec<Option<usize>> = (0..probabilities.len())
+            .map(|parameter| {
+                Some(classes.root(parameter)).filter(|&root| !fixed[root] && probabilities[parameter] > 0.0)
+            })
+            .collect();
+
+        let distributions: Vec<Range<usize>> = structure.distributions().collect();
+        let mut connected = Partition::new(distributions.len());
+        for (index, parameters) in distributions.iter().enumerate() {
+            for &root in
+                class_of[parameters.clone()].iter().flatten().filter(|root| !parameters.contains(root))
+            {
+                connected.join(index, distributions.partition_point(|other| other.end <= root));
+            }
+        }
+        let mut groups: BTreeMap<usize, Vec<Range<usize>>> = BTreeMap::new();
+        for (index, parameters) in distributions.into_iter().enumerate() {
+            groups.entry(connected.root(index)).or_default().push(parameters);
+        }
+        let component = |group: &Vec<Range<usize>>| {
+            component_of(group, &class_of, probabilities).map_err(|parameter| {
+                let cause = format!(
+                    "the tie of `{}` has no closed-form update: distributions that ties connect must each hold every \
+                     shared parameter equally often, and the same fixed total",
+                    structure.parameter_name(parameter)
+                );
+                Flaw::new(&["training", "tied"], cause)
+            })
+        };
+        Ok(Self { components: groups.values().map(component).collect::<Result<_, _>>()?, priors })
+    }
+
+    /// The count that the priors add to a class.
+    pub fn prior(&self, class: &Class) -> f64 {
+        if self.priors.is_empty() { 0.0 } else { class_sum(class, &self.priors) }
+    }
+
+    /// Rescales distributions that were written with few digits, so that they sum to one.
+    pub(super) fn remove_rounding(&self, probabilities: &mut [f64]) {
+        let written = probabilities.to_vec();
+        for component in &self.components {
+            let total: f64 = component.classes().map(|class| class_sum(class, &written)).sum();
+            if (total / component.private.len() as f64 - component.free_mass).abs() > 1e-12 {
+                component.maximize(probabilities, |class| class_sum(class, &written));
+            }
+        }
+    }
+}
+
+/// Sorts the classes of connected distributions, or returns a parameter whose tie is too tangled.
+fn component_of(
+    group: &[Range<usize>],
+    class_of: &[Option<usize>],
+    probabilities: &[f64],
+) -> Result<Component, usize> {
+    let mut classes: BTreeMap<usize, Class> = BTreeMap::new();
+    for parameter in group.iter().cloned().flatten() {
+        if let Some(root) = class_of[parameter] {
+            classes.entry(root).or_default().push(parameter as u32);
+        }
+    }
+    let fixed_mass = |parameters: &Range<usize>| -> f64 {
+        parameters.clone().filter(|&at| class_of[at].is_none()).map(|at| probabilities[at]).sum()
+    };
+    let free_mass = (1.0 - fixed_mass(&group[0])).max(0.0);
+    let same_mass =
+        group.iter().all(|parameters| (fixed_mass(parameters) - fixed_mass(&group[0])).abs() < 1e-9);
+    let mut component = Component { free_mass, private: vec![Vec::new(); group.len()], shared: Vec::new() };
+    for (root, class) in classes {
+        let home = |member: &u32| group.partition_point(|parameters| parameters.end <= *member as usize);
+        let homes: Vec<usize> = class.iter().map(home).collect();
+        let copies: Vec<usize> = homes.chunk_by(|a, b| a == b).map(<[usize]>::len).collect();
+        if copies.len() == 1 {
+            component.private[homes[0]].push(class);
+        } else if same_mass && copies == vec![copies[0]; group.len()] {
+            component.shared.push(class);
+        } else {
+            return Err(root);
+        }
+    }
+    Ok(component)
+}
+
+fn join_ties<const N: usize>(structure: &Structure<N>, probabilities: &[f64]) -> Result<Partition, Flaw> {
+    let mut classes = Partition::new(probabilities.len());
+    let mut join = |a: usize, b: usize, key: &str| {
+        let (first, second) = (probabilities[a], probabilities[b]);
+        if (first - second).abs() > 1e-9 * first.max(second) {
+            let [a, b] = [a, b].map(|parameter| structure.parameter_name(parameter));
+            let cause =
+                format!("`{a}` and `{b}` are tied, so they must be equal, but they are {first} and {second}");
+            return Err(Flaw::new(&["training", key], cause));
+        }
+        classes.join(a, b);
+        Ok(())
+    };
+    for selectors in &structure.rules.tied {
+        for pair in selectors.windows(2) {
+            let (first, second) =
+                (select(structure, &pair[0], "tied")?, select(structure, &pair[1], "tied")?);
+            if first.len() != second.len() {
+                let cause =
+                    format!("`{}` has {} entries and `{}` {}", pair[0], first.len(), pair[1], second.len());
+                return Err(Flaw::new(&["training", "tied"], cause));
+            }
+            first.zip(second).try_for_each(|(a, b)| join(a, b, "tied"))?;
+        }
+    }
+    for (name, symmetry) in &structure.rules.symmetric {
+        let flaw = |cause: &str| Flaw::new(&["training", "symmetric", name], cause);
+        let table = structure.table(name).ok_or_else(|| flaw("there is no such emission table"))?;
+        for word in 0..table.len() {
+            for image in images(table, word, *symmetry).map_err(flaw)? {
+                join(table.offset + word, table.offset + image, "symmetric")?;
+            }
+        }
+    }
+    Ok(classes)
+}
+
+/// The words that a symmetry maps a word to.
+fn images(table: &Table, word: usize, symmetry: Symmetry) -> Result<Vec<usize>, &'static str> {
+    let (windows, mut letters) = (&table.windows, table.letters(word));
+    match symmetry {
+        Symmetry::Swap if windows.len() < 2 || windows.iter().any(|window| *window != windows[0]) => {
+            Err("`swap` needs a table that reads words of one shape from several tapes")
+        }
+        Symmetry::Swap => {
+            let swap = |tape: usize| {
+                let mut letters = letters.clone();
+                letters.swap(0, tape);
+                table.index(&letters)
+            };
+            Ok((1..windows.len()).map(swap).collect())
+        }
+        Symmetry::ReverseComplement
+            if windows.iter().any(|window| !window.alphabet.is_dna() || window.context > 0) =>
+        {
+            Err("`reverse-complement` needs a table of DNA without context")
+        }
+        Symmetry::ReverseComplement => {
+            for word in &mut letters {
+                *word = word.iter().rev().map(|&letter| complement(letter)).collect();
+            }
+            Ok(vec![table.index(&letters)])
+        }
+    }
+}
+
+/// The parameters that a selector names.
+fn select<const N: usize>(structure: &Structure<N>, selector: &str, key: &str) -> Result<Range<usize>, Flaw> {
+    let one = |index: usize| index..index + 1;
+    // Names may hold `->` or `[` themselves, so every split is tried.
+    let transitions = selector.match_indices("->").filter_map(|(at, _)| {
+        match (selector[..at].trim(), selector[at + 2..].trim()) {
+            (from, "*") => structure.row(from),
+            (from, to) => structure.transition_index(from, to).map(one),
+        }
+    });
+    let words =
+        selector.match_indices('[').filter_map(|(at, _)| match selector[at + 1..].strip_suffix(']')? {
+            "*" => structure.table(&selector[..at]).map(Table::parameters),
+            word => structure.word_index(&selector[..at], word).map(one),
+        });
+    transitions.chain(words).next().ok_or_else(|| {
+        let transitions = (0..structure.transitions.len()).map(|index| structure.parameter_name(index));
+        let known: Vec<String> =
+            transitions.chain(structure.tables.iter().map(|table| format!("{}[*]", table.name))).collect();
+        let hint = suggestion(selector, known.iter().map(String::as_str));
+        let cause = format!(
+            "`{selector}` names no parameter (write `FROM -> TO` or `TABLE[WORD]`, with `*` for all){hint}"
+        );
+        Flaw::new(&["training", key], cause)
+    })
+}
+
+/// Disjoint sets, each named by its lowest member.
+struct Partition(Vec<usize>);
+
+impl Partition {
+    fn new(len: usize) -> Self {
+        Self((0..len).collect())
+    }
+
+    fn root(&mut self, mut member: usize) -> usize {
+        while self.0[member] != member {
+            self.0[member] = self.0[self.0[member]];
+            member = self.0[member];
+        }
+        member
+    }
+
+    fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.root(a), self.root(b));
+        self.0[a.max(b)] = a.min(b);
+    }
+}

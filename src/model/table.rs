@@ -1,0 +1,139 @@
+//! The words of an emission table: how they are spelt and numbered.
+
+use std::ops::Range;
+
+use super::State;
+use crate::alphabet::Alphabet;
+
+/// The letters of one tape that an emission depends on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Window {
+    pub alphabet: Alphabet,
+    pub context: usize,
+    pub letters: usize,
+}
+
+impl Window {
+    /// The windows of the tapes that a state reads, each with its tape.
+    pub fn of<const N: usize>(state: &State<N>, alphabets: &[Alphabet; N]) -> Vec<(usize, Self)> {
+        let window = |tape: usize| Self {
+            alphabet: alphabets[tape].clone(),
+            context: state.context[tape],
+            letters: state.reads[tape],
+        };
+        (0..N).filter(|&tape| state.reads[tape] > 0).map(|tape| (tape, window(tape))).collect()
+    }
+
+    pub fn contexts(&self) -> usize {
+        self.alphabet.size().saturating_pow(self.context as u32)
+    }
+
+    pub fn words(&self) -> usize {
+        self.alphabet.size().saturating_pow(self.letters as u32)
+    }
+}
+
+/// A word's letters: for each window, the context followed by the letters read.
+pub(crate) type Letters = Vec<Vec<u8>>;
+
+/// An emission table. A word's number is its contexts, then its letters, as digits.
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    pub name: String,
+    pub windows: Vec<Window>,
+    /// The index of its first parameter.
+    pub offset: usize,
+    /// The words that the file spells out; nothing if it gives a list of values.
+    pub listed: Option<Vec<usize>>,
+}
+
+impl Table {
+    /// The words for each context.
+    pub fn words(&self) -> usize {
+        self.windows.iter().map(Window::words).fold(1, usize::saturating_mul)
+    }
+
+    pub fn len(&self) -> usize {
+        self.windows.iter().map(Window::contexts).fold(self.words(), usize::saturating_mul)
+    }
+
+    pub fn parameters(&self) -> Range<usize> {
+        self.offset..self.offset + self.len()
+    }
+
+    pub fn distributions(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let words = self.words();
+        self.parameters().step_by(words).map(move |first| first..first + words)
+    }
+
+    /// What a step in one window's context and in its word add to a word's number.
+    pub fn strides(&self, window: usize) -> (usize, usize) {
+        let later = &self.windows[window + 1..];
+        (
+            later.iter().map(Window::contexts).product::<usize>() * self.words(),
+            later.iter().map(Window::words).product(),
+        )
+    }
+
+    pub fn index(&self, letters: &Letters) -> usize {
+        let part = |(at, (window, letters)): (usize, (&Window, &Vec<u8>))| {
+            let number = |digits: &[u8]| {
+                digits.iter().fold(0, |sum, &digit| sum * window.alphabet.size() + digit as usize)
+            };
+            let (context_stride, word_stride) = self.strides(at);
+            number(&letters[..window.context]) * context_stride
+                + number(&letters[window.context..]) * word_stride
+        };
+        self.windows.iter().zip(letters).enumerate().map(part).sum()
+    }
+
+    pub fn letters(&self, index: usize) -> Letters {
+        let part = |(at, window): (usize, &Window)| {
+            let (context_stride, word_stride) = self.strides(at);
+            let number = index / context_stride % window.contexts() * window.words()
+                + index / word_stride % window.words();
+            let size = window.alphabet.size();
+            let places = (0..window.context + window.letters).rev();
+            places.map(|place| (number / size.pow(place as u32) % size) as u8).collect()
+        };
+        self.windows.iter().enumerate().map(part).collect()
+    }
+
+    pub fn spell(&self, index: usize) -> String {
+        let part = |(window, letters): (&Window, Vec<u8>)| {
+            let mut text: String =
+                letters.iter().map(|&letter| char::from(window.alphabet.spell(letter))).collect();
+            if window.context > 0 {
+                text.insert(window.context, ':');
+            }
+            text
+        };
+        self.windows.iter().zip(self.letters(index)).map(part).collect::<Vec<_>>().join("/")
+    }
+
+    pub fn parse(&self, word: &str) -> Result<usize, String> {
+        let wrong_length =
+            || format!("the word has the wrong length: this table's words look like {:?}", self.spell(0));
+        if word.split('/').count() != self.windows.len() {
+            return Err(wrong_length());
+        }
+        let part = |(window, text): (&Window, &str)| {
+            let (context, read) = text.split_once(':').unwrap_or(("", text));
+            if (context.chars().count(), read.chars().count()) != (window.context, window.letters) {
+                return Err(wrong_length());
+            }
+            let alphabet = &window.alphabet;
+            let letter = |letter: char| match u8::try_from(letter).ok().and_then(|byte| alphabet.symbol(byte))
+            {
+                Some(symbol) if usize::from(symbol) < alphabet.size() => Ok(symbol),
+                Some(_) => Err(format!(
+                    "`{letter}` is an ambiguity code; a table lists only the letters {}",
+                    alphabet.letters()
+                )),
+                None => Err(format!("`{letter}` is not in the alphabet {alphabet}")),
+            };
+            context.chars().chain(read.chars()).map(letter).collect()
+        };
+        Ok(self.index(&self.windows.iter().zip(word.split('/')).map(part).collect::<Result<_, _>>()?))
+    }
+}

@@ -1,0 +1,135 @@
+//! Writing the model file.
+
+use std::ops::Range;
+
+use sha2::{Digest, Sha256};
+
+use super::read::FORMAT;
+use super::{Model, State, Symmetry, Table};
+use crate::alphabet::Alphabet;
+
+/// A TOML string.
+fn quote(text: &str) -> String {
+    // JSON's escapes are TOML's too, except that TOML also forbids a bare DEL.
+    serde_json::Value::from(text).to_string().replace('\u{7f}', "\\u007F")
+}
+
+/// A TOML key, quoted only if it must be.
+pub(super) fn key(name: &str) -> String {
+    let is_bare =
+        !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+    if is_bare { name.to_owned() } else { quote(name) }
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn joined(items: impl IntoIterator<Item = String>) -> String {
+    items.into_iter().collect::<Vec<_>>().join(", ")
+}
+
+fn strings<S: AsRef<str>>(items: impl IntoIterator<Item = S>) -> String {
+    format!("[{}]", joined(items.into_iter().map(|item| quote(item.as_ref()))))
+}
+
+fn lines(items: impl IntoIterator<Item = String>) -> String {
+    format!("[\n{}]", items.into_iter().map(|item| format!("  {item},\n")).collect::<String>())
+}
+
+fn alphabet(alphabet: &Alphabet) -> String {
+    alphabet.name().map_or_else(|| format!("{{ letters = {} }}", quote(alphabet.letters())), quote)
+}
+
+impl<const N: usize> Model<N> {
+    /// The text of the model file. Reading it back gives the same model, bit for bit.
+    pub fn to_toml(&self) -> String {
+        let structure = &self.structure;
+        let mut text =
+            format!("format = {FORMAT}\ntapes = [{}]\n", joined(structure.alphabets.iter().map(alphabet)));
+        if !structure.normalized {
+            text += "normalized = false\n";
+        }
+        text += &format!("start = {}\n", self.row_text(structure.rows[0].clone()));
+        for (state, row) in structure.states.iter().zip(&structure.rows[1..]) {
+            text += &state_text(state);
+            text += &format!("next = {}\n", self.row_text(row.clone()));
+        }
+        text.extend(structure.tables.iter().map(|table| self.table_text(table)));
+        text + &self.rules_text()
+    }
+
+    /// The SHA-256 of [`to_toml`](Self::to_toml), which comments and layout do not change.
+    pub(crate) fn hash(&self) -> String {
+        hex(&Sha256::digest(self.to_toml()))
+    }
+
+    fn row_text(&self, row: Range<usize>) -> String {
+        let entry = |index| {
+            format!("{} = {:?}", key(self.structure.transition_names(index).1), self.probabilities[index])
+        };
+        format!("{{ {} }}", joined(row.map(entry)))
+    }
+
+    fn table_text(&self, table: &Table) -> String {
+        let values = &self.probabilities[table.parameters()];
+        let body = match &table.listed {
+            Some(words) => words
+                .iter()
+                .map(|&word| format!("{} = {:?}\n", quote(&table.spell(word)), values[word]))
+                .collect(),
+            None => {
+                let line = |values: &[f64]| joined(values.iter().map(|value| format!("{value:?}")));
+                let width = table.windows.last().map_or(1, |window| window.alphabet.size());
+                format!("values = {}\n", lines(values.chunks(width).map(line)))
+            }
+        };
+        format!("\n[emissions.{}]\n{body}", key(&table.name))
+    }
+
+    fn rules_text(&self) -> String {
+        let rules = &self.structure.rules;
+        let mut text = String::new();
+        if !rules.fixed.is_empty() {
+            text += &format!("fixed = {}\n", lines(rules.fixed.iter().map(|selector| quote(selector))));
+        }
+        if !rules.tied.is_empty() {
+            text += &format!("tied = {}\n", lines(rules.tied.iter().map(strings)));
+        }
+        for table in &self.structure.tables {
+            let holds = |symmetry: Symmetry| rules.symmetric.contains(&(table.name.clone(), symmetry));
+            let names: Vec<&str> =
+                Symmetry::NAMES.iter().filter(|entry| holds(entry.0)).map(|entry| entry.1).collect();
+            if !names.is_empty() {
+                text += &format!("symmetric.{} = {}\n", key(&table.name), strings(names));
+            }
+        }
+        let mut priors = std::collections::BTreeMap::new();
+        for (selector, count) in &rules.priors {
+            *priors.entry(selector).or_insert(0.0) += count;
+        }
+        text.extend(
+            priors.iter().map(|(selector, count)| format!("priors.{} = {count:?}\n", quote(selector))),
+        );
+        if text.is_empty() { text } else { format!("\n[training]\n{text}") }
+    }
+}
+
+fn state_text<const N: usize>(state: &State<N>) -> String {
+    let mut text = format!("\n[states.{}]\nreads = {:?}\n", key(&state.name), state.reads);
+    if state.context != [0; N] {
+        text += &format!("context = {:?}\n", state.context);
+    }
+    if state.reverse {
+        text += "reverse = true\n";
+    }
+    if let Some(table) = &state.emit {
+        text += &format!("emit = {}\n", quote(table));
+    }
+    if let Some(label) = state.labels.iter().flatten().next() {
+        let is_uniform = (0..N).all(|tape| state.reads[tape] == 0 || state.label_on(tape) == Some(label));
+        let labels = (0..N).map(|tape| state.label_on(tape).unwrap_or(""));
+        text += &format!("label = {}\n", if is_uniform { quote(label) } else { strings(labels) });
+    }
+    text
+}

@@ -1,0 +1,152 @@
+//! Visiting the forward table from its end to its start while holding little of it.
+//!
+//! Blocks shrink, because each checkpoint that is held leaves less room for what follows it: room
+//! for `s` fronts on `k` levels covers `C(s + k - 1, k)` fronts' worth of slices. One level is the
+//! full table. Only the cone of cells that can reach the backward pass is recomputed, which for a
+//! single path on anti-diagonals is Tarnas and Hughey's triangle.
+
+use std::ops::Range;
+
+use crate::kernel::{Keep, Kernel, Wide, output};
+use crate::lattice::Cell;
+
+/// A pass from the last slice to the first.
+pub(crate) trait Retreat<const N: usize> {
+    /// Steps from the end onto the last cell, whose values `table` holds.
+    fn begin<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices);
+
+    /// Moves to before `slices`.
+    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>);
+
+    /// A cell that every place where the pass stands can reach; nothing once it is over.
+    fn corner(&self) -> Option<Cell<N>>;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Schedule {
+    pub levels: usize,
+    /// The fronts that there is room for.
+    pub room: usize,
+    depth: usize,
+}
+
+impl Schedule {
+    /// The schedule with the least room that covers `slices` on this many levels.
+    pub fn new(slices: usize, depth: usize, levels: usize) -> Self {
+        let levels = levels.clamp(1, (slices.ilog2() as usize).max(1));
+        let with_room = |room| Self { levels, room, depth };
+        let (mut low, mut high) = (1, slices.div_ceil(depth));
+        while low < high {
+            let middle = low.midpoint(high);
+            if with_room(middle).capacity() >= slices as f64 { high = middle } else { low = middle + 1 }
+        }
+        with_room(low)
+    }
+
+    fn capacity(self) -> f64 {
+        (0..self.levels)
+            .fold(self.depth as f64, |slices, level| slices * (self.room + level) as f64 / (level + 1) as f64)
+    }
+
+    /// The blocks of the next level, each with its schedule.
+    fn blocks(self, slices: Range<usize>) -> Vec<(Range<usize>, Self)> {
+        let (mut blocks, mut start) = (Vec::new(), slices.start);
+        for room in (1..=self.room).rev() {
+            let inner = Self { levels: self.levels - 1, room, ..self };
+            let share = inner.capacity() / Self { room, ..self }.capacity();
+            let len = (((slices.end - start) as f64 * share - 1e-6).ceil() as usize).max(room * self.depth);
+            let end = if room == 1 { slices.end } else { slices.end.min(start + len) };
+            blocks.push((start..end, inner));
+            start = end;
+            if start == slices.end {
+                break;
+            }
+        }
+        blocks
+    }
+}
+
+/// Runs the forward pass and then `retreat`. Returns the first output; if that is zero, there is
+/// nothing to retreat along.
+pub(crate) fn replay<K: Kernel<N>, const N: usize>(
+    kernel: &mut K,
+    schedule: Schedule,
+    retreat: &mut impl Retreat<N>,
+) -> Wide {
+    let slices = 0..kernel.trellis().lattice.slice_count();
+    let mut replay = Replay { kernel, retreat, total: None };
+    replay.block(None, slices, schedule);
+    replay.total.unwrap_or(Wide::ZERO)
+}
+
+struct Replay<'a, K, R> {
+    kernel: &'a mut K,
+    retreat: &'a mut R,
+    /// Known once the last slice has been reached.
+    total: Option<Wide>,
+}
+
+impl<K, R> Replay<'_, K, R> {
+    fn block<const N: usize>(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, schedule: Schedule)
+    where
+        K: Kernel<N>,
+        R: Retreat<N>,
+    {
+        let last = self.kernel.trellis().lattice.last();
+        let Some(corner) = (if self.total.is_none() { Some(last) } else { self.retreat.corner() }) else {
+            return;
+        };
+        if schedule.levels == 1 || slices.len() <= schedule.room * schedule.depth {
+            let table = self.kernel.sweep(seed, slices.clone(), corner, Keep::All);
+            if self.total.is_none() {
+                self.total =
+                    Some(output(self.kernel.trellis(), 0, |node| self.kernel.value(&table, node, last)));
+                self.retreat.begin(self.kernel, &table);
+            }
+            return self.retreat.cross(self.kernel, &table, slices);
+        }
+        let blocks = schedule.blocks(slices);
+        let mut checkpoints: Vec<K::Slices> = Vec::new();
+        for (slices, _) in &blocks[..blocks.len() - 1] {
+            checkpoints.push(self.kernel.sweep(
+                checkpoints.last().or(seed),
+                slices.clone(),
+                corner,
+                Keep::Front,
+            ));
+        }
+        for (slices, schedule) in blocks.into_iter().rev() {
+            self.block(checkpoints.last().or(seed), slices, schedule);
+            checkpoints.pop();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The most slices that are held at once, seeds aside.
+    fn peak(slices: Range<usize>, schedule: Schedule) -> usize {
+        if schedule.levels == 1 || slices.len() <= schedule.room * schedule.depth {
+            return slices.len();
+        }
+        let blocks = schedule.blocks(slices).into_iter().enumerate();
+        blocks.map(|(held, (slices, inner))| held * schedule.depth + peak(slices, inner)).max().unwrap()
+    }
+
+    #[test]
+    fn a_schedule_stays_within_its_room() {
+        for (slices, depth) in [(1, 1), (2, 2), (97, 1), (1000, 2), (33_069, 2), (5000, 6)] {
+            for levels in 1..14 {
+                let schedule = Schedule::new(slices, depth, levels);
+                assert!(peak(0..slices, schedule) <= schedule.room * depth, "{schedule:?} on {slices}");
+            }
+        }
+    }
+
+    #[test]
+    fn two_levels_need_the_root_of_twice_the_length() {
+        assert_eq!(Schedule::new(20_000, 1, 2).room, 200);
+    }
+}

@@ -1,0 +1,273 @@
+//! Predicting each strategy's time and memory.
+//!
+//! Memory is an upper bound: it assumes that no cell can be skipped. Time is an estimate for
+//! related sequences, in nanoseconds measured on one machine; only its ratios decide anything.
+
+use super::{Budget, Schedule, Strategy};
+use crate::kernel::{Mass, row_width, strip_layout};
+use crate::lattice::{Extent, Order, Run};
+use crate::trellis::Trellis;
+
+/// Writing to memory for the first time, a byte.
+const FRESH_BYTE: f64 = 0.45;
+/// Tables up to this size are reused by the allocator, and stay in the cache.
+const WARM_BYTES: f64 = 8e6;
+/// The cells across a slice that hold posterior mass.
+const LIVE_WIDTH: f64 = 100.0;
+/// What the allocator wastes.
+const SLACK: f64 = 1.08;
+
+/// What one strategy would take for a job.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The strategy.
+    pub strategy: Strategy,
+    /// Its time on one thread, roughly.
+    pub seconds: f64,
+    /// The least memory budget, in bytes, under which it runs.
+    pub memory: u64,
+    /// Whether the engine's budget is that large.
+    pub fits: bool,
+    pub(crate) bytes: f64,
+}
+
+/// Which kernel computes a trellis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arithmetic {
+    Reference,
+    Chain,
+    Single,
+    Double,
+}
+
+/// What follows the forward pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Work {
+    Nothing,
+    Paths,
+    Posteriors,
+    /// Expected counts, for this many counters if they are got in linear memory.
+    Counts(usize),
+}
+
+/// The size and the costs of one trellis.
+#[derive(Clone, Copy)]
+pub(crate) struct Planner<const N: usize> {
+    arithmetic: Arithmetic,
+    extent: Extent,
+    order: Order,
+    slices: usize,
+    depth: usize,
+    nodes: f64,
+    edges: f64,
+    /// For the chain kernel, the values in a row.
+    width: f64,
+    /// The record, its factors and their operands, and the job's result.
+    fixed_bytes: f64,
+    /// What a counter adds to that.
+    counter_bytes: f64,
+    threads: f64,
+    pub work: Work,
+}
+
+impl<const N: usize> Planner<N> {
+    pub fn new(
+        trellis: &Trellis<N>,
+        arithmetic: Arithmetic,
+        work: Work,
+        fixed_bytes: f64,
+        threads: usize,
+    ) -> Self {
+        let lengths = trellis.lattice.last();
+        let float = if arithmetic == Arithmetic::Single { 4.0 } else { 8.0 };
+        let operand_bytes = |factor: &crate::trellis::Factor| {
+            let positions = lengths.iter().map(|&length| length as f64 + 17.0);
+            let laid_out = match &factor.axes[..] {
+                _ if N == 1 => 0.0,
+                [axis] if axis.tape + 2 >= N => float * (lengths[axis.tape] as f64 + 17.0),
+                _ => 4.0 * positions.sum::<f64>() + 2.0 * float * factor.weights.values.len() as f64,
+            };
+            laid_out + 8.0 * 640.0
+        };
+        let operands = trellis.factors.iter().map(operand_bytes);
+        let (nodes, edges) = (trellis.nodes.len() as f64, trellis.edges.len() as f64);
+        let graph_bytes = 400.0 * (nodes + edges);
+        Self {
+            arithmetic,
+            extent: trellis.lattice.extent(),
+            order: trellis.lattice.order(),
+            slices: trellis.lattice.slice_count(),
+            depth: trellis.depth(),
+            nodes,
+            edges,
+            width: if arithmetic == Arithmetic::Chain { row_width(trellis) as f64 } else { nodes },
+            fixed_bytes: fixed_bytes + operands.clone().sum::<f64>() + graph_bytes,
+            counter_bytes: 2.0 * operands.fold(0.0, f64::max) + 2.0 * graph_bytes,
+            threads: threads as f64,
+            work,
+        }
+    }
+
+    pub fn schedule(&self, strategy: Strategy) -> Schedule {
+        let levels = match strategy {
+            Strategy::Checkpoint(levels) => levels,
+            Strategy::CheckpointLog => (self.slices as f64).ln().ceil() as usize,
+            _ => 1,
+        };
+        Schedule::new(self.slices, self.depth, levels)
+    }
+
+    /// The strategies that `auto` chooses from.
+    pub fn candidates(&self) -> Vec<Strategy> {
+        let mut candidates = vec![Strategy::Full];
+        candidates.extend((2..=5).map(Strategy::Checkpoint).chain([Strategy::CheckpointLog]));
+        if let Work::Counts(counters) = self.work {
+            candidates.push(Strategy::LinearAll);
+            candidates.extend(
+                [256, 64, 16, 4, 2, 1].into_iter().filter(|&some| some < counters).map(Strategy::Linear),
+            );
+        }
+        candidates
+    }
+
+    pub fn estimate(&self, strategy: Strategy, budget: &Budget) -> Estimate {
+        let (nanoseconds, bytes) = match (self.work, strategy.counters()) {
+            (Work::Nothing, _) => (self.sweep_time(1.0, false), self.sweep_bytes()),
+            (Work::Counts(all), Some(counters)) => self.linear(all, counters.min(all)),
+            _ => self.checkpointed(self.schedule(strategy)),
+        };
+        let bytes = self.fixed_bytes + SLACK * bytes;
+        let fits = bytes <= budget.for_jobs() as f64;
+        Estimate {
+            strategy,
+            seconds: nanoseconds / 1e9,
+            memory: Budget::needed_for(bytes) as u64,
+            fits,
+            bytes,
+        }
+    }
+
+    /// Time and bytes.
+    fn linear(&self, all: usize, counters: usize) -> (f64, f64) {
+        let copies = counters as f64;
+        let pass = Self {
+            nodes: self.nodes + copies * (self.nodes + 1.0),
+            edges: self.edges + copies * self.edges * (1.0 + 1.0 / self.nodes),
+            width: self.width + copies * (self.width + 1.0),
+            ..*self
+        };
+        // At worst a counter's table is shared by every node, which doubles the copy.
+        let largest = Self {
+            nodes: self.nodes * (1.0 + 2.0 * copies),
+            width: self.width * (1.0 + 2.0 * copies),
+            ..*self
+        };
+        (
+            all.div_ceil(counters.max(1)).max(1) as f64 * pass.sweep_time(1.0, false),
+            largest.sweep_bytes() + copies * self.counter_bytes,
+        )
+    }
+
+    /// Time and bytes.
+    fn checkpointed(&self, schedule: Schedule) -> (f64, f64) {
+        let whole = self.bytes(self.extent.cells, self.extent.runs, self.slices as f64);
+        let held = whole.min(((schedule.room + 1) * self.depth) as f64 * self.slice_bytes());
+        let mut time = self.retreat_time()
+            + FRESH_BYTE * (held - WARM_BYTES).max(0.0)
+            + self.sweep_time(1.0, schedule.levels == 1);
+        let blocks_a_level = (self.slices as f64 / self.depth as f64).powf(1.0 / schedule.levels as f64);
+        let mut block = self.slices as f64;
+        for level in 2..=schedule.levels {
+            block /= blocks_a_level;
+            let reach = block * 0.6 + if self.work == Work::Paths { 0.0 } else { LIVE_WIDTH };
+            let restarts = self.slices as f64 / block * self.restart_time(reach);
+            time += self.sweep_time(self.share_within(reach), level == schedule.levels || block < 16.0)
+                + restarts;
+        }
+        let sweeps = if schedule.levels == 1 { 0.0 } else { self.sweep_bytes() };
+        (time, held + sweeps + self.retreat_bytes())
+    }
+
+    /// The share of a slice that lies within `reach` cells along each of its axes.
+    fn share_within(&self, reach: f64) -> f64 {
+        match self.order {
+            Order::Diagonals => (reach.powi(N as i32 - 1) * self.slices as f64 / self.extent.cells).min(1.0),
+            Order::Rows => 1.0 / N as f64,
+        }
+    }
+
+    /// A sweep over a share of each slice, keeping all or only the front.
+    fn sweep_time(&self, share: f64, keeps_all: bool) -> f64 {
+        let cells = self.extent.cells * share;
+        let runs = self.extent.runs * share.powf(N.saturating_sub(2) as f64 / (N - 1).max(1) as f64);
+        match self.arithmetic {
+            Arithmetic::Reference => cells * (6.0 * self.edges + 8.0 * self.nodes),
+            Arithmetic::Chain => cells * (6.0 + 0.5 * self.width + 0.07 * self.edges),
+            Arithmetic::Single | Arithmetic::Double => {
+                let width = if self.arithmetic == Arithmetic::Single { 1.0 } else { 2.0 };
+                let tiled = if N == 2 && !keeps_all { 0.4 } else { 1.0 };
+                cells * width * tiled * (0.11 * self.edges + 0.2 * self.nodes)
+                    + runs * (40.0 + 10.0 * self.nodes + 2.0 * self.edges)
+            }
+        }
+    }
+
+    /// Starting a block from a checkpoint.
+    fn restart_time(&self, reach: f64) -> f64 {
+        let cells = self.extent.cells / self.slices as f64 * self.share_within(reach);
+        600.0 + 20.0 * self.edges + 3.0 * self.depth as f64 * cells * self.nodes
+    }
+
+    fn retreat_time(&self) -> f64 {
+        match self.work {
+            Work::Paths => self.slices as f64 * (20.0 + 12.0 * self.edges / self.nodes),
+            _ => 2.0 * self.sweep_time(self.share_within(LIVE_WIDTH), true),
+        }
+    }
+
+    fn bytes(&self, cells: f64, runs: f64, slices: f64) -> f64 {
+        let run = size_of::<Run<N>>() as f64;
+        match self.arithmetic {
+            Arithmetic::Reference => 16.0 * self.nodes * cells + (run + 48.0) * runs + 300.0 * slices,
+            Arithmetic::Chain => {
+                cells * (8.0 * self.width).max(16.0 * self.nodes) * (1.0 + self.depth as f64 / 32.0)
+                    + 4.0 * slices
+            }
+            Arithmetic::Single | Arithmetic::Double => {
+                let is_double = self.arithmetic == Arithmetic::Double;
+                let format = strip_layout(is_double, self.depth, 1);
+                let floats = 2.0 * self.nodes * (cells + runs * (format.gap + format.lanes) as f64);
+                floats * if is_double { 8.0 } else { 4.0 } + 2.0 * (run + 8.0) * runs + 320.0 * slices
+            }
+        }
+    }
+
+    fn slice_bytes(&self) -> f64 {
+        self.bytes(self.extent.slice_cells, self.extent.slice_runs, 1.0)
+    }
+
+    /// What a sweep that keeps only its front needs.
+    fn sweep_bytes(&self) -> f64 {
+        let depth = self.depth as f64;
+        let tile = (depth + 1.0) * self.bytes(self.extent.slice_cells.min(700.0), 1.0, 1.0);
+        match self.arithmetic {
+            Arithmetic::Reference => (depth + 1.0) * self.slice_bytes(),
+            Arithmetic::Chain => {
+                4.0 * 8.0 * (32.0 * self.width).max(f64::from(1 << 15)) + self.nodes * 16.0 * 128.0
+            }
+            _ if N == 2 => 3.0 * depth * self.slice_bytes() + 3.0 * self.threads * tile,
+            _ => (2.0 * depth + 1.0) * self.slice_bytes(),
+        }
+    }
+
+    /// The masses of the open slices, in the kernel and as a list.
+    fn retreat_bytes(&self) -> f64 {
+        let listed = self.depth as f64 * self.extent.slice_cells * self.nodes * size_of::<Mass<N>>() as f64;
+        match self.work {
+            Work::Paths => 0.0,
+            _ if self.arithmetic == Arithmetic::Reference => 3.0 * listed,
+            _ => listed + (self.depth as f64 + 1.0) * self.slice_bytes() / 2.0,
+        }
+    }
+}

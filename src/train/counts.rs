@@ -1,0 +1,200 @@
+//! Expected counts, and the file that carries them between machines.
+
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use super::expect::{RecordCounts, impossible};
+use super::state::parse_stored;
+use crate::error::{Result, bail, error};
+use crate::model::Model;
+
+const FORMAT: u64 = 1;
+
+/// How often each transition and word of a model is used, summed over records.
+#[derive(Clone, Debug)]
+pub struct Counts<const N: usize> {
+    pub(super) model: Model<N>,
+    pub(super) values: Vec<f64>,
+    log_likelihood: f64,
+    records: usize,
+    skipped: Vec<String>,
+    /// A hash of the corpus's sequences, those of other shards included.
+    pub(super) data: String,
+    /// The shard's number from zero, and the number of shards.
+    pub(super) shard: (usize, usize),
+}
+
+#[derive(Deserialize)]
+struct Stored {
+    model: String,
+    data: String,
+    shard: (usize, usize),
+    records: usize,
+    skipped: Vec<String>,
+    log_likelihood: f64,
+    transitions: Map<String, Value>,
+    emissions: Map<String, Value>,
+}
+
+impl<const N: usize> Counts<N> {
+    pub(super) fn new(model: &Model<N>) -> Self {
+        let values = vec![0.0; model.probabilities.len()];
+        Self {
+            model: model.clone(),
+            values,
+            log_likelihood: 0.0,
+            records: 0,
+            skipped: Vec::new(),
+            data: String::new(),
+            shard: (0, 1),
+        }
+    }
+
+    pub(super) fn add_record(
+        &mut self,
+        place: &str,
+        record: RecordCounts,
+        skip_impossible: bool,
+    ) -> Result<()> {
+        if record.log_likelihood == f64::NEG_INFINITY {
+            self.skipped.push(place.to_owned());
+            return if skip_impossible { Ok(()) } else { Err(impossible(place)) };
+        }
+        self.log_likelihood += record.log_likelihood;
+        self.records += 1;
+        record.counts.into_iter().for_each(|(parameter, count)| self.values[parameter as usize] += count);
+        Ok(())
+    }
+
+    /// The summed log likelihood of the records that were counted.
+    pub fn log_likelihood(&self) -> f64 {
+        self.log_likelihood
+    }
+
+    /// The number of records that were counted.
+    pub fn records(&self) -> usize {
+        self.records
+    }
+
+    /// The records of probability zero that were left out, as messages name them.
+    pub fn skipped(&self) -> &[String] {
+        &self.skipped
+    }
+
+    /// The count of a transition that the model lists; `from` may be `start`, `to` `end`.
+    pub fn transition(&self, from: &str, to: &str) -> Option<f64> {
+        self.model.structure.transition_index(from, to).map(|index| self.values[index])
+    }
+
+    /// The count of a word, spelt as in the model file.
+    pub fn emission(&self, table: &str, word: &str) -> Option<f64> {
+        self.model.structure.word_index(table, word).map(|index| self.values[index])
+    }
+
+    /// The counts file: one JSON object, tied to the model and the data by their hashes.
+    pub fn to_json(&self) -> String {
+        let structure = &self.model.structure;
+        let mut transitions = Map::new();
+        for row in structure.rows.iter().filter(|row| !row.is_empty()) {
+            let entry =
+                |index: usize| (structure.transition_names(index).1.to_owned(), self.values[index].into());
+            transitions.insert(
+                structure.transition_names(row.start).0.into(),
+                row.clone().map(entry).collect::<Map<_, _>>().into(),
+            );
+        }
+        let mut emissions = Map::new();
+        for table in &structure.tables {
+            let words = table.listed.clone().unwrap_or_else(|| (0..table.len()).collect());
+            let entry = |word: usize| (table.spell(word), self.values[table.offset + word].into());
+            emissions.insert(table.name.clone(), words.into_iter().map(entry).collect::<Map<_, _>>().into());
+        }
+        let stored = json!({
+            "format": FORMAT, "model": self.model.hash(), "data": self.data, "shard": [self.shard.0 + 1, self.shard.1],
+            "records": self.records, "skipped": self.skipped, "log_likelihood": self.log_likelihood,
+            "transitions": transitions, "emissions": emissions,
+        });
+        format!("{stored}\n")
+    }
+
+    /// Reads a counts file that was made with `model`.
+    pub fn from_json(model: &Model<N>, text: &str) -> Result<Self> {
+        let stored: Stored = parse_stored(text, "counts file", FORMAT)?;
+        if stored.model != model.hash() {
+            bail!(Input, "the counts were made with another model, or another iteration of this one");
+        }
+        let (number, of) = stored.shard;
+        if !(1..=of).contains(&number) {
+            bail!(Input, "there is no shard {number}/{of}");
+        }
+        let (Stored { log_likelihood, records, skipped, data, .. }, structure) = (&stored, &model.structure);
+        let mut values = vec![0.0; model.probabilities.len()];
+        for (groups, is_transitions) in [(&stored.transitions, true), (&stored.emissions, false)] {
+            for (group, row) in groups {
+                for (key, count) in
+                    row.as_object().ok_or_else(|| error!(Input, "`{group}` is not an object of counts"))?
+                {
+                    let index = if is_transitions {
+                        structure.transition_index(group, key)
+                    } else {
+                        structure.word_index(group, key)
+                    };
+                    let index =
+                        index.ok_or_else(|| error!(Input, "the model has no `{key}` in `{group}`"))?;
+                    let count = count.as_f64().filter(|count| (0.0..1e300).contains(count));
+                    values[index] =
+                        count.ok_or_else(|| error!(Input, "`{key}` in `{group}` is not a count"))?;
+                }
+            }
+        }
+        let (skipped, data) = (skipped.clone(), data.clone());
+        Ok(Self {
+            model: model.clone(),
+            values,
+            log_likelihood: *log_likelihood,
+            records: *records,
+            skipped,
+            data,
+            shard: (number - 1, of),
+        })
+    }
+
+    /// Adds up all the shards of one job, given in any order. A shard that is missing, doubled or
+    /// of another job is an error.
+    pub fn merge(shards: impl IntoIterator<Item = Self>) -> Result<Self> {
+        let mut shards: Vec<Self> = shards.into_iter().collect();
+        shards.sort_by_key(|counts| counts.shard);
+        let first = shards.first().ok_or_else(|| error!(Input, "there are no counts to merge"))?;
+        let (mut total, of) = (Self { data: first.data.clone(), ..Self::new(&first.model) }, first.shard.1);
+        for counts in &shards {
+            let name = format!("shard {}/{}", counts.shard.0 + 1, counts.shard.1);
+            if counts.shard.1 != of {
+                bail!(Input, "{name} is of another job than the one with {of} shards");
+            }
+            if counts.data != total.data || counts.model.probabilities != total.model.probabilities {
+                bail!(
+                    Input,
+                    "{name} was made from other sequences or another model than shard {}/{of}",
+                    first.shard.0 + 1
+                );
+            }
+        }
+        if let Some(pair) = shards.windows(2).find(|pair| pair[0].shard == pair[1].shard) {
+            bail!(Input, "shard {}/{of} is given twice", pair[0].shard.0 + 1);
+        }
+        if shards.len() < of {
+            bail!(
+                Input,
+                "shard {}/{of} is missing",
+                1 + (0..).zip(&shards).take_while(|(number, counts)| counts.shard.0 == *number).count()
+            );
+        }
+        for counts in shards {
+            total.values.iter_mut().zip(counts.values).for_each(|(sum, count)| *sum += count);
+            total.log_likelihood += counts.log_likelihood;
+            total.records = total.records.saturating_add(counts.records);
+            total.skipped.extend(counts.skipped);
+        }
+        Ok(total)
+    }
+}

@@ -1,0 +1,196 @@
+//! Counts and likelihoods over a whole corpus.
+
+use sha2::{Digest, Sha256};
+
+use super::Counts;
+use super::expect::{Paths, RecordCounts, all_counters};
+use super::stream::{PIECE, Stream};
+use crate::engine::{Batch, Corpus, Engine, Kernel};
+use crate::error::{Result, bail};
+use crate::model::{Model, hex};
+use crate::record::Record;
+use crate::strategy::{Budget, Strategy, describe_bytes};
+use crate::trellis::Counters;
+
+/// Scoring gains nothing from holding more of a record than this.
+const SCORE_HOLD: usize = 1 << 23;
+
+/// Options for [`Engine::count_corpus`].
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Counting {
+    pub(super) skip_impossible: bool,
+    /// The shard's number from zero, and the number of shards.
+    pub(super) shard: (usize, usize),
+}
+
+impl Default for Counting {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Counting {
+    /// Counts every record, and fails on one of probability zero.
+    pub fn new() -> Self {
+        Self { skip_impossible: false, shard: (0, 1) }
+    }
+
+    /// Lists records of probability zero in [`Counts::skipped`] instead of failing.
+    pub fn skip_impossible(self, skip_impossible: bool) -> Self {
+        Self { skip_impossible, ..self }
+    }
+
+    /// Counts only records `number`, `number + of`, `number + 2 * of` and so on, counting from 1.
+    pub fn shard(self, number: usize, of: usize) -> Self {
+        Self { shard: (number.wrapping_sub(1), of), ..self }
+    }
+}
+
+/// What is asked of each record of a corpus.
+#[derive(Clone, Copy)]
+pub(super) struct Pass<'a> {
+    pub counters: Counters<'a>,
+    pub paths: Paths,
+    pub options: Counting,
+}
+
+impl Engine {
+    /// The summed counts of many records, computed in parallel. Only a few records are in memory
+    /// at a time, and a one-tape record is streamed if the strategy is linear or it would not fit.
+    pub fn count_corpus<const N: usize>(
+        &self,
+        model: &Model<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
+        options: Counting,
+    ) -> Result<Counts<N>> {
+        self.expectation(model, corpus, Pass { counters: &all_counters(model), paths: Paths::All, options })
+    }
+
+    /// Scores many records in parallel, and hands each one's names and log likelihood to
+    /// `deliver` in order. Long one-tape records are streamed.
+    pub fn score_corpus<const N: usize>(
+        &self,
+        model: &Model<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
+        mut deliver: impl FnMut([&str; N], f64) -> Result<()>,
+    ) -> Result<()> {
+        let pass = Pass { counters: &[], paths: Paths::All, options: Counting::new() };
+        let names = |record: &Record<N>, counts: RecordCounts| {
+            deliver(record.sequences().each_ref().map(|sequence| sequence.name()), counts.log_likelihood)
+        };
+        self.run_pass(model, corpus, pass, names, |_, _| {})
+    }
+
+    pub(super) fn expectation<const N: usize>(
+        &self,
+        model: &Model<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
+        pass: Pass,
+    ) -> Result<Counts<N>> {
+        let (number, of) = pass.options.shard;
+        if number >= of {
+            bail!(Option, "there is no shard {}/{of}: shards count from 1", number.wrapping_add(1));
+        }
+        let (mut total, mut digest) = (Counts::new(model), Sha256::new());
+        let add = |record: &Record<N>, counts| {
+            total.add_record(&record.place(), counts, pass.options.skip_impossible)
+        };
+        self.run_pass(model, corpus, pass, add, |piece, continues| {
+            for sequence in piece.sequences() {
+                digest.update(&*sequence.symbols);
+                // No symbol has this value, so it keeps sequences apart.
+                digest.update(if continues { &[][..] } else { &[u8::MAX] });
+            }
+        })?;
+        (total.data, total.shard) = (hex(&digest.finalize()), pass.options.shard);
+        Ok(total)
+    }
+
+    /// `notice` sees every piece of every record, whatever its shard.
+    fn run_pass<const N: usize>(
+        &self,
+        model: &Model<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
+        pass: Pass,
+        mut deliver: impl FnMut(&Record<N>, RecordCounts) -> Result<()>,
+        mut notice: impl FnMut(&Record<N>, bool),
+    ) -> Result<()> {
+        let Pass { counters, paths, options: Counting { shard: (number, of), .. } } = pass;
+        let can_stream = matches!(paths, Paths::All)
+            && self.kernel == Kernel::Vector
+            && (counters.is_empty() || self.strategy == Strategy::Auto || self.strategy.counters().is_some());
+        let hold = match self.strategy.counters() {
+            _ if !can_stream => self.budget.for_jobs() as usize,
+            _ if counters.is_empty() => SCORE_HOLD.min(self.letters_to_hold(model)),
+            Some(_) => PIECE,
+            None => self.letters_to_hold(model),
+        };
+        let mut deliver = |(_, record): (usize, Record<N>), counts| deliver(&record, counts);
+        let mut batch = Batch::new(self, |engine: &Self, (index, record): &(usize, Record<N>)| {
+            engine.record_counts(model, record, counters, paths, *index)
+        });
+        let (mut next, mut streamed, mut stream) = (0, 0, None);
+        corpus.read(hold.max(PIECE), &mut |record, continues| {
+            notice(&record, continues);
+            let index = next;
+            next += usize::from(!continues);
+            if index % of != number {
+                return Ok(());
+            }
+            if !continues && streamed == 0 {
+                let bytes = record.bytes() + 16 * counters.len();
+                return batch.push((index, record), bytes, &mut deliver);
+            }
+            streamed += record.letters();
+            if !can_stream {
+                return if continues { Ok(()) } else { self.refuse_to_hold(&record, streamed) };
+            }
+            batch.flush(&mut deliver)?;
+            let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
+            open.push(&record)?;
+            if continues {
+                stream = Some(open);
+                return Ok(());
+            }
+            streamed = 0;
+            deliver((index, record), open.finish()?)
+        })?;
+        batch.flush(&mut deliver)
+    }
+
+    /// The longest one-tape record that leaves room for checkpoints beside it.
+    fn letters_to_hold<const N: usize>(&self, model: &Model<N>) -> usize {
+        let mut windows: Vec<_> =
+            model.states().iter().map(|state| (state.reads, state.context, state.reverse)).collect();
+        windows.sort_unstable();
+        windows.dedup();
+        let coded =
+            windows.iter().filter(|(reads, context, reverse)| reads[0] + context[0] > 1 || *reverse).count();
+        let labels = model.structure.labels(0).len();
+        let bytes_a_letter = 1 + 4 * coded + if labels > 0 { 1 + labels * coded } else { 0 };
+        self.budget.for_jobs().saturating_sub(3 << 20) as usize / bytes_a_letter * 3 / 4
+    }
+
+    fn open_stream<'a, const N: usize>(
+        &self,
+        model: &'a Model<N>,
+        counters: Counters,
+    ) -> Result<Stream<'a, N>> {
+        let structure = &model.structure;
+        let (states, depth) =
+            (structure.states.len(), structure.states.iter().map(|state| state.reads[0]).fold(1, usize::max));
+        let fronts = (2 << 20) + 2 * counters.len() * 32 * states * depth;
+        let per_counter = 2500 * states + 150 * structure.transitions.len();
+        let room = (self.budget.for_jobs() as usize).saturating_sub(fronts) / per_counter;
+        let per_pass = self.strategy.counters().unwrap_or(room).clamp(1, counters.len().max(1));
+        if per_pass > room {
+            let needed = describe_bytes(Budget::needed_for((fronts + per_pass * per_counter) as f64));
+            bail!(
+                Limit,
+                "streaming with {per_pass} counter(s) a pass needs a memory budget of at least {needed}"
+            );
+        }
+        Ok(Stream::new(model, counters.to_vec(), per_pass))
+    }
+}

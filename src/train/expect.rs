@@ -1,0 +1,152 @@
+//! The counts of one record.
+
+use super::Counts;
+use super::tally::Tally;
+use crate::decode::{Choice, spread, trace};
+use crate::engine::{Demand, Engine, Job};
+use crate::error::{Result, error};
+use crate::kernel::Wide;
+use crate::model::{Class, Model};
+use crate::random::Random;
+use crate::record::Record;
+use crate::strategy::{Outputs, Work};
+use crate::trellis::{Binding, Counters};
+
+/// Which paths are counted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Paths {
+    /// All, each by its posterior probability.
+    All,
+    Best,
+    /// One, drawn with these keys and the record's index.
+    Drawn([u64; 2]),
+}
+
+/// Counts by parameter, and the log probability that goes with them.
+pub(super) struct RecordCounts {
+    pub counts: Vec<(u32, f64)>,
+    pub log_likelihood: f64,
+}
+
+impl RecordCounts {
+    /// From the passes of the linear-memory recursion. A class's count goes to its first member.
+    pub fn from_passes(counters: Counters, passes: &[Outputs]) -> Self {
+        let counts =
+            counters.iter().map(|class| class[0]).zip(passes.iter().flat_map(Outputs::counts)).collect();
+        Self { counts, log_likelihood: passes[0].likelihood().ln() }
+    }
+}
+
+/// A counter for each parameter that can have a count.
+pub(super) fn all_counters<const N: usize>(model: &Model<N>) -> Vec<Class> {
+    let used = (0..).zip(&model.probabilities).filter(|(_, probability)| **probability > 0.0);
+    used.map(|(parameter, _)| smallvec::smallvec![parameter]).collect()
+}
+
+/// The counters of each pass. Without counters there is still one pass, for the likelihood.
+pub(super) fn passes(counters: Counters<'_>, per_pass: usize) -> impl Iterator<Item = Counters<'_>> {
+    counters.chunks(per_pass).chain(counters.is_empty().then_some(counters))
+}
+
+fn tally<'a, const N: usize>(
+    job: &Job,
+    binding: &'a Binding<N>,
+    paths: Paths,
+    index: usize,
+    counts_tracks: bool,
+) -> (Tally<'a, N>, Wide) {
+    let mut tally = Tally::new(binding, counts_tracks);
+    let choice = match paths {
+        Paths::All => None,
+        Paths::Best => Some(Choice::Best),
+        Paths::Drawn([seed, draw]) => {
+            Some(Choice::Drawn(Box::new(Random::keyed(&[seed, draw, index as u64, 1]))))
+        }
+    };
+    let total = match choice {
+        None => spread(job, &binding.trellis, &mut tally),
+        Some(choice) => trace(job, &binding.trellis, vec![(choice, &mut tally)]),
+    };
+    (tally, total)
+}
+
+impl Engine {
+    /// How often each transition and word is used in reading the record, summed over all paths by
+    /// their posterior probability. A record of probability zero is an error.
+    pub fn counts<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Counts<N>> {
+        let mut counts = Counts::new(model);
+        counts.add_record(
+            &record.place(),
+            self.record_counts(model, record, &all_counters(model), Paths::All, 0)?,
+            false,
+        )?;
+        Ok(counts)
+    }
+
+    /// The log likelihood, and how often each weight of each of the record's tracks is expected to
+    /// be used. Tracks come in the order in which they were added, weights in that in which
+    /// they were given.
+    pub fn track_counts<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+    ) -> Result<(f64, Vec<Vec<f64>>)> {
+        self.track_counts_along(model, record, Paths::All)
+    }
+
+    pub(crate) fn track_counts_along<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+        paths: Paths,
+    ) -> Result<(f64, Vec<Vec<f64>>)> {
+        let binding = self.bind(model, record)?;
+        let demand =
+            Demand::new(if let Paths::All = paths { Work::Posteriors } else { Work::Paths }, binding.bytes);
+        let (mut tally, total) =
+            self.run(record, &binding, demand, |job| tally(job, &binding, paths, 0, true))?;
+        if total.is_zero() {
+            return Err(impossible(&record.place()));
+        }
+        tally.factors.truncate(binding.track_count);
+        Ok((total.ln(), tally.factors))
+    }
+
+    /// The counts of record number `index`. Linear strategies count only `counters`.
+    pub(super) fn record_counts<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+        counters: Counters,
+        paths: Paths,
+        index: usize,
+    ) -> Result<RecordCounts> {
+        let binding = self.bind(model, record)?;
+        let work = match paths {
+            Paths::All if counters.is_empty() => Work::Nothing,
+            Paths::All => Work::Counts(counters.len()),
+            _ => Work::Paths,
+        };
+        let per_pass = |job: &Job| if work == Work::Nothing { Some(1) } else { job.strategy.counters() };
+        let count = |job: &Job| match per_pass(job) {
+            Some(per_pass) => {
+                let passes: Vec<Outputs> = passes(counters, per_pass)
+                    .map(|some| job.forward(&binding.with_counters(some)))
+                    .collect();
+                (RecordCounts::from_passes(counters, &passes), passes[0].likelihood())
+            }
+            None => {
+                let (tally, total) = tally(job, &binding, paths, index, false);
+                (RecordCounts { counts: tally.into_counts(), log_likelihood: total.ln() }, total)
+            }
+        };
+        Ok(self.run(record, &binding, Demand::new(work, 0), count)?.0)
+    }
+}
+
+pub(super) fn impossible(place: &str) -> crate::Error {
+    error!(
+        Impossible,
+        "{place}: its probability is zero: no path of the model reads it (within any band and labels)"
+    )
+}

@@ -1,0 +1,16 @@
+//! Counts, updates and the training loops.
+
+mod anneal;
+mod counts;
+mod estep;
+mod expect;
+mod state;
+mod stream;
+mod tally;
+mod trainer;
+mod update;
+
+pub use counts::Counts;
+pub use estep::Counting;
+pub use stream::CountStream;
+pub use trainer::{Iteration, Method, Trainer, Training};

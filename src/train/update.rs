@@ -1,0 +1,73 @@
+//! The M-step, and the objective that it raises.
+
+use super::Counts;
+use crate::error::{Result, bail};
+use crate::model::{Class, Component, Model, class_sum};
+
+impl<const N: usize> Counts<N> {
+    /// The model that these counts make most probable. `pseudocount` is added to the count of
+    /// each free parameter, beside any prior. A distribution with neither counts nor a prior keeps
+    /// its values.
+    pub fn update(&self, pseudocount: f64) -> Result<Model<N>> {
+        check_trainable(&self.model, pseudocount)?;
+        let mut probabilities = self.model.probabilities.clone();
+        for component in &self.model.structure.tying.components {
+            self.maximize(component, &mut probabilities, pseudocount, |_| 1.0);
+        }
+        Ok(self.model.with_probabilities(probabilities))
+    }
+
+    /// Updates one component, with each class's weight multiplied by `noise`.
+    pub(super) fn maximize(
+        &self,
+        component: &Component,
+        probabilities: &mut [f64],
+        pseudocount: f64,
+        noise: impl Fn(&Class) -> f64,
+    ) {
+        let evidence =
+            |class: &Class| class_sum(class, &self.values) + self.model.structure.tying.prior(class);
+        if component.is_adjustable() && component.classes().any(|class| evidence(class) > 0.0) {
+            component.maximize(probabilities, |class| {
+                (evidence(class) + pseudocount * class.len() as f64) * noise(class)
+            });
+        }
+    }
+}
+
+pub(super) fn check_trainable<const N: usize>(model: &Model<N>, pseudocount: f64) -> Result<()> {
+    if !model.structure.normalized {
+        bail!(
+            Model,
+            "the model holds weights, not probabilities (`normalized = false`), so it cannot be trained"
+        );
+    }
+    if !(0.0..1e100).contains(&pseudocount) {
+        bail!(Option, "the pseudocount must be a finite number from zero up, not {pseudocount}");
+    }
+    Ok(())
+}
+
+/// The log density of the priors and pseudocounts, up to a constant.
+pub(super) fn log_prior<const N: usize>(model: &Model<N>, pseudocount: f64) -> f64 {
+    let tying = &model.structure.tying;
+    let term = |class: &Class| {
+        let count = tying.prior(class) + pseudocount * class.len() as f64;
+        if count > 0.0 {
+            count * model.probabilities[class[0] as usize].max(f64::MIN_POSITIVE).ln()
+        } else {
+            0.0
+        }
+    };
+    tying.components.iter().flat_map(Component::classes).map(term).sum()
+}
+
+/// The components that have something to estimate.
+pub(super) fn adjustable<const N: usize>(model: &Model<N>) -> Vec<&Component> {
+    model.structure.tying.components.iter().filter(|component| component.is_adjustable()).collect()
+}
+
+/// A counter for each free parameter of these components, and one for each tie.
+pub(super) fn counters_of(components: &[&Component]) -> Vec<Class> {
+    components.iter().flat_map(|component| component.classes()).cloned().collect()
+}

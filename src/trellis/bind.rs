@@ -1,0 +1,287 @@
+//! Building the trellis of a model and a record.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::emission::{Emission, Windows};
+use super::{Axis, Codes, Edge, Factor, Trellis};
+use crate::error::{Result, bail, error, suggestion};
+use crate::lattice::{Lattice, Order};
+use crate::model::{Model, State, Window};
+use crate::record::{Record, Target, Track};
+
+/// With several tapes, positions and exponents are 32-bit numbers.
+const MAX_LETTERS: usize = 100_000_000;
+
+/// A trellis, and what its parts are in the model.
+pub(crate) struct Binding<'a, const N: usize> {
+    pub model: &'a Model<N>,
+    pub trellis: Trellis<N>,
+    /// Factor `i` of the trellis is track `i` of the record; the emissions' factors follow.
+    pub track_count: usize,
+    pub emissions: Vec<Emission>,
+    pub emission_of_node: Vec<Option<usize>>,
+    /// Absent for the free stop of a model without `end`.
+    pub parameter_of_edge: Vec<Option<usize>>,
+    /// The memory that the record and its factors take.
+    pub bytes: usize,
+}
+
+impl<'a, const N: usize> Binding<'a, N> {
+    pub fn new(model: &'a Model<N>, record: &Record<N>, order: Order) -> Result<Self> {
+        check_record(model, record)?;
+        let mut lattice = Lattice::new(record.lengths(), order);
+        if let Some(band) = &record.band {
+            lattice = lattice.banded(band.clone());
+        }
+        let (nodes, edges, factors, outputs) = Default::default();
+        let mut binding = Self {
+            model,
+            trellis: Trellis { lattice, nodes, edges, factors, outputs },
+            track_count: record.tracks.len(),
+            emissions: Vec::new(),
+            emission_of_node: Vec::new(),
+            parameter_of_edge: Vec::new(),
+            bytes: record.bytes(),
+        };
+        let mut state_factors = vec![SmallVec::new(); model.states().len()];
+        let transition_factors = binding.bind_tracks(record, &mut state_factors)?;
+        binding.bind_emissions(record, &mut state_factors)?;
+        binding.bind_labels(record, &mut state_factors);
+        binding.bind_graph(state_factors, &transition_factors);
+        binding.bytes +=
+            binding.trellis.factors.iter().map(|factor| size_of_val(&*factor.weights.values)).sum::<usize>();
+        Ok(binding)
+    }
+
+    pub fn state_of(&self, node: usize) -> usize {
+        self.model.structure.order[node]
+    }
+
+    pub fn emission_factor(&self, emission: usize) -> &Factor {
+        &self.trellis.factors[self.track_count + emission]
+    }
+
+    /// Calls `visit` with each parameter behind an entry of an emission's factor, and its share of it.
+    pub fn for_each_share(&self, emission: usize, entry: usize, mut visit: impl FnMut(usize, f64)) {
+        let total = self.emission_factor(emission).weights.values[entry];
+        if total > 0.0 {
+            let share = |parameter: usize, weight: f64| weight * self.model.probabilities[parameter] / total;
+            self.emissions[emission]
+                .for_each_word(entry, |parameter, weight| visit(parameter, share(parameter, weight)));
+        }
+    }
+
+    /// Returns the factor of each transition that has one.
+    fn bind_tracks(
+        &mut self,
+        record: &Record<N>,
+        state_factors: &mut [SmallVec<[usize; 2]>],
+    ) -> Result<HashMap<usize, usize>> {
+        let structure = &self.model.structure;
+        let mut transition_factors = HashMap::new();
+        for (target, track) in &record.tracks {
+            let factor = self.trellis.add_factor(track_factor(track, record)?);
+            match target {
+                Target::State(name) => {
+                    let unknown =
+                        || error!(Input, "a track weighs the state `{name}`, which the model lacks");
+                    state_factors[structure.state_index(name).ok_or_else(unknown)?].push(factor);
+                }
+                Target::Transition(from, to) => {
+                    let unknown = || {
+                        error!(Input, "a track weighs the transition `{from} -> {to}`, which the model lacks")
+                    };
+                    if transition_factors
+                        .insert(structure.transition_index(from, to).ok_or_else(unknown)?, factor)
+                        .is_some()
+                    {
+                        bail!(Input, "the transition `{from} -> {to}` has two tracks");
+                    }
+                }
+            }
+        }
+        Ok(transition_factors)
+    }
+
+    fn bind_emissions(
+        &mut self,
+        record: &Record<N>,
+        state_factors: &mut [SmallVec<[usize; 2]>],
+    ) -> Result<()> {
+        let structure = &self.model.structure;
+        let mut all_windows: HashMap<_, Arc<Windows>> = HashMap::new();
+        let mut emission_of = HashMap::new();
+        for &index in &structure.order {
+            let (state, Some(table)) = (&structure.states[index], structure.table_of_state[index]) else {
+                self.emission_of_node.push(None);
+                continue;
+            };
+            let emission =
+                *emission_of.entry((table, state.reads, state.reverse)).or_insert(self.emissions.len());
+            if emission == self.emissions.len() {
+                let mut parts = Vec::new();
+                for (tape, window) in Window::of(state, &structure.alphabets) {
+                    let key = (tape, window.context, window.letters, state.reverse);
+                    if let std::collections::hash_map::Entry::Vacant(slot) = all_windows.entry(key) {
+                        self.bytes += slot
+                            .insert(Arc::new(Windows::new(
+                                &record.sequences()[tape],
+                                &window,
+                                state.reverse,
+                            )?))
+                            .bytes();
+                    }
+                    parts.push((tape, Arc::clone(&all_windows[&key])));
+                }
+                self.emissions.push(Emission::new(&structure.tables[table], parts)?);
+                self.trellis.add_factor(self.emissions[emission].factor(&self.model.probabilities));
+            }
+            self.emission_of_node.push(Some(emission));
+            state_factors[index].push(self.track_count + emission);
+        }
+        Ok(())
+    }
+
+    /// A state that disagrees with the label of any letter that it reads has weight zero there.
+    fn bind_labels(&mut self, record: &Record<N>, state_factors: &mut [SmallVec<[usize; 2]>]) {
+        for (tape, labels) in &record.labels {
+            let mut factor_of = HashMap::new();
+            let mut mask = |state: &State<N>| {
+                let agrees = |set: &Vec<String>| {
+                    set.is_empty() || set.iter().any(|label| Some(&**label) == state.label_on(*tape))
+                };
+                let allowed: Vec<bool> = labels.sets.iter().map(agrees).collect();
+                let factor = if state.reads[*tape] == 1 {
+                    let weights = allowed.iter().map(|&allowed| f64::from(allowed)).collect();
+                    Factor::along(*tape, Codes::Letters(Arc::clone(&labels.marks)), weights)
+                } else {
+                    let streaks = labels.marks.iter().scan(0, |streak, &mark| {
+                        *streak = if allowed[usize::from(mark)] { *streak + 1 } else { 0 };
+                        Some(u8::from(*streak >= state.reads[*tape]))
+                    });
+                    self.bytes += labels.len();
+                    Factor::along(
+                        *tape,
+                        Codes::Letters(Arc::new(streaks.collect())),
+                        [0.0, 1.0].into_iter().collect(),
+                    )
+                };
+                self.trellis.add_factor(factor)
+            };
+            for (state, factors) in self.model.states().iter().zip(&mut *state_factors) {
+                if state.reads[*tape] > 0 && labels.sets.len() > 1 {
+                    factors.push(
+                        *factor_of
+                            .entry((state.label_on(*tape), state.reads[*tape]))
+                            .or_insert_with(|| mask(state)),
+                    );
+                }
+            }
+        }
+    }
+
+    fn bind_graph(
+        &mut self,
+        mut state_factors: Vec<SmallVec<[usize; 2]>>,
+        transition_factors: &HashMap<usize, usize>,
+    ) {
+        let structure = &self.model.structure;
+        let count = structure.states.len();
+        let mut node_of = vec![0; count];
+        for (node, &state) in structure.order.iter().enumerate() {
+            node_of[state] = node;
+        }
+        let mut inputs = vec![Vec::new(); count + 1];
+        for (parameter, (transition, &weight)) in
+            structure.transitions.iter().zip(&self.model.probabilities).enumerate()
+        {
+            if weight > 0.0 {
+                let from = transition.from.map(|state| node_of[state]);
+                let edge = Edge { from, weight, factor: transition_factors.get(&parameter).copied() };
+                inputs[transition.to.map_or(count, |state| node_of[state])].push((edge, Some(parameter)));
+            }
+        }
+        if !structure.has_end {
+            let emitting = (0..count).filter(|&state| !structure.states[state].is_silent());
+            inputs[count].extend(
+                emitting.map(|state| (Edge { from: Some(node_of[state]), weight: 1.0, factor: None }, None)),
+            );
+        }
+        self.parameter_of_edge = inputs.iter().flatten().map(|input| input.1).collect();
+        let edges = |node: usize| inputs[node].iter().map(|input| input.0);
+        for (node, &state) in structure.order.iter().enumerate() {
+            self.trellis.add_node(
+                structure.states[state].reads,
+                edges(node),
+                std::mem::take(&mut state_factors[state]),
+            );
+        }
+        let ending = self.trellis.add_edges(edges(count));
+        self.trellis.outputs.push(ending);
+    }
+}
+
+fn check_record<const N: usize>(model: &Model<N>, record: &Record<N>) -> Result<()> {
+    for (sequence, alphabet) in record.sequences().iter().zip(model.alphabets()) {
+        if sequence.alphabet() != alphabet {
+            bail!(
+                Input,
+                "{} is in the alphabet {}, but the model reads {alphabet}",
+                sequence.name(),
+                sequence.alphabet()
+            );
+        }
+    }
+    if N > 1 && record.letters() > MAX_LETTERS {
+        bail!(
+            Limit,
+            "a record of several tapes holds at most {MAX_LETTERS} letters, not {}",
+            record.letters()
+        );
+    }
+    for (tape, labels) in &record.labels {
+        if record.lengths().get(*tape) != Some(&labels.len()) {
+            bail!(Input, "labels for {} letters do not fit tape {tape} (counting from 0)", labels.len());
+        }
+        let known = model.structure.labels(*tape);
+        if let Some(label) = labels.sets.iter().flatten().find(|label| !known.contains(&label.as_str())) {
+            bail!(Input, "no state of the model has the label `{label}`{}", suggestion(label, known));
+        }
+    }
+    Ok(())
+}
+
+fn track_factor<const N: usize>(track: &Track, record: &Record<N>) -> Result<Factor> {
+    let sequence = |tape: usize| {
+        record
+            .sequences()
+            .get(tape)
+            .ok_or_else(|| error!(Input, "a track is on tape {tape}, but tapes count from 0 to {}", N - 1))
+    };
+    let stride = track.letter_tape.as_ref().map_or(1, |(_, alphabet)| alphabet.symbol_count());
+    let mut axes: SmallVec<_> = smallvec![Axis { tape: track.tape, codes: Codes::Position, stride }];
+    if let Some((tape, alphabet)) = &track.letter_tape {
+        if sequence(*tape)?.alphabet() != alphabet || *tape == track.tape {
+            bail!(Input, "a track by letter needs a second tape in the alphabet {alphabet}");
+        }
+        axes.push(Axis {
+            tape: *tape,
+            codes: Codes::Letters(Arc::clone(&sequence(*tape)?.symbols)),
+            stride: 1,
+        });
+    }
+    let (positions, needed) = (track.weights.values.len() / stride, sequence(track.tape)?.len() + 1);
+    if positions != needed {
+        bail!(
+            Input,
+            "a track has {positions} weights, but its tape has {needed} positions, the one before the first letter included"
+        );
+    }
+    if !track.weights.greatest.is_finite() {
+        bail!(Input, "a track has a weight that is negative or not finite");
+    }
+    Ok(Factor { axes, weights: track.weights.clone() })
+}

@@ -1,0 +1,202 @@
+//! Emission tables as factors.
+//!
+//! Every distinct window of a sequence gets a code, which stands for a mixture of the table's
+//! words. Ambiguity codes, base qualities and context from beyond the ends are all such mixtures.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::{Axis, Codes, Factor};
+use crate::alphabet::complement;
+use crate::error::{Result, bail};
+use crate::model::{Table, Window};
+use crate::record::Sequence;
+
+/// The most mixture terms that one table may need for one record.
+const MAX_TERMS: usize = 1 << 26;
+const ABSENT: u8 = u8::MAX;
+
+/// A symbol, or `ABSENT`, with its Phred score, or `ABSENT`.
+type Reading = (u8, u8);
+
+#[derive(Clone, Copy, Debug)]
+struct Term {
+    context: u32,
+    word: u32,
+    weight: f64,
+}
+
+type Mixture = SmallVec<[Term; 1]>;
+
+/// The windows of one sequence.
+#[derive(Debug)]
+pub(super) struct Windows {
+    codes: Codes,
+    mixtures: Vec<Mixture>,
+}
+
+impl Windows {
+    pub fn new(sequence: &Sequence, window: &Window, reverse: bool) -> Result<Self> {
+        let span = window.context + window.letters;
+        if span == 1 && !reverse && sequence.qualities.is_none() {
+            let highest = sequence.symbols.iter().copied().fold(0, u8::max);
+            let mixtures = (0..=highest).map(|symbol| mixture(window, &[(symbol, ABSENT)])).collect();
+            return Ok(Self { codes: Codes::Letters(Arc::clone(&sequence.symbols)), mixtures });
+        }
+        let reading = |letter: usize| match sequence.symbols.get(letter) {
+            None => (ABSENT, ABSENT),
+            Some(&symbol) => {
+                let quality =
+                    sequence.qualities.as_ref().map_or(ABSENT, |phred| phred[letter].min(ABSENT - 1));
+                (if reverse { complement(symbol) } else { symbol }, quality)
+            }
+        };
+        let size = window.alphabet.size();
+        let mut codes = vec![0; sequence.len() + 1];
+        let (mut mixtures, mut terms) = (Vec::new(), 0);
+        let mut code_of_word = vec![0; window.contexts() * window.words()];
+        let mut code_of_mixture: HashMap<Vec<Reading>, u32> = HashMap::new();
+        let mut readings = vec![(ABSENT, ABSENT); span];
+        for (position, code) in codes.iter_mut().enumerate().skip(window.letters) {
+            let (mut word, mut is_plain) = (0usize, true);
+            for (at, slot) in readings.iter_mut().enumerate() {
+                *slot = reading(if reverse {
+                    position + window.context - 1 - at
+                } else {
+                    (position + at).wrapping_sub(span)
+                });
+                is_plain &= usize::from(slot.0) < size && slot.1 == ABSENT;
+                word = word.wrapping_mul(size).wrapping_add(slot.0.into());
+            }
+            // Stored codes count from one, so that zero can mean "not seen yet".
+            let known = if is_plain {
+                &mut code_of_word[word]
+            } else {
+                code_of_mixture.entry(readings.clone()).or_default()
+            };
+            if *known == 0 {
+                mixtures.push(mixture(window, &readings));
+                *known = mixtures.len() as u32;
+                terms += mixtures[mixtures.len() - 1].len();
+                check_terms(terms)?;
+            }
+            *code = *known - 1;
+        }
+        if mixtures.is_empty() {
+            mixtures.push(Mixture::new());
+        }
+        Ok(Self { codes: Codes::Words(Arc::new(codes)), mixtures })
+    }
+
+    fn terms(&self) -> usize {
+        self.mixtures.iter().map(|mixture| mixture.len().max(1)).sum()
+    }
+
+    pub fn bytes(&self) -> usize {
+        let codes = if let Codes::Words(words) = &self.codes { size_of_val(words.as_slice()) } else { 0 };
+        codes + self.terms() * size_of::<Mixture>()
+    }
+}
+
+fn check_terms(terms: usize) -> Result<()> {
+    if terms > MAX_TERMS {
+        bail!(
+            Limit,
+            "ambiguity codes or qualities expand an emission table to more than {MAX_TERMS} words; use shorter words"
+        );
+    }
+    Ok(())
+}
+
+/// The words that a window's readings may be. Uncertain letters add up; uncertain context is averaged.
+fn mixture(window: &Window, readings: &[Reading]) -> Mixture {
+    let size = window.alphabet.size();
+    let mut terms: Mixture = smallvec![Term { context: 0, word: 0, weight: 1.0 }];
+    for (at, &(symbol, quality)) in readings.iter().enumerate() {
+        let members = if symbol == ABSENT { &[] } else { window.alphabet.members(symbol) };
+        let letters: SmallVec<[(u32, f64); 4]> = match members {
+            [] => (0..size as u32).map(|letter| (letter, 1.0)).collect(),
+            &[called] if quality != ABSENT && size > 1 => {
+                // Worse than a guess is not a quality that a sequencer means.
+                let error = 0.1f64.powf(f64::from(quality) / 10.0).min(1.0 - 1.0 / size as f64);
+                let weight = |letter| {
+                    if letter == u32::from(called) { 1.0 - error } else { error / (size - 1) as f64 }
+                };
+                (0..size as u32).map(|letter| (letter, weight(letter))).collect()
+            }
+            members => members.iter().map(|&letter| (letter.into(), 1.0)).collect(),
+        };
+        let total: f64 = letters.iter().map(|letter| letter.1).sum();
+        let extend = |term: Term, &(letter, weight): &(u32, f64)| match at < window.context {
+            true => Term {
+                context: term.context * size as u32 + letter,
+                weight: term.weight * weight / total,
+                ..term
+            },
+            false => Term { word: term.word * size as u32 + letter, weight: term.weight * weight, ..term },
+        };
+        terms =
+            terms.iter().flat_map(|&term| letters.iter().map(move |letter| extend(term, letter))).collect();
+    }
+    terms
+}
+
+/// One emission table on the tapes of one record.
+#[derive(Debug)]
+pub(crate) struct Emission {
+    pub(super) parameters: std::ops::Range<usize>,
+    parts: Vec<Part>,
+}
+
+#[derive(Debug)]
+struct Part {
+    tape: usize,
+    windows: Arc<Windows>,
+    strides: (usize, usize),
+}
+
+impl Emission {
+    pub(super) fn new(table: &Table, windows: Vec<(usize, Arc<Windows>)>) -> Result<Self> {
+        check_terms(windows.iter().map(|part| part.1.terms()).fold(1, usize::saturating_mul))?;
+        let part = |(at, (tape, windows))| Part { tape, windows, strides: table.strides(at) };
+        Ok(Self {
+            parameters: table.parameters(),
+            parts: windows.into_iter().enumerate().map(part).collect(),
+        })
+    }
+
+    pub(super) fn factor(&self, probabilities: &[f64]) -> Factor {
+        let (mut axes, mut entries) = (SmallVec::new(), 1);
+        for part in &self.parts {
+            axes.push(Axis { tape: part.tape, codes: part.windows.codes.clone(), stride: entries });
+            entries *= part.windows.mixtures.len();
+        }
+        let weight = |entry| {
+            let mut sum = 0.0;
+            self.for_each_word(entry, |parameter, weight| sum += weight * probabilities[parameter]);
+            sum
+        };
+        Factor { axes, weights: (0..entries).map(weight).collect() }
+    }
+
+    /// Calls `visit` with the parameter and the weight of each word in one of the factor's entries.
+    pub fn for_each_word(&self, entry: usize, mut visit: impl FnMut(usize, f64)) {
+        fn expand(
+            parts: &[Part],
+            entry: usize,
+            parameter: usize,
+            weight: f64,
+            visit: &mut impl FnMut(usize, f64),
+        ) {
+            let Some((part, rest)) = parts.split_first() else { return visit(parameter, weight) };
+            let mixtures = &part.windows.mixtures;
+            for term in &mixtures[entry % mixtures.len()] {
+                let offset = term.context as usize * part.strides.0 + term.word as usize * part.strides.1;
+                expand(rest, entry / mixtures.len(), parameter + offset, weight * term.weight, visit);
+            }
+        }
+        expand(&self.parts, entry, self.parameters.start, 1.0, &mut visit);
+    }
+}

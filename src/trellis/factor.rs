@@ -1,0 +1,83 @@
+//! Weights that depend on the cell.
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use crate::record::Weights;
+
+/// A small number for each position of a tape.
+#[derive(Clone, Debug)]
+pub(crate) enum Codes {
+    /// The position itself.
+    Position,
+    /// One byte a letter; a position has that of the last letter read.
+    Letters(Arc<Vec<u8>>),
+    /// One number a position.
+    Words(Arc<Vec<u32>>),
+}
+
+impl Codes {
+    #[inline]
+    pub fn at(&self, position: usize) -> usize {
+        match self {
+            Self::Position => position,
+            Self::Letters(letters) => letters.get(position.wrapping_sub(1)).map_or(0, |&code| code.into()),
+            Self::Words(words) => words[position] as usize,
+        }
+    }
+
+    /// Calls `visit` with each item and the code of its position, counting up from `first`.
+    #[inline]
+    pub fn zip<T>(&self, first: usize, items: impl Iterator<Item = T>, mut visit: impl FnMut(T, usize)) {
+        match self {
+            Self::Letters(letters) if first > 0 => {
+                items.zip(&letters[first - 1..]).for_each(|(item, &code)| visit(item, code.into()));
+            }
+            Self::Words(words) => {
+                items.zip(&words[first..]).for_each(|(item, &code)| visit(item, code as usize))
+            }
+            _ => items.zip(first..).for_each(|(item, position)| visit(item, self.at(position))),
+        }
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Position, Self::Position) => true,
+            (Self::Letters(a), Self::Letters(b)) => Arc::ptr_eq(a, b),
+            (Self::Words(a), Self::Words(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+}
+
+/// What one tape adds to the index of a factor's weight.
+#[derive(Clone, Debug)]
+pub(crate) struct Axis {
+    pub tape: usize,
+    pub codes: Codes,
+    pub stride: usize,
+}
+
+/// A table of weights, indexed by the codes of a cell's positions.
+#[derive(Clone, Debug)]
+pub(crate) struct Factor {
+    pub axes: SmallVec<[Axis; 2]>,
+    pub weights: Weights,
+}
+
+impl Factor {
+    pub fn along(tape: usize, codes: Codes, weights: Weights) -> Self {
+        Self { axes: smallvec::smallvec![Axis { tape, codes, stride: 1 }], weights }
+    }
+
+    #[inline]
+    pub fn index(&self, cell: &[usize]) -> usize {
+        self.axes.iter().map(|axis| axis.codes.at(cell[axis.tape]) * axis.stride).sum()
+    }
+
+    #[inline]
+    pub fn at(&self, cell: &[usize]) -> f64 {
+        self.weights.values[self.index(cell)]
+    }
+}

@@ -59,7 +59,7 @@ pub struct Train {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum MethodName {
+pub(crate) enum MethodName {
     /// Expected counts over all paths
     BaumWelch,
     /// Counts along the best path

@@ -3,11 +3,9 @@
 //! Within the chunk the mass of a node is its forward value times a backward value, which the
 //! forward loop computes from the reversed program.
 
-use fearless_simd::dispatch;
-
 use super::Chain;
 use super::program::Program;
-use super::rows::{Rows, all_in_range, edge_products};
+use super::rows::{Direction, Rows, edge_products};
 use crate::kernel::{Flow, Mass};
 
 /// Memory that is reused from chunk to chunk.
@@ -44,8 +42,7 @@ impl<const BEST: bool, const N: usize> Chain<'_, BEST, N> {
             factor_starts,
             tracks: &trellis.factors,
         };
-        if !dispatch!(self.level, simd => { rows.compute::<_, false>(simd, values, true); all_in_range(values, 0.0) })
-        {
+        if !rows.compute(self.level, values, Direction::Backward, 0.0) {
             return false;
         }
         flow.pending.retain(|mass| mass.cell[0] < first);
@@ -63,7 +60,7 @@ impl<const BEST: bool, const N: usize> Chain<'_, BEST, N> {
 
         let mut links = program.links.iter().peekable();
         for (number, panel) in program.panels.iter().enumerate() {
-            dispatch!(self.level, simd => edge_products(simd, panel, width, forward, values, products));
+            edge_products(self.level, panel, width, forward, values, products);
             while let Some(&(edge, _, place)) = links.next_if(|link| link.1 == number) {
                 if trellis.edges[edge].factor.is_none() {
                     flow.observer.edge_total(edge, products[place] * trellis.edges[edge].weight);

@@ -10,11 +10,11 @@ mod rows;
 
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use self::backward::Backward;
 use self::program::{FactorRows, Program, Slots};
-use self::rows::{Rows, all_in_range};
+use self::rows::{Direction, Rows};
 use super::reference::forward_value;
 use super::wide::power_of_two;
 use super::{Flow, Keep, Kernel, Wide};
@@ -153,8 +153,13 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
             factor_starts,
             tracks: &self.trellis.factors,
         };
-        dispatch!(self.level, simd => { rows.compute::<_, BEST>(simd, &mut values, false); all_in_range(&values, self.floor) })
-            .then_some(Chunk { positions, values: Values::Scaled { values, exponent } })
+        rows.compute(
+            self.level,
+            &mut values,
+            if BEST { Direction::Best } else { Direction::Forward },
+            self.floor,
+        )
+        .then_some(Chunk { positions, values: Values::Scaled { values, exponent } })
     }
 
     fn exact_chunk(&self, seed: &[Wide], positions: Range<usize>) -> Chunk {

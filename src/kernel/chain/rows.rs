@@ -1,10 +1,18 @@
 //! The recurrence on a chunk of rows, with the nodes in the vector lanes.
 
-use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x4};
 
 use super::program::{LANES, Panel, Program};
 use crate::trellis::Factor;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Direction {
+    Forward,
+    /// Forward, keeping the greatest term of each sum.
+    Best,
+    Backward,
+}
 
 /// A chunk of positions, and what the recurrence needs to know of them.
 #[derive(Clone, Copy)]
@@ -40,9 +48,20 @@ fn add_term<S: Simd, const BEST: bool, const P: usize>(
 }
 
 impl Rows<'_> {
-    /// Adds to each row its sum over its inputs, and multiplies it by its factors.
+    /// Adds to each row its sum over its inputs, and multiplies it
+    /// by its factors. Returns whether every value is zero, or finite and at least `floor`.
+    pub fn compute(&self, level: Level, values: &mut [f64], direction: Direction, floor: f64) -> bool {
+        match direction {
+            Direction::Best => dispatch!(level, simd => self.compute_on::<_, true>(simd, values, false)),
+            _ => {
+                dispatch!(level, simd => self.compute_on::<_, false>(simd, values, direction == Direction::Backward))
+            }
+        }
+        dispatch!(level, _simd => all_in_range(values, floor))
+    }
+
     #[inline(always)]
-    pub fn compute<S: Simd, const BEST: bool>(&self, simd: S, values: &mut [f64], backwards: bool) {
+    fn compute_on<S: Simd, const BEST: bool>(&self, simd: S, values: &mut [f64], backwards: bool) {
         let count = self.factor_starts.len();
         macro_rules! rows {
             ($row:ident => $body:expr) => {
@@ -115,17 +134,15 @@ impl Rows<'_> {
     }
 }
 
-/// Whether every value is zero, or finite and at least `floor`.
 #[inline(always)]
-pub(super) fn all_in_range(values: &[f64], floor: f64) -> bool {
+fn all_in_range(values: &[f64], floor: f64) -> bool {
     values.iter().fold(true, |all, &value| all & ((value == 0.0) | ((value >= floor) & (value <= f64::MAX))))
 }
 
 /// For each weight of a backward panel, the sum over rows of the forward value that it leaves
 /// times the backward value that it enters.
-#[inline(always)]
-pub(super) fn edge_products<S: Simd>(
-    simd: S,
+pub(super) fn edge_products(
+    level: Level,
     panel: &Panel,
     width: usize,
     forward: &[f64],
@@ -134,12 +151,12 @@ pub(super) fn edge_products<S: Simd>(
 ) {
     out.clear();
     out.resize(panel.weights.len(), 0.0);
-    match panel.vectors {
-        1 => products::<S, 1, 4>(simd, panel, width, [forward, backward], out),
-        2 => products::<S, 2, 4>(simd, panel, width, [forward, backward], out),
-        3 => products::<S, 3, 2>(simd, panel, width, [forward, backward], out),
-        _ => products::<S, 4, 2>(simd, panel, width, [forward, backward], out),
-    }
+    dispatch!(level, simd => match panel.vectors {
+        1 => products::<_, 1, 4>(simd, panel, width, [forward, backward], out),
+        2 => products::<_, 2, 4>(simd, panel, width, [forward, backward], out),
+        3 => products::<_, 3, 2>(simd, panel, width, [forward, backward], out),
+        _ => products::<_, 4, 2>(simd, panel, width, [forward, backward], out),
+    });
 }
 
 /// Works on `G` sources at a time, which keeps `P * G` independent sums in registers.

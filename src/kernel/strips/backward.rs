@@ -5,13 +5,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::dispatch;
-use fearless_simd::prelude::*;
-use smallvec::SmallVec;
-
-use super::forward::{Around, Job, Term, top_exponent};
-use super::operands::{STRIP, Strip};
-use super::real::{Real, Vector, load, splat, store};
+use super::dispatch::Loops;
+use super::operands::{Cells, STRIP};
+use super::real::Real;
+use super::recurrence::{Split, Strip};
 use super::storage::{Layout, Place, Slices};
 use super::sweep::{Sweeper, locate_source};
 use crate::kernel::{Flow, Mass};
@@ -75,7 +72,7 @@ impl<F: Real> Masses<F> {
     }
 }
 
-impl<F: Real, const N: usize> Sweeper<'_, F, N> {
+impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
     /// Moves all pending mass out of `slices`, which lie beyond the opening.
     pub fn flow(
         &self,
@@ -108,7 +105,7 @@ impl<F: Real, const N: usize> Sweeper<'_, F, N> {
         }
         let negligible = F::narrow(flow.negligible.max(LEAST_MASS));
         let mut pass = Pass { sweeper: self, table, flow, masses, scratch, negligible, is_followed };
-        dispatch!(self.level, simd => pass.slices(simd, slices.clone()));
+        pass.slices(slices.clone());
         pass.collect_pending(slices.start - self.depth..slices.start);
     }
 }
@@ -134,15 +131,14 @@ struct Stretch<const N: usize> {
     at: usize,
 }
 
-impl<F: Real, const N: usize> Pass<'_, '_, F, N> {
-    #[inline(always)]
-    fn slices<S: Simd>(&mut self, simd: S, slices: Range<usize>) {
+impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
+    fn slices(&mut self, slices: Range<usize>) {
         for slice in slices.clone().rev() {
             let layout = self.table.layout(slice);
             for (index, run) in layout.shape.runs.iter().enumerate().filter(|(_, run)| run.len > 0) {
                 let (place, live) =
                     (self.masses.place(slice, layout, index, 0), self.masses.live_index(slice, index));
-                for (node, instruction) in self.sweeper.program.nodes.iter().enumerate().rev() {
+                for node in (0..self.masses.nodes).rev() {
                     let Range { mut start, end } =
                         self.masses.take_live(live + node, place.plane(node), self.negligible);
                     while start < end {
@@ -154,22 +150,22 @@ impl<F: Real, const N: usize> Pass<'_, '_, F, N> {
                             len,
                             at: place.plane(node) + start,
                         };
-                        if instruction.is_tracked {
-                            self.split::<S, true>(simd, stretch)
-                        } else {
-                            self.split::<S, false>(simd, stretch)
-                        }
+                        self.split(stretch);
                         start += len;
                     }
                 }
             }
             if slice % TOTAL_EVERY == 0 || slice == slices.start {
-                for (input, sums) in
-                    self.sweeper.program.inputs.iter().zip(self.masses.totals.chunks_mut(Vector::<F, S>::LEN))
+                for (input, sums) in self
+                    .sweeper
+                    .program
+                    .inputs
+                    .iter()
+                    .zip(self.masses.totals.chunks_mut(self.sweeper.format.lanes))
                 {
-                    let total = load(simd, sums, 0).reduce_sum();
-                    if total > F::zero() {
-                        self.flow.observer.edge_total(input.edge, total.widen());
+                    let total: f64 = sums.iter().map(|sum| sum.widen()).sum();
+                    if total > 0.0 {
+                        self.flow.observer.edge_total(input.edge, total);
                         sums.fill(F::zero());
                     }
                 }
@@ -178,63 +174,23 @@ impl<F: Real, const N: usize> Pass<'_, '_, F, N> {
     }
 
     /// Splits the masses of a stretch among the node's inputs, and reports them.
-    #[inline(always)]
-    fn split<S: Simd, const TRACKED: bool>(&mut self, simd: S, stretch: Stretch<N>) {
-        let Stretch { slice, node, first, len, .. } = stretch;
+    fn split(&mut self, stretch: Stretch<N>) {
+        let Stretch { slice, node, first, len, at } = stretch;
         let (program, format) = (&self.sweeper.program, self.sweeper.format);
         let (instruction, step) = (&program.nodes[node], self.sweeper.trellis.nodes[node].step);
         let Some((layout, run, offset)) = locate_source(self.table, slice, first, step) else { return };
-        let strip = Strip { first: &first, padded: format.padded(len) };
-        if TRACKED {
-            program.operands.prepare(simd, &program.computed_tracks, strip, self.scratch);
-        }
-        let job = Job {
-            program,
-            weights: &program.weights,
-            format,
-            strip,
-            len,
-            is_last: false,
-            target: Place::default(),
-            sources: &[],
-        };
-        let values = Around { before: &self.table.data, after: &[], after_start: usize::MAX };
         let source_slice = slice - step.iter().sum::<usize>();
         let targets = self.masses.place(source_slice, layout, run, offset);
-        let is_followed = self.is_followed;
-        let mut split = Split {
-            masses: &mut *self.masses,
-            stretch,
-            inputs: instruction.inputs.clone(),
-            targets,
-            negligible: self.negligible,
-            is_followed,
+        let Masses { data: masses, totals, report, .. } = &mut *self.masses;
+        let (values, source, negligible) = (&self.table.data[..], layout.place(run, offset), self.negligible);
+        let strip = Strip {
+            program,
+            weights: &program.weights,
+            cells: Cells { first: &first, padded: format.padded(len) },
+            len,
         };
-        let scratch = &*self.scratch;
-        macro_rules! unrolled {
-            ($($input:literal)+) => {{
-                let terms = [$(job.term::<S, true, TRACKED>(simd, instruction.inputs.start + $input, layout.place(run, offset), values, scratch)),+];
-                split.vectors::<S, TRACKED>(simd, &terms, &program.inputs)
-            }};
-        }
-        match instruction.inputs.len() {
-            1 => unrolled!(0),
-            2 => unrolled!(0 1),
-            3 => unrolled!(0 1 2),
-            _ => {
-                let mut terms = SmallVec::<[_; 16]>::new();
-                for input in instruction.inputs.clone() {
-                    terms.push(job.term::<S, true, TRACKED>(
-                        simd,
-                        input,
-                        layout.place(run, offset),
-                        values,
-                        scratch,
-                    ));
-                }
-                split.vectors::<S, TRACKED>(simd, &terms, &program.inputs);
-            }
-        }
+        let mut split = Split { node, values, source, masses, own: at, targets, negligible, totals, report };
+        F::split(self.sweeper.level, &strip, &mut split, self.scratch);
 
         // Cells whose step comes from outside the source's run have no mass to pass on.
         let skipped = (-offset).max(0) as usize;
@@ -249,7 +205,7 @@ impl<F: Real, const N: usize> Pass<'_, '_, F, N> {
         );
         for (index, input) in program.inputs[instruction.inputs.clone()].iter().enumerate() {
             self.masses.enliven(live + input.from, offsets.clone());
-            if is_followed && self.flow.observer.follows(input.edge) {
+            if self.is_followed && self.flow.observer.follows(input.edge) {
                 self.flow.observer.edge(
                     input.edge,
                     layout.shape.cell(run, offsets.start),
@@ -280,74 +236,5 @@ impl<F: Real, const N: usize> Pass<'_, '_, F, N> {
                 }
             }
         }
-    }
-}
-
-/// The arithmetic of [`Pass::split`].
-struct Split<'a, F, const N: usize> {
-    masses: &'a mut Masses<F>,
-    stretch: Stretch<N>,
-    inputs: Range<usize>,
-    targets: Place,
-    negligible: F,
-    is_followed: bool,
-}
-
-impl<F: Real, const N: usize> Split<'_, F, N> {
-    #[inline(always)]
-    fn vectors<S: Simd, const TRACKED: bool>(
-        &mut self,
-        simd: S,
-        terms: &[Term<F, S>],
-        inputs: &[super::program::Input],
-    ) {
-        let (lanes, zero) = (Vector::<F, S>::LEN, splat(simd, F::zero()));
-        let Masses { data, totals, report, .. } = &mut *self.masses;
-        let inputs = &inputs[self.inputs.start..][..terms.len()];
-        let totals = &mut totals[self.inputs.start * lanes..][..terms.len() * lanes];
-        for at in (0..self.stretch.len).step_by(lanes) {
-            let mass = load(simd, data, self.stretch.at + at);
-            store::<F, S>(zero, data, self.stretch.at + at);
-            let mass = mass.simd_lt(splat(simd, self.negligible)).select(zero, mass);
-            widen::<F, S>(mass, &mut report[at..]);
-            if !self.is_followed && mass.simd_eq(zero).all_true() {
-                continue;
-            }
-            let top = top_exponent::<F, S, TRACKED>(simd, terms, at);
-            let mut sum = zero;
-            for term in terms {
-                sum += share::<F, S, TRACKED>(simd, term, top, at);
-            }
-            // A sum that is not zero is at least one, and a cell whose sum is zero has no mass.
-            let scale = mass / sum.max(splat(simd, F::one()));
-            for (index, (term, input)) in terms.iter().zip(inputs).enumerate() {
-                let part = scale * share::<F, S, TRACKED>(simd, term, top, at);
-                let target = self.targets.plane(input.from) + at;
-                store::<F, S>(load(simd, data, target) + part, data, target);
-                store::<F, S>(load(simd, totals, index * lanes) + part, totals, index * lanes);
-                if self.is_followed {
-                    widen::<F, S>(part, &mut report[(1 + index) * STRIP + at..]);
-                }
-            }
-        }
-    }
-}
-
-/// What a term adds to its sum, in units of `2^top`.
-#[inline(always)]
-fn share<F: Real, S: Simd, const TRACKED: bool>(
-    simd: S,
-    term: &Term<F, S>,
-    top: S::i32s,
-    at: usize,
-) -> Vector<F, S> {
-    let (value, weight) = term.at::<true, TRACKED>(simd, at);
-    value * weight.flushed_in_units_of(simd, top)
-}
-
-#[inline(always)]
-fn widen<F: Real, S: Simd>(vector: Vector<F, S>, out: &mut [f64]) {
-    for (out, value) in out[..Vector::<F, S>::LEN].iter_mut().zip(vector.as_slice()) {
-        *out = value.widen();
     }
 }

@@ -4,11 +4,12 @@
 //! a whole strip of them, and each transition becomes one multiply-add over contiguous arrays.
 
 mod backward;
-mod forward;
+mod dispatch;
 mod lookup;
 mod operands;
 mod program;
 mod real;
+mod recurrence;
 mod storage;
 mod sweep;
 mod tile;
@@ -19,7 +20,7 @@ use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use self::backward::Masses;
-use self::real::Real;
+use self::dispatch::Loops;
 use self::storage::{Format, Slices};
 use self::sweep::{Sweep, Sweeper};
 use self::tile::Workspace;
@@ -48,9 +49,9 @@ pub(crate) fn strip_layout(is_double: bool, depth: usize, nodes: usize) -> Forma
     )
 }
 
-impl<'a, F: Real + Default, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
+impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
     pub fn new(trellis: &'a Trellis<N>, pool: Option<&'a ThreadPool>) -> Self {
-        let sweeper = Sweeper::new(trellis);
+        let sweeper = Sweeper::new(trellis, BEST);
         Self {
             workspace: Workspace::new(sweeper.program.operands.scratch()),
             sweeper,
@@ -73,9 +74,9 @@ impl<'a, F: Real + Default, const BEST: bool, const N: usize> Strips<'a, F, BEST
             corner,
             weights: &sweeper.program.weights,
             spare: None,
-            floor: 0,
+            floor: None,
         };
-        sweeper.run::<true, BEST>(&mut table, sweep, &mut self.workspace.scratch);
+        sweeper.run(&mut table, sweep, &mut self.workspace.scratch);
         table
     }
 
@@ -83,13 +84,13 @@ impl<'a, F: Real + Default, const BEST: bool, const N: usize> Strips<'a, F, BEST
     fn advance(&mut self, seed: &Slices<F, N>, slices: Range<usize>, corner: Cell<N>) -> Slices<F, N> {
         let sweeper = &self.sweeper;
         if const { N != 2 } || slices.len() < LEAST_TILE_HEIGHT {
-            let ring = sweeper.exact_ring::<BEST>(seed, slices, corner, &mut self.workspace.scratch);
+            let ring = sweeper.exact_ring(seed, slices, corner, &mut self.workspace.scratch);
             return self.front_of(&ring, corner);
         }
         let last = sweeper.trellis.lattice.shape(slices.end - 1, corner).runs[0];
         let count = last.len.div_ceil(tile::WIDTH);
         if count <= 1 {
-            return sweeper.tile::<BEST>(seed, slices, corner, &mut self.workspace);
+            return sweeper.tile(seed, slices, corner, &mut self.workspace);
         }
         let corner_of = |tile: usize| {
             let (start, end) = (tile * last.len / count, (tile + 1) * last.len / count);
@@ -103,7 +104,7 @@ impl<'a, F: Real + Default, const BEST: bool, const N: usize> Strips<'a, F, BEST
         let mut front = sweeper.allocate(slices.end - sweeper.depth..slices.end, corner);
         // Neighbours share a few cells and round them differently, so they are pasted in order.
         let compute = |workspace: &mut Workspace<F>, tile| {
-            sweeper.tile::<BEST>(seed, slices.clone(), corner_of(tile), workspace)
+            sweeper.tile(seed, slices.clone(), corner_of(tile), workspace)
         };
         match self.pool {
             None => (0..count).for_each(|tile| front.copy_from(&compute(&mut self.workspace, tile))),
@@ -125,7 +126,7 @@ impl<'a, F: Real + Default, const BEST: bool, const N: usize> Strips<'a, F, BEST
     }
 }
 
-impl<F: Real + Default, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BEST, N> {
+impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BEST, N> {
     type Slices = Slices<F, N>;
 
     fn trellis(&self) -> &Trellis<N> {

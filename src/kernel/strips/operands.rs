@@ -28,7 +28,7 @@ enum Operand<F> {
 
 /// Where a strip is: its first cell, and its length in whole vectors' cells.
 #[derive(Clone, Copy)]
-pub(super) struct Strip<'a> {
+pub(super) struct Cells<'a> {
     pub first: &'a [usize],
     pub padded: usize,
 }
@@ -58,22 +58,22 @@ impl<F: Real> Operands<F> {
 
     /// Computes the operands `ids` for a strip. A product must come after its parts.
     #[inline(always)]
-    pub fn prepare<S: Simd>(&self, simd: S, ids: &[usize], strip: Strip, scratch: &mut [F]) {
-        let (rising_at, falling_at) = self.starts(strip);
+    pub fn prepare<S: Simd>(&self, simd: S, ids: &[usize], cells: Cells, scratch: &mut [F]) {
+        let (rising_at, falling_at) = self.starts(cells);
         for &id in ids {
             match &self.list[id] {
                 Operand::Lookup { table, rising, falling, outer, line } => {
-                    let base = outer.iter().map(|(tape, codes)| codes[strip.first[*tape]]).sum();
+                    let base = outer.iter().map(|(tape, codes)| codes[cells.first[*tape]]).sum();
                     let codes =
-                        [&rising[rising_at..][..strip.padded], &falling[falling_at..][..strip.padded]];
-                    lookup(simd, table, base, codes, &mut scratch[line * STRIP..][..strip.padded]);
+                        [&rising[rising_at..][..cells.padded], &falling[falling_at..][..cells.padded]];
+                    lookup(simd, table, base, codes, &mut scratch[line * STRIP..][..cells.padded]);
                 }
                 Operand::Product { of, line } => {
                     let (earlier, rest) = scratch.split_at_mut(line * STRIP);
-                    let (a, b) = (self.get(of[0], strip, earlier), self.get(of[1], strip, earlier));
-                    let product = &mut rest[..strip.padded];
+                    let (a, b) = (self.get(of[0], cells, earlier), self.get(of[1], cells, earlier));
+                    let product = &mut rest[..cells.padded];
                     let mut at = 0;
-                    while at + Vector::<F, S>::LEN <= strip.padded {
+                    while at + Vector::<F, S>::LEN <= cells.padded {
                         store::<F, S>(load(simd, a, at) * load(simd, b, at), product, at);
                         at += Vector::<F, S>::LEN;
                     }
@@ -84,21 +84,21 @@ impl<F: Real> Operands<F> {
     }
 
     #[inline(always)]
-    pub fn get<'a>(&'a self, id: usize, strip: Strip, scratch: &'a [F]) -> &'a [F] {
-        let (rising_at, falling_at) = self.starts(strip);
+    pub fn get<'a>(&'a self, id: usize, cells: Cells, scratch: &'a [F]) -> &'a [F] {
+        let (rising_at, falling_at) = self.starts(cells);
         let values = match &self.list[id] {
             Operand::Ones(ones) => ones,
             Operand::Rising(values) => &values[rising_at..],
             Operand::Falling(values) => &values[falling_at..],
             Operand::Lookup { line, .. } | Operand::Product { line, .. } => &scratch[line * STRIP..],
         };
-        &values[..strip.padded]
+        &values[..cells.padded]
     }
 
     #[inline(always)]
-    fn starts(&self, strip: Strip) -> (usize, usize) {
-        let tapes = strip.first.len();
-        (strip.first[tapes - 2], self.last_length - strip.first[tapes - 1])
+    fn starts(&self, cells: Cells) -> (usize, usize) {
+        let tapes = cells.first.len();
+        (cells.first[tapes - 2], self.last_length - cells.first[tapes - 1])
     }
 }
 

@@ -17,6 +17,7 @@ pub(super) struct Program<F> {
     /// The operands that are computed for each strip, and those among them that edges use.
     pub computed: Vec<usize>,
     pub computed_tracks: Vec<usize>,
+    pub zero: F,
 }
 
 pub(super) struct Instruction {
@@ -73,6 +74,6 @@ impl<F: Real> Program<F> {
         }
         let operands = builder.operands;
         let (computed, computed_tracks) = (operands.computed(operands.len()), operands.computed(tracks));
-        (Self { nodes, inputs, weights, operands, computed, computed_tracks }, steps)
+        (Self { nodes, inputs, weights, operands, computed, computed_tracks, zero: F::zero() }, steps)
     }
 }

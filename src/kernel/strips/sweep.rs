@@ -6,10 +6,11 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
-use super::forward::{Job, Monitor};
-use super::operands::{STRIP, Strip};
+use super::dispatch::Loops;
+use super::operands::{Cells, STRIP};
 use super::program::Program;
 use super::real::{Real, Vector};
+use super::recurrence::{Monitor, Places, Strip};
 use super::storage::{Format, Layout, Place, Slices};
 use crate::kernel::reference::forward_value;
 use crate::lattice::{Cell, along};
@@ -25,6 +26,8 @@ pub(super) struct Sweeper<'a, F, const N: usize> {
     pub steps: Vec<Cell<N>>,
     pub depth: usize,
     pub level: Level,
+    /// Whether the best path counts, and not the sum of all.
+    pub is_best: bool,
     /// The format of exact slices.
     pub format: Format,
 }
@@ -36,8 +39,8 @@ pub(super) struct Sweep<'a, F, const N: usize> {
     pub weights: &'a [[F; 2]],
     /// The base of the spare slot, if the slices are a ring that turns.
     pub spare: Option<usize>,
-    /// For plain floats: the exponent of the least value that is safe.
-    pub floor: i32,
+    /// If the values are plain floats, the exponent of the least that is safe.
+    pub floor: Option<i32>,
 }
 
 pub(super) fn lanes<F: Real>(level: Level) -> usize {
@@ -47,8 +50,8 @@ pub(super) fn lanes<F: Real>(level: Level) -> usize {
     dispatch!(level, simd => of::<F, _>(simd))
 }
 
-impl<'a, F: Real, const N: usize> Sweeper<'a, F, N> {
-    pub fn new(trellis: &'a Trellis<N>) -> Self {
+impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
+    pub fn new(trellis: &'a Trellis<N>, is_best: bool) -> Self {
         let (program, steps) = Program::new(trellis);
         let (level, depth) = (Level::new(), trellis.depth());
         Self {
@@ -57,6 +60,7 @@ impl<'a, F: Real, const N: usize> Sweeper<'a, F, N> {
             steps,
             depth,
             level,
+            is_best,
             format: Format::new(lanes::<F>(level), depth, 2 * trellis.nodes.len()),
         }
     }
@@ -110,26 +114,11 @@ impl<'a, F: Real, const N: usize> Sweeper<'a, F, N> {
     }
 
     /// Computes slices beyond the opening. Returns whether all values stayed in range.
-    pub fn run<const EXACT: bool, const BEST: bool>(
-        &self,
-        table: &mut Slices<F, N>,
-        sweep: Sweep<F, N>,
-        scratch: &mut [F],
-    ) -> bool {
-        dispatch!(self.level, simd => self.run_on::<_, EXACT, BEST>(simd, table, sweep, scratch))
-    }
-
-    #[inline(always)]
-    fn run_on<S: Simd, const EXACT: bool, const BEST: bool>(
-        &self,
-        simd: S,
-        table: &mut Slices<F, N>,
-        mut sweep: Sweep<F, N>,
-        scratch: &mut [F],
-    ) -> bool {
-        let format = table.format;
-        let mut monitor = Monitor::new(simd);
+    pub fn run(&self, table: &mut Slices<F, N>, mut sweep: Sweep<F, N>, scratch: &mut [F]) -> bool {
+        let (format, forward) = (table.format, F::forward(sweep.floor.is_none(), self.is_best));
+        let mut monitor = Monitor::new();
         let mut sources: SmallVec<[Option<Place>; 8]> = smallvec::smallvec![None; self.steps.len()];
+        let sources = &mut sources[..];
         for slice in sweep.slices.clone() {
             if let Some(base) = sweep.spare {
                 table.layouts.push_back(Layout::new(
@@ -138,8 +127,7 @@ impl<'a, F: Real, const N: usize> Sweeper<'a, F, N> {
                     base,
                 ));
             }
-            let mut data = std::mem::take(&mut table.data);
-            let layout = table.layout(slice);
+            let layout = &table.layouts[slice - table.first];
             for (index, run) in layout.shape.runs.iter().enumerate() {
                 let mut done = 0;
                 while done < run.len {
@@ -148,29 +136,20 @@ impl<'a, F: Real, const N: usize> Sweeper<'a, F, N> {
                         *source = locate_source(table, slice, first, step)
                             .map(|(layout, run, offset)| layout.place(run, offset));
                     }
-                    let job = Job {
-                        program: &self.program,
-                        weights: sweep.weights,
-                        format,
-                        strip: Strip { first: &first, padded: format.padded(len) },
-                        len,
-                        is_last: done + len == run.len,
-                        target: layout.place(index, done as isize),
-                        sources: &sources,
-                    };
-                    job.forward::<S, EXACT, BEST>(simd, &mut data, scratch, &mut monitor);
+                    let cells = Cells { first: &first, padded: format.padded(len) };
+                    let gap = if done + len == run.len { format.gap } else { 0 };
+                    let places = Places { target: layout.place(index, done as isize), gap, sources };
+                    let strip = Strip { program: &self.program, weights: sweep.weights, cells, len };
+                    forward(self.level, &strip, &places, &mut table.data, scratch, &mut monitor);
                     done += len;
                 }
             }
-            table.data = data;
             if sweep.spare.is_some() {
                 sweep.spare = table.layouts.pop_front().map(|oldest| oldest.base);
                 table.first += 1;
             }
-            if !EXACT
-                && (slice % CHECK_EVERY == 0 || slice + 1 == sweep.slices.end)
-                && !monitor.stayed_above::<F>(simd, sweep.floor)
-            {
+            let is_checked = slice % CHECK_EVERY == 0 || slice + 1 == sweep.slices.end;
+            if sweep.floor.is_some_and(|floor| is_checked && !monitor.stayed_above::<F>(floor)) {
                 return false;
             }
         }

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
+use super::dispatch::Loops;
 use super::operands::STRIP;
 use super::real::Real;
 use super::storage::{Format, Overlap, Slices};
@@ -74,9 +75,9 @@ impl<F: Real> Tilt<F> {
     }
 }
 
-impl<F: Real, const N: usize> Sweeper<'_, F, N> {
+impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
     /// The front after `slices`, as far as it can reach `corner`.
-    pub fn tile<const BEST: bool>(
+    pub fn tile(
         &self,
         seed: &Slices<F, N>,
         slices: Range<usize>,
@@ -84,13 +85,13 @@ impl<F: Real, const N: usize> Sweeper<'_, F, N> {
         workspace: &mut Workspace<F>,
     ) -> Slices<F, N> {
         let mut front = self.allocate(slices.end - self.depth..slices.end, corner);
-        if self.try_plain::<BEST>(seed, slices.clone(), corner, workspace, &mut front).is_none() {
-            front.copy_from(&self.exact_ring::<BEST>(seed, slices, corner, &mut workspace.scratch));
+        if self.try_plain(seed, slices.clone(), corner, workspace, &mut front).is_none() {
+            front.copy_from(&self.exact_ring(seed, slices, corner, &mut workspace.scratch));
         }
         front
     }
 
-    pub fn exact_ring<const BEST: bool>(
+    pub fn exact_ring(
         &self,
         seed: &Slices<F, N>,
         slices: Range<usize>,
@@ -99,15 +100,15 @@ impl<F: Real, const N: usize> Sweeper<'_, F, N> {
     ) -> Slices<F, N> {
         let (mut ring, spare) = self.ring(slices.clone(), corner, self.format, Vec::new());
         ring.copy_from(seed);
-        self.run::<true, BEST>(
+        self.run(
             &mut ring,
-            Sweep { slices, corner, weights: &self.program.weights, spare: Some(spare), floor: 0 },
+            Sweep { slices, corner, weights: &self.program.weights, spare: Some(spare), floor: None },
             scratch,
         );
         ring
     }
 
-    fn try_plain<const BEST: bool>(
+    fn try_plain(
         &self,
         seed: &Slices<F, N>,
         slices: Range<usize>,
@@ -125,9 +126,9 @@ impl<F: Real, const N: usize> Sweeper<'_, F, N> {
             let floor =
                 self.scale_weights(&scale, weights, &tilt.roots_of_two).filter(|floor| *floor < -spread)?;
             dispatch!(self.level, _simd => to_plain(&seed.data, &runs, &scale, tilt, &mut ring.data));
-            self.run::<false, BEST>(
+            self.run(
                 &mut ring,
-                Sweep { slices, corner, weights, spare: Some(spare), floor },
+                Sweep { slices, corner, weights, spare: Some(spare), floor: Some(floor) },
                 scratch,
             )
             .then_some(())?;
@@ -273,11 +274,8 @@ fn to_exact<F: Real, const N: usize>(
                 let value = plain[at] * (roots[at] * F::power_of_two(-2));
                 let exponent = (value.high() >> F::FIELD_SHIFT) - F::FIELD_BIAS;
                 mantissas[at] = value * F::power_of_two(-exponent);
-                exponents[at] = F::from_high(if value > F::zero() {
-                    (exponent + 2 + shifts[at] + level).max(0)
-                } else {
-                    0
-                });
+                exponents[at] =
+                    F::from_high((exponent + 2 + shifts[at] + level).max(0) & (-value.high() >> 31));
             }
         }
     }

@@ -17,14 +17,17 @@
 //!
 //! Logarithms are natural, and positions and tapes count from zero.
 
+pub mod align;
 mod alphabet;
 mod decode;
 mod engine;
 mod error;
+pub mod genes;
 pub mod io;
 mod kernel;
 mod lattice;
 mod model;
+pub mod profile;
 mod random;
 mod record;
 mod semiring;
@@ -39,7 +42,7 @@ pub use engine::{Corpus, Engine, Kernel, Precision, Task};
 pub use error::{Error, ErrorKind, Result};
 pub use lattice::{Band, Lattice, Order};
 pub use model::{Model, ModelBuilder, ModelFile, State, Symmetry};
-pub use record::{Labels, Record, Sequence, Track};
+pub use record::{Entry, Labels, Record, Sequence, Track};
 pub use semiring::{LogMax, LogSum, Semiring};
 pub use strategy::{Estimate, Strategy};
 pub use train::{CountStream, Counting, Counts, Iteration, Method, Trainer, Training};

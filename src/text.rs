@@ -12,8 +12,8 @@ const BUFFER: usize = 1 << 16;
 
 /// Compressed or binary formats that a user may take for text, by their first bytes.
 const FOREIGN: [(&[u8], &str); 6] = [
-    (b"BZh9", "bzip2-compressed; decompress it or use gzip"),
-    (b"\xfd7zXZ", "xz-compressed; decompress it or use gzip"),
+    (b"BZh", "bzip2-compressed; decompress it or use gzip"),
+    (b"\xfd7zX", "xz-compressed; decompress it or use gzip"),
     (b"\x28\xb5\x2f\xfd", "zstd-compressed; decompress it or use gzip"),
     (b"PK\x03\x04", "a zip archive or an office document, not text"),
     (b"BAM\x01", "BAM; convert it with `samtools fastq`"),

@@ -1,5 +1,7 @@
 //! Likelihoods, paths and posterior probabilities.
 
+mod accuracy;
+mod envelope;
 mod path;
 mod posterior;
 mod spread;
@@ -7,6 +9,8 @@ mod tables;
 mod trace;
 mod widen;
 
+pub(crate) use accuracy::{Pair, PairPosteriors};
+pub(crate) use envelope::Envelope;
 pub use path::{Path, Segment};
 pub use posterior::{Grouping, LetterPosteriors};
 pub(crate) use spread::spread;

@@ -145,7 +145,8 @@ impl Engine {
         let (result, total) = self.run(record, &binding, Demand::new(Work::Posteriors, bytes), |job| {
             let mut result = empty();
             let visit = |state, cell, mass| visit(&mut result, state, cell, mass);
-            let total = spread(job, &binding.trellis, &mut Visitor { binding: &binding, floor, visit });
+            let total =
+                spread(job, &binding.trellis, floor, &mut Visitor { binding: &binding, floor, visit });
             (result, total)
         })?;
         Ok((result, total.ln()))

@@ -8,16 +8,16 @@ use crate::lattice::{Cell, corner_of};
 use crate::strategy::Retreat;
 use crate::trellis::Trellis;
 
-/// Tells `observer` every posterior probability, and returns the likelihood.
+/// Tells `observer` every posterior probability, and returns the likelihood. If it has no use for
+/// those below `floor`, far smaller ones are dropped early.
 pub(crate) fn spread<const N: usize>(
     job: &Job,
     trellis: &Trellis<N>,
+    floor: f64,
     observer: &mut dyn Observer<N>,
 ) -> Wide {
-    job.replay::<false, N>(
-        trellis,
-        &mut Flow { pending: Vec::new(), negligible: job.negligible(trellis), observer },
-    )
+    let negligible = job.negligible(trellis).max(floor.min(1e-4) * 1e-4);
+    job.replay::<false, N>(trellis, &mut Flow { pending: Vec::new(), negligible, observer })
 }
 
 impl<const N: usize> Retreat<N> for Flow<'_, N> {

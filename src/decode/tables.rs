@@ -125,7 +125,7 @@ impl Engine {
         let (values, _) =
             self.run(record, &binding, Demand::new(Work::Posteriors, grid.len().saturating_mul(8)), |job| {
                 let mut observer = Transitions { binding: &binding, grid, values: vec![0.0; grid.len()] };
-                let total = spread(job, &binding.trellis, &mut observer);
+                let total = spread(job, &binding.trellis, 0.0, &mut observer);
                 (observer.values, total)
             })?;
         grid.array(values)

@@ -2,12 +2,12 @@
 
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::lattice::{Band, Cell, Lattice, Order};
+use crate::lattice::{Cell, Lattice, Order};
 use crate::model::Model;
 use crate::record::Record;
 
 /// A posterior probability from this up, next to the band's edge, widens the band there.
-pub(crate) const EDGE_MASS: f64 = 1e-4;
+const EDGE_MASS: f64 = 1e-4;
 /// After this many rounds, a band that holds any path at all is taken as it is.
 const MAX_ROUNDS: usize = 6;
 
@@ -15,17 +15,19 @@ const MAX_ROUNDS: usize = 6;
 type Touched = Vec<usize>;
 
 impl Engine {
-    /// The record with its band fitted, if that is [`Band::anchored`].
+    /// The record with its band fitted, if that is [`Band::anchored`](crate::Band::anchored).
     pub(crate) fn with_fitted_band<const N: usize>(
         &self,
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<Record<N>> {
-        let (.., band) = self.fold_in_fitted_band(model, record, (EDGE_MASS, 0), || (), |(), _, _, _| {})?;
-        Ok(record.clone().banded(band))
+        let (.., fitted) =
+            self.fold_in_fitted_band(model, record, (EDGE_MASS, 0), || (), |(), _, _, _| {})?;
+        Ok(fitted)
     }
 
-    /// [`fold_posteriors`](Self::fold_posteriors) in the fitted band, which is returned as well.
+    /// [`fold_posteriors`](Self::fold_posteriors) that fits an anchored band on the way, and
+    /// also returns the record with the band that was used.
     pub(crate) fn fold_in_fitted_band<T, const N: usize>(
         &self,
         model: &Model<N>,
@@ -33,7 +35,12 @@ impl Engine {
         (floor, bytes): (f64, usize),
         empty: impl Fn() -> T,
         visit: impl Fn(&mut T, usize, Cell<N>, f64),
-    ) -> Result<(T, f64, Band)> {
+    ) -> Result<(T, f64, Record<N>)> {
+        if !record.awaits_band() {
+            let (result, log_likelihood) =
+                self.fold_posteriors(model, record, (floor, bytes), empty, visit)?;
+            return Ok((result, log_likelihood, record.clone()));
+        }
         // Fitting needs posteriors, which the linear strategies do not give.
         let engine = if self.strategy.counters().is_some() {
             self.clone().strategy(crate::Strategy::Auto)
@@ -65,7 +72,7 @@ impl Engine {
             if log_likelihood.is_finite() && (touched.is_empty() || round >= MAX_ROUNDS)
                 || lattice.extent().cells >= whole
             {
-                return Ok((result, log_likelihood, band));
+                return Ok((result, log_likelihood, banded));
             }
             if log_likelihood.is_finite() {
                 corridor.widen(touched.into_iter())

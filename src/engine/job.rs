@@ -12,7 +12,7 @@ use crate::strategy::{
 use crate::trellis::{Binding, Trellis};
 
 /// The powers of two by which a factor may differ from one in each float type.
-const SINGLE_REACH: f64 = 100.0;
+const SINGLE_REACH: f64 = 112.0;
 const DOUBLE_REACH: f64 = 900.0;
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;
@@ -208,7 +208,7 @@ impl Engine {
         precision: Precision,
     ) -> Planner<N> {
         let model_bytes = 96 * binding.model.probabilities.len();
-        let fixed_bytes = demand.result_bytes + (binding.bytes + model_bytes) as f64;
+        let fixed_bytes = demand.result_bytes + (binding.bytes + model_bytes + self.held) as f64;
         Planner::new(
             &binding.trellis,
             self.arithmetic(&binding.trellis, precision),
@@ -233,12 +233,16 @@ impl Engine {
             (strategy, _) => return Ok(estimate(strategy)),
         }
         let estimates: Vec<Estimate> = planner.candidates().into_iter().map(estimate).collect();
+        let is_modest = |plan: &&Estimate| plan.bytes <= self.budget.preferred_for_one() as f64;
+        let smallest = estimates.iter().map(|plan| plan.bytes).fold(f64::INFINITY, f64::min);
+        // Whatever is preferred, a little more than the least is allowed: it buys much speed.
+        let is_allowed = |plan: &&Estimate| is_modest(plan) || (plan.fits && plan.bytes <= 1.3 * smallest);
         let fastest =
-            estimates.iter().filter(|plan| plan.fits).map(|plan| plan.seconds).fold(f64::INFINITY, f64::min);
+            estimates.iter().filter(is_allowed).map(|plan| plan.seconds).fold(f64::INFINITY, f64::min);
         // Among the nearly fastest, the smallest leaves the most room for records in parallel.
         let good = estimates
             .iter()
-            .filter(|plan| fastest.is_infinite() || (plan.fits && plan.seconds <= 1.08 * fastest));
+            .filter(|plan| fastest.is_infinite() || (is_allowed(plan) && plan.seconds <= 1.08 * fastest));
         Ok(*good.min_by(|a, b| a.bytes.total_cmp(&b.bytes)).unwrap_or(&estimates[0]))
     }
 

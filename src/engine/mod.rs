@@ -75,6 +75,8 @@ pub struct Engine {
     /// Whether the threads are busy with other records, so that this one gets none.
     is_worker: bool,
     listener: Option<Listener>,
+    /// What the caller holds of the budget, beside any job.
+    held: usize,
     pool: Arc<OnceLock<Option<ThreadPool>>>,
 }
 
@@ -99,7 +101,18 @@ impl Engine {
         let (strategy, precision, kernel, order, pool) = Default::default();
         let budget = Arc::new(Budget::new(Budget::system_default()));
         let threads = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        Self { strategy, precision, kernel, order, budget, threads, is_worker: false, listener: None, pool }
+        Self {
+            strategy,
+            precision,
+            kernel,
+            order,
+            budget,
+            threads,
+            is_worker: false,
+            listener: None,
+            held: 0,
+            pool,
+        }
     }
 
     /// Sets how time is traded for memory.
@@ -126,6 +139,12 @@ impl Engine {
     /// refused before it starts.
     pub fn memory(self, bytes: u64) -> Self {
         Self { budget: Arc::new(Budget::new(bytes)), ..self }
+    }
+
+    /// Keeps to `bytes` where some strategy can, and takes more of the budget only for the jobs
+    /// that need it. [`memory`](Self::memory) undoes this.
+    pub fn prefer_memory(self, bytes: u64) -> Self {
+        Self { budget: Arc::new(Budget::new(self.budget.total).preferring(bytes)), ..self }
     }
 
     /// Sets the number of threads. Results do not depend on it.
@@ -165,6 +184,11 @@ impl Engine {
         let others =
             planner.candidates().into_iter().filter(|&other| other != chosen.strategy && task != Task::Score);
         Ok([chosen].into_iter().chain(others.map(|other| planner.estimate(other, &self.budget))).collect())
+    }
+
+    /// The engine for a caller that keeps `bytes` of input in memory.
+    pub(crate) fn holding(&self, bytes: usize) -> Self {
+        Self { held: self.held + bytes, ..self.clone() }
     }
 
     /// The threads, if there are several. If the system refuses them, work goes on without.

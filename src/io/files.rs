@@ -7,6 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::Annotation;
 use super::annotation::{Labeller, Roster};
+use super::guide::Guide;
 use super::reader::{Letters, Piece, Reader};
 use crate::alphabet::Alphabet;
 use crate::engine::Corpus;
@@ -35,6 +36,7 @@ pub struct SequenceFiles<const N: usize> {
     spools: [Option<File>; N],
     labellers: [Option<Labeller>; N],
     band: Option<Band>,
+    guide: Option<PathBuf>,
     uses_qualities: bool,
     warnings: Mutex<Vec<String>>,
 }
@@ -53,6 +55,7 @@ impl<const N: usize> SequenceFiles<N> {
             spools,
             labellers,
             band: None,
+            guide: None,
             uses_qualities: false,
             warnings: Mutex::default(),
         })
@@ -80,6 +83,13 @@ impl<const N: usize> SequenceFiles<N> {
     #[must_use]
     pub fn banded(self, band: Band) -> Self {
         Self { band: Some(band), ..self }
+    }
+
+    /// For two tapes: keeps only the paths through known columns. `alignments` is aligned FASTA
+    /// with two rows for each record; columns of two upper-case letters are taken as certain.
+    #[must_use]
+    pub fn guided(self, alignments: impl AsRef<Path>) -> Self {
+        Self { guide: Some(alignments.as_ref().to_owned()), ..self }
     }
 
     /// Lets FASTQ qualities weigh the emissions. Otherwise they are checked and left aside.
@@ -168,6 +178,7 @@ impl<const N: usize> Corpus<N> for SequenceFiles<N> {
     fn read(&self, hold: usize, visit: &mut dyn FnMut(Record<N>, bool) -> Result<()>) -> Result<()> {
         let mut readers: [Reader; N] = try_array(|tape| self.reader(tape))?;
         let mut rosters = self.labellers.each_ref().map(|labeller| labeller.as_ref().map(Labeller::roster));
+        let mut guide = self.guide.as_deref().map(Guide::open).transpose()?;
         let mut offset = 0;
         loop {
             // Once a record comes in pieces, there is no point in large ones.
@@ -191,10 +202,13 @@ impl<const N: usize> Corpus<N> for SequenceFiles<N> {
                 roster.as_mut().map_or(Ok(()), |roster| roster.meet(&piece.name))?;
             }
             let continues = pieces[0].continues;
-            let record = self.record(
+            let mut record = self.record(
                 pieces.try_into().unwrap_or_else(|_| unreachable!("there is a piece a tape")),
                 offset,
             )?;
+            if let Some(guide) = &mut guide {
+                record.band = Some(guide.next_band(&record)?);
+            }
             offset = if continues { offset + record.letters() } else { 0 };
             visit(record, continues)?;
         }

@@ -42,6 +42,12 @@ pub(crate) struct Mass<const N: usize> {
 pub(crate) trait Observer<const N: usize> {
     fn node(&mut self, node: usize, first: Cell<N>, masses: &[f64]);
 
+    /// Whether it only adds masses up by the entries of factors. A kernel may then report cells with
+    /// the same entries together, as any one of them.
+    fn only_sums(&self) -> bool {
+        false
+    }
+
     /// A part of the edge's expected count.
     fn edge_total(&mut self, _edge: usize, _mass: f64) {}
 
@@ -66,6 +72,9 @@ pub(crate) trait Kernel<const N: usize> {
     /// Consecutive slices of forward values.
     type Slices;
 
+    /// Whether values are those of the best path, and not sums over paths.
+    const IS_BEST: bool;
+
     fn trellis(&self) -> &Trellis<N>;
 
     /// Computes the cells of `slices` that can reach `corner`. The `seed` ends just before them,
@@ -80,6 +89,9 @@ pub(crate) trait Kernel<const N: usize> {
 
     /// A forward value; zero for a cell that was not computed.
     fn value(&self, slices: &Self::Slices, node: usize, cell: Cell<N>) -> Wide;
+
+    /// Takes back a table, to reuse its memory.
+    fn recycle(&mut self, _table: Self::Slices) {}
 
     /// Moves all pending mass out of `slices`, whose values and seed `table` holds.
     fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>);

@@ -231,6 +231,7 @@ impl<'a, S: Semiring, const N: usize> Reference<'a, S, N> {
 
 impl<const BEST: bool, const N: usize> Kernel<N> for Reference<'_, Wide<BEST>, N> {
     type Slices = Slices<Wide<BEST>, N>;
+    const IS_BEST: bool = BEST;
 
     fn trellis(&self) -> &Trellis<N> {
         self.trellis

@@ -9,7 +9,7 @@ const LOOKBACK: usize = 40;
 /// What a change of diagonal costs at most, in matched letters.
 const JUMP_COST: f32 = 30.0;
 /// A stretch between anchors is searched with shorter words if both its sides are longer than this.
-const SEARCHED_GAP: usize = 200;
+const SEARCHED_GAP: usize = 100;
 
 /// An exact match.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,8 +42,8 @@ fn extend_chain(
 ) {
     let lengths = sequences.map(<[u8]>::len);
     let bits = (letters.max(2) as f64).log2();
-    // Long enough that chance gives about one match for every 200 letters.
-    let word = ((lengths[0].min(lengths[1]).max(1) as f64 * 200.0).log2() / bits).ceil() as usize;
+    // Long enough that chance gives about one match for every 30 letters.
+    let word = ((lengths[0].min(lengths[1]).max(1) as f64 * 30.0).log2() / bits).ceil() as usize;
     let word = word.min((32.0 / bits) as usize);
     if word >= longer {
         return;
@@ -153,7 +153,7 @@ fn best_chain(anchors: &[Anchor], word: usize, lengths: [usize; 2], bits: f64) -
     let total = |index: usize| links[index].0 - step_cost(anchors[index].end(), lengths);
     let last = (0..anchors.len())
         .max_by(|&a, &b| total(a).total_cmp(&total(b)))
-        .filter(|&last| total(last) > -step_cost([0, 0], lengths) + word as f32);
+        .filter(|&last| total(last) > -step_cost([0, 0], lengths) + 0.3 * word as f32);
     let indexes = std::iter::successors(last, |&index| {
         Some(links[index].1 as usize).filter(|&earlier| earlier < index)
     });
@@ -191,6 +191,16 @@ impl Corridor {
             anchors,
             margins: vec![Self::FIRST_MARGIN; (lengths[0] + lengths[1]) / Self::STRETCH + 1],
         }
+    }
+
+    /// Through these pairs of letters, which rise on both sequences, without a margin.
+    pub fn through(pairs: &[[usize; 2]], lengths: [usize; 2]) -> Self {
+        Self::new(pairs.iter().map(|&start| Anchor { start, len: 1 }).collect(), lengths).with_margin(0)
+    }
+
+    pub fn with_margin(mut self, margin: u32) -> Self {
+        self.margins.fill(margin);
+        self
     }
 
     pub fn band(&self) -> Band {

@@ -1,6 +1,7 @@
 //! A model as its author describes it, before validation.
 
 use super::Model;
+use super::signal::{Signal, SignalUse};
 use crate::alphabet::Alphabet;
 use crate::error::Result;
 
@@ -17,9 +18,11 @@ pub struct State<const N: usize> {
     pub(crate) reads: [usize; N],
     pub(crate) context: [usize; N],
     pub(crate) reverse: bool,
-    pub(super) emit: Option<String>,
+    pub(crate) repeat: usize,
+    pub(crate) signals: Vec<SignalUse>,
+    pub(crate) emit: Option<String>,
     pub(super) labels: [Option<String>; N],
-    pub(super) next: Row,
+    pub(crate) next: Row,
 }
 
 impl<const N: usize> State<N> {
@@ -31,6 +34,8 @@ impl<const N: usize> State<N> {
             reads,
             context: [0; N],
             reverse: false,
+            repeat: 1,
+            signals: Vec::new(),
             emit: None,
             labels,
             next: Vec::new(),
@@ -61,6 +66,22 @@ impl<const N: usize> State<N> {
     #[must_use]
     pub fn reverse(self) -> Self {
         Self { reverse: true, ..self }
+    }
+
+    /// Emits its letters as this many words in a row, each drawn from the table. That gives a
+    /// stretch of fixed length for the cost of one state and a small table.
+    #[must_use]
+    pub fn repeat(self, words: usize) -> Self {
+        Self { repeat: words, ..self }
+    }
+
+    /// Multiplies the emission by a [signal](ModelBuilder::signal) on `tape`. The signal's first
+    /// row lies `at` letters after the first that the state reads; with `reverse`, both are counted
+    /// on the other strand.
+    #[must_use]
+    pub fn signal(mut self, name: &str, tape: usize, at: isize, reverse: bool) -> Self {
+        self.signals.push(SignalUse { name: name.into(), tape, at, reverse });
+        self
     }
 
     /// Labels the letters that the state reads, on every tape.
@@ -114,7 +135,7 @@ impl Symmetry {
 
 /// An emission table's entries.
 #[derive(Clone, Debug)]
-pub(super) enum Entries {
+pub(crate) enum Entries {
     Words(Row),
     Values(Vec<f64>),
 }
@@ -135,17 +156,54 @@ pub(crate) struct Rules {
 #[must_use]
 pub struct ModelBuilder<const N: usize> {
     pub(super) alphabets: [Alphabet; N],
-    pub(super) start: Row,
-    pub(super) states: Vec<State<N>>,
-    pub(super) tables: Vec<(String, Entries)>,
+    pub(crate) start: Row,
+    pub(crate) states: Vec<State<N>>,
+    pub(crate) tables: Vec<(String, Entries)>,
+    pub(super) signals: Vec<Signal>,
     pub(super) normalized: bool,
     pub(super) rules: Rules,
+}
+
+impl<const N: usize> Model<N> {
+    /// A description with this model's states and present probabilities, but no training rules.
+    pub(crate) fn to_builder(&self) -> ModelBuilder<N> {
+        let structure = &self.structure;
+        let row = |row: &std::ops::Range<usize>| {
+            row.clone()
+                .map(|index| (structure.transition_names(index).1.to_owned(), self.probabilities[index]))
+                .collect()
+        };
+        let values = |table: &super::Table| {
+            (table.name.clone(), Entries::Values(self.probabilities[table.parameters()].to_vec()))
+        };
+        ModelBuilder {
+            start: row(&structure.rows[0]),
+            states: structure
+                .states
+                .iter()
+                .zip(&structure.rows[1..])
+                .map(|(state, next)| State { next: row(next), ..state.clone() })
+                .collect(),
+            tables: structure.tables.iter().map(values).collect(),
+            signals: structure.signals.clone(),
+            normalized: structure.normalized,
+            ..ModelBuilder::new(structure.alphabets.clone())
+        }
+    }
 }
 
 impl<const N: usize> ModelBuilder<N> {
     pub(super) fn new(alphabets: [Alphabet; N]) -> Self {
         let (start, states, tables) = Default::default();
-        Self { alphabets, start, states, tables, normalized: true, rules: Rules::default() }
+        Self {
+            alphabets,
+            start,
+            states,
+            tables,
+            signals: Vec::new(),
+            normalized: true,
+            rules: Rules::default(),
+        }
     }
 
     /// Adds the probabilities of the first state.
@@ -175,6 +233,37 @@ impl<const N: usize> ModelBuilder<N> {
     pub fn emission_values(mut self, table: &str, values: impl IntoIterator<Item = f64>) -> Self {
         self.tables.push((table.into(), Entries::Values(values.into_iter().collect())));
         self
+    }
+
+    /// Adds a signal: natural-log weights for a window of letters, which training leaves alone. Each
+    /// row scores one position by its letter and the `order` letters before it, in alphabet order,
+    /// and minus infinity forbids. Any other sum is raised to `floor`.
+    pub fn signal(
+        mut self,
+        name: &str,
+        order: usize,
+        floor: f64,
+        rows: impl IntoIterator<Item = Vec<f64>>,
+    ) -> Self {
+        self.signals.push(Signal { name: name.into(), order, floor, rows: rows.into_iter().collect() });
+        self
+    }
+
+    /// Leaves out the marked states, the transitions to them, and the tables that only they use.
+    pub(crate) fn without(mut self, is_dropped: impl Fn(usize, &State<N>) -> bool) -> Self {
+        let dropped: Vec<String> = self
+            .states
+            .iter()
+            .enumerate()
+            .filter(|(index, state)| is_dropped(*index, state))
+            .map(|entry| entry.1.name.clone())
+            .collect();
+        self.states.retain(|state| !dropped.contains(&state.name));
+        for row in self.states.iter_mut().map(|state| &mut state.next).chain([&mut self.start]) {
+            row.retain(|(to, _)| !dropped.contains(to));
+        }
+        self.tables.retain(|(name, _)| self.states.iter().any(|state| state.emit.as_ref() == Some(name)));
+        self.unnormalized()
     }
 
     /// Takes the numbers as weights that need not sum to one. Such a model scores, decodes and

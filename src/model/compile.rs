@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::builder::{Entries, Row};
+use super::signal::check_signals;
 use super::{
     END, Flaw, Model, ModelBuilder, START, State, Structure, Table, Transition, Tying, Window, graph,
 };
@@ -14,9 +15,13 @@ const MAX_WINDOW: usize = 32;
 const MAX_TABLE_WORDS: usize = 1 << 22;
 const MAX_PARAMETERS: usize = 1 << 24;
 
+/// The first state that uses a table, and the words that it reads; nothing if no state does.
+type Shape<'a> = Option<(&'a str, Vec<Window>)>;
+
 impl<const N: usize> ModelBuilder<N> {
     pub(super) fn compile(self) -> Result<Model<N>, Flaw> {
         let index_of = self.index_states()?;
+        check_signals(&self.signals, &self.states, &self.alphabets)?;
         let (mut transitions, mut probabilities, mut rows) = (Vec::new(), Vec::new(), Vec::new());
         let next = self.states.iter().enumerate().map(|(index, state)| (Some(index), &state.next));
         for (from, row) in [(None, &self.start)].into_iter().chain(next) {
@@ -37,6 +42,7 @@ impl<const N: usize> ModelBuilder<N> {
             transitions,
             rows,
             tables,
+            signals: self.signals,
             has_end,
             normalized: self.normalized,
             rules: self.rules,
@@ -83,6 +89,12 @@ impl<const N: usize> ModelBuilder<N> {
                     &format!("a state sees at most {MAX_WINDOW} letters of a tape, context included"),
                 );
             }
+            if !(1..=MAX_WINDOW).contains(&state.repeat) || !state.reads[tape].is_multiple_of(state.repeat) {
+                return flaw(
+                    "repeat",
+                    "the letters read from each tape must be a multiple of `repeat`, which is at least 1",
+                );
+            }
             if state.reads[tape] == 0 && state.context[tape] > 0 {
                 return flaw("context", "a state has context only on tapes that it reads");
             }
@@ -106,7 +118,7 @@ impl<const N: usize> ModelBuilder<N> {
                 return Err(Flaw::new(&["emissions", name], "the table is defined twice"));
             }
         }
-        let mut shapes: Vec<Option<(&str, Vec<Window>)>> = vec![None; self.tables.len()];
+        let mut shapes: Vec<Shape> = vec![None; self.tables.len()];
         let mut table_of_state = vec![None; self.states.len()];
         for (state, table) in self.states.iter().zip(&mut table_of_state) {
             let Some(name) = &state.emit else { continue };
@@ -124,7 +136,7 @@ impl<const N: usize> ModelBuilder<N> {
             }
             *table = Some(index);
         }
-        let compile = |((name, entries), shape): (&(String, Entries), Option<(&str, Vec<Window>)>)| {
+        let compile = |((name, entries), shape): (&(String, Entries), Shape)| {
             let (_, windows) =
                 shape.ok_or_else(|| Flaw::new(&["emissions", name], "no state emits from this table"))?;
             let mut table = Table { name: name.clone(), windows, offset: probabilities.len(), listed: None };

@@ -7,6 +7,7 @@ mod graph;
 mod parameters;
 mod read;
 mod sample;
+mod signal;
 mod table;
 mod write;
 
@@ -16,6 +17,7 @@ use std::sync::Arc;
 pub use builder::{ModelBuilder, State, Symmetry};
 pub(crate) use parameters::{Class, Component, Tying, class_sum};
 pub use read::ModelFile;
+pub(crate) use signal::SIGNAL_REACH;
 pub(crate) use table::{Table, Window};
 pub(crate) use write::hex;
 
@@ -47,7 +49,7 @@ pub struct Model<const N: usize> {
 }
 
 /// All of a model that training leaves alone.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Structure<const N: usize> {
     pub alphabets: [Alphabet; N],
     pub states: Vec<State<N>>,
@@ -58,6 +60,7 @@ pub(crate) struct Structure<const N: usize> {
     /// The parameters of `start`, then of each state's `next`.
     pub rows: Vec<Range<usize>>,
     pub tables: Vec<Table>,
+    pub signals: Vec<signal::Signal>,
     /// Whether a state names `end`. If none does, a path may stop after any emitting state.
     pub has_end: bool,
     pub normalized: bool,
@@ -111,6 +114,18 @@ impl<const N: usize> Model<N> {
         let encode =
             |tape: usize| Sequence::new(&(tape + 1).to_string(), &self.alphabets()[tape], &texts[tape]);
         try_array(encode).map(Record::new)
+    }
+
+    /// The model with a prior centred on its present probabilities in place of any other, worth
+    /// `strength` observations for each outcome of each distribution. It is for use in memory: the
+    /// file does not hold this prior.
+    pub(crate) fn with_own_prior(&self, strength: f64) -> Self {
+        let mut structure = Structure::clone(&self.structure);
+        let counts = |all: Range<usize>| {
+            all.clone().map(move |index| strength * all.len() as f64 * self.probabilities[index])
+        };
+        structure.tying.priors = self.structure.distributions().flat_map(counts).collect();
+        Self { structure: Arc::new(structure), probabilities: self.probabilities.clone() }
     }
 
     pub(crate) fn with_probabilities(&self, probabilities: Vec<f64>) -> Self {

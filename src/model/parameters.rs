@@ -27,7 +27,7 @@ pub(crate) struct Component {
 pub(crate) struct Tying {
     pub components: Vec<Component>,
     /// The prior's count for each parameter; empty if there are no priors.
-    priors: Vec<f64>,
+    pub(super) priors: Vec<f64>,
 }
 
 impl Component {

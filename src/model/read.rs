@@ -76,8 +76,8 @@ fn offset_of(value: &DeValue, keys: &[String]) -> Option<usize> {
 }
 
 fn check_format(root: &Node) -> Result<(), Flaw> {
-    root.check_keys(&["format", "tapes", START, "normalized", "states", "emissions", "training"]).or_else(
-        |flaw| {
+    root.check_keys(&["format", "tapes", START, "normalized", "states", "emissions", "signals", "training"])
+        .or_else(|flaw| {
             // A later format may well have keys that this release does not know.
             if root.get("format").and_then(|format| format.count().ok()).is_some_and(|format| format > FORMAT)
             {
@@ -85,8 +85,7 @@ fn check_format(root: &Node) -> Result<(), Flaw> {
             } else {
                 Err(flaw)
             }
-        },
-    )?;
+        })?;
     let format = root.required("format")?;
     match format.count()? {
         FORMAT => Ok(()),
@@ -112,6 +111,16 @@ fn describe<const N: usize>(root: &Node) -> Result<ModelBuilder<N>, Flaw> {
             None => builder.emissions(name, table.row()?),
         };
     }
+    for (name, signal) in root.section("signals")? {
+        signal.check_keys(&["order", "floor", "scores"])?;
+        let floor = signal.get("floor").map_or(Ok(f64::NEG_INFINITY), |floor| floor.number())?;
+        builder = builder.signal(
+            name,
+            signal.required("order")?.count()?,
+            floor,
+            signal.required("scores")?.list(|row| row.list(Node::number))?,
+        );
+    }
     root.get("training").map_or(Ok(builder.clone()), |rules| training(builder, &rules))
 }
 
@@ -130,7 +139,7 @@ fn alphabet(node: &Node) -> Result<Alphabet, Flaw> {
 }
 
 fn state<const N: usize>(name: &str, node: &Node) -> Result<State<N>, Flaw> {
-    node.check_keys(&["reads", "emit", "next", "context", "reverse", "label"])?;
+    node.check_keys(&["reads", "emit", "next", "context", "reverse", "repeat", "signals", "label"])?;
     let mut state =
         State::new(name, node.required("reads")?.per_tape(Node::count)?).next(node.required("next")?.row()?);
     if let Some(table) = node.get("emit") {
@@ -141,6 +150,20 @@ fn state<const N: usize>(name: &str, node: &Node) -> Result<State<N>, Flaw> {
     }
     if node.get("reverse").map_or(Ok(false), |flag| flag.flag())? {
         state = state.reverse();
+    }
+    if let Some(repeat) = node.get("repeat") {
+        state = state.repeat(repeat.count()?);
+    }
+    for usage in node.get("signals").map_or(Ok(Vec::new()), |signals| signals.items())? {
+        usage.check_keys(&["name", "tape", "at", "reverse"])?;
+        let (tape, reverse) =
+            (usage.required("tape")?.count()?, usage.get("reverse").map_or(Ok(false), |flag| flag.flag())?);
+        state = state.signal(
+            usage.required("name")?.text()?,
+            tape.wrapping_sub(1),
+            usage.required("at")?.integer()?,
+            reverse,
+        );
     }
     match node.get("label") {
         Some(labels) if labels.value.is_array() => Ok(state.labels(labels.per_tape(Node::text)?)),
@@ -254,16 +277,22 @@ impl<'a> Node<'a> {
         self.value.as_bool().ok_or_else(|| self.expected("true or false"))
     }
 
-    fn count(&self) -> Result<usize, Flaw> {
+    fn integer(&self) -> Result<isize, Flaw> {
         let integer = self.value.as_integer().ok_or_else(|| self.expected("a whole number"))?;
-        usize::from_str_radix(integer.as_str(), integer.radix())
-            .map_err(|_| self.flaw(format!("{} is negative or too large", integer.as_str())))
+        isize::from_str_radix(integer.as_str(), integer.radix())
+            .map_err(|_| self.flaw(format!("{} is too large", integer.as_str())))
+    }
+
+    fn count(&self) -> Result<usize, Flaw> {
+        self.integer().and_then(|integer| {
+            usize::try_from(integer).map_err(|_| self.flaw(format!("{integer} is negative")))
+        })
     }
 
     fn number(&self) -> Result<f64, Flaw> {
         match self.value.as_float() {
             Some(float) => float.as_str().parse().map_err(|_| self.expected("a number")),
-            None if self.value.is_integer() => self.count().map(|count| count as f64),
+            None if self.value.is_integer() => self.integer().map(|integer| integer as f64),
             None => Err(self.expected("a number")),
         }
     }

@@ -29,7 +29,9 @@ impl<const N: usize> Model<N> {
                 break;
             };
             path.push(state);
-            self.emit(state, &windows[state], &mut tapes, &mut random)?;
+            for _ in 0..structure.states[state].repeat {
+                self.emit(state, &windows[state], &mut tapes, &mut random)?;
+            }
         }
         if length.is_none() && tapes.iter().any(|tape| tape.len() >= MAX_LETTERS) {
             bail!(Limit, "a path did not reach `end` within {MAX_LETTERS} letters; give a length");
@@ -46,10 +48,14 @@ impl<const N: usize> Model<N> {
         if !structure.normalized {
             bail!(Model, "the model holds weights, not probabilities, so it cannot be sampled from");
         }
-        if let Some(state) = structure.states.iter().find(|state| state.reverse && state.context != [0; N]) {
+        if let Some(state) = structure
+            .states
+            .iter()
+            .find(|state| state.reverse && state.context != [0; N] || !state.signals.is_empty())
+        {
             bail!(
                 Model,
-                "the state `{}` depends on letters that follow it, so it cannot be sampled from",
+                "the state `{}` has a signal or depends on letters that follow it, so it cannot be sampled from",
                 state.name()
             );
         }

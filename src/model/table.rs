@@ -19,7 +19,7 @@ impl Window {
         let window = |tape: usize| Self {
             alphabet: alphabets[tape].clone(),
             context: state.context[tape],
-            letters: state.reads[tape],
+            letters: state.reads[tape] / state.repeat,
         };
         (0..N).filter(|&tape| state.reads[tape] > 0).map(|tape| (tape, window(tape))).collect()
     }

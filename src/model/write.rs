@@ -5,6 +5,7 @@ use std::ops::Range;
 use sha2::{Digest, Sha256};
 
 use super::read::FORMAT;
+use super::signal::SignalUse;
 use super::{Model, State, Symmetry, Table};
 use crate::alphabet::Alphabet;
 
@@ -56,6 +57,15 @@ impl<const N: usize> Model<N> {
             text += &format!("next = {}\n", self.row_text(row.clone()));
         }
         text.extend(structure.tables.iter().map(|table| self.table_text(table)));
+        for signal in &structure.signals {
+            let rows = lines(signal.rows.iter().map(|row| format!("{row:?}")));
+            text += &format!(
+                "\n[signals.{}]\norder = {}\nfloor = {:?}\nscores = {rows}\n",
+                key(&signal.name),
+                signal.order,
+                signal.floor
+            );
+        }
         text + &self.rules_text()
     }
 
@@ -122,6 +132,21 @@ fn state_text<const N: usize>(state: &State<N>) -> String {
     }
     if state.reverse {
         text += "reverse = true\n";
+    }
+    if state.repeat != 1 {
+        text += &format!("repeat = {}\n", state.repeat);
+    }
+    if !state.signals.is_empty() {
+        let usage = |usage: &SignalUse| {
+            let strand = if usage.reverse { ", reverse = true" } else { "" };
+            format!(
+                "{{ name = {}, tape = {}, at = {}{strand} }}",
+                quote(&usage.name),
+                usage.tape + 1,
+                usage.at
+            )
+        };
+        text += &format!("signals = {}\n", lines(state.signals.iter().map(usage)));
     }
     if let Some(table) = &state.emit {
         text += &format!("emit = {}\n", quote(table));

@@ -1,11 +1,13 @@
 //! What the engine is run on: one sequence a tape, and what else is known along the tapes.
 
+mod entry;
 mod labels;
 mod sequence;
 mod track;
 
 use std::ops::Range;
 
+pub use entry::Entry;
 pub use labels::Labels;
 pub use sequence::Sequence;
 pub use track::Track;

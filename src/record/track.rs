@@ -31,6 +31,7 @@ pub(crate) struct Weights {
     pub least: f64,
     /// The greatest weight, or 1 if that is higher. Infinite if any is negative or not finite.
     pub greatest: f64,
+    pub has_zero: bool,
 }
 
 impl FromIterator<f64> for Weights {
@@ -41,7 +42,7 @@ impl FromIterator<f64> for Weights {
             least = value.min(least);
             greatest = if value > 0.0 { value.max(greatest) } else { f64::INFINITY };
         }
-        Self { values, least, greatest }
+        Self { has_zero: values.contains(&0.0), values, least, greatest }
     }
 }
 

@@ -12,6 +12,8 @@ const PROCESS: u64 = 7 << 20;
 #[derive(Debug)]
 pub(crate) struct Budget {
     pub total: u64,
+    /// What is kept to where possible.
+    preferred: u64,
     in_use: Mutex<u64>,
     released: Condvar,
 }
@@ -24,7 +26,20 @@ pub(crate) struct Permit<'a> {
 
 impl Budget {
     pub fn new(total: u64) -> Self {
-        Self { total, in_use: Mutex::new(0), released: Condvar::new() }
+        Self { total, preferred: total, in_use: Mutex::new(0), released: Condvar::new() }
+    }
+
+    pub fn preferring(self, bytes: u64) -> Self {
+        Self { preferred: bytes.min(self.total), ..self }
+    }
+
+    /// What one job should keep to. Under a preference that leaves room for a second beside it.
+    pub fn preferred_for_one(&self) -> u64 {
+        if self.preferred < self.total { self.preferred_for_jobs() / 2 } else { self.for_jobs() }
+    }
+
+    fn preferred_for_jobs(&self) -> u64 {
+        Self::new(self.preferred).for_jobs()
     }
 
     /// Three quarters of the least of the machine's memory, the control group's limit and the
@@ -37,7 +52,7 @@ impl Budget {
 
     /// The part that is left for the records in flight and their results.
     pub fn batch(&self) -> u64 {
-        (self.total / 8).min(64 << 20)
+        (self.total / 16).min(64 << 20)
     }
 
     /// The part that jobs share.
@@ -48,13 +63,14 @@ impl Budget {
     /// The least budget, in whole MiB, that leaves `bytes` for jobs.
     pub fn needed_for(bytes: f64) -> f64 {
         let rest = bytes + PROCESS as f64;
-        ((rest * 8.0 / 7.0).min(rest + f64::from(64 << 20)) / f64::from(1 << 20)).ceil() * f64::from(1 << 20)
+        ((rest * 16.0 / 15.0).min(rest + f64::from(64 << 20)) / f64::from(1 << 20)).ceil()
+            * f64::from(1 << 20)
     }
 
     /// Waits until `bytes` are free, or until nothing else runs.
     pub fn reserve(&self, bytes: u64) -> Permit<'_> {
         let in_use = self.in_use.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_full = |in_use: &mut u64| *in_use > 0 && *in_use + bytes > self.for_jobs();
+        let is_full = |in_use: &mut u64| *in_use > 0 && *in_use + bytes > self.preferred_for_jobs();
         *self.released.wait_while(in_use, is_full).unwrap_or_else(PoisonError::into_inner) += bytes;
         Permit { budget: self, bytes }
     }

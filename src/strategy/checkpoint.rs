@@ -99,11 +99,16 @@ impl<K, R> Replay<'_, K, R> {
         if schedule.levels == 1 || slices.len() <= schedule.room * schedule.depth {
             let table = self.kernel.sweep(seed, slices.clone(), corner, Keep::All);
             if self.total.is_none() {
-                self.total =
-                    Some(output(self.kernel.trellis(), 0, |node| self.kernel.value(&table, node, last)));
+                let (trellis, value) = (self.kernel.trellis(), |node| self.kernel.value(&table, node, last));
+                self.total = Some(if K::IS_BEST {
+                    output(trellis, 0, |node| value(node).cast::<true>()).cast()
+                } else {
+                    output(trellis, 0, value)
+                });
                 self.retreat.begin(self.kernel, &table);
             }
-            return self.retreat.cross(self.kernel, &table, slices);
+            self.retreat.cross(self.kernel, &table, slices);
+            return self.kernel.recycle(table);
         }
         let blocks = schedule.blocks(slices);
         let mut checkpoints: Vec<K::Slices> = Vec::new();

@@ -206,7 +206,7 @@ impl<const N: usize> Planner<N> {
             Arithmetic::Chain => cells * (6.0 + 0.5 * self.width + 0.07 * self.edges),
             Arithmetic::Single | Arithmetic::Double => {
                 let width = if self.arithmetic == Arithmetic::Single { 1.0 } else { 2.0 };
-                let tiled = if N == 2 && !keeps_all { 0.4 } else { 1.0 };
+                let tiled = if N == 2 && self.depth <= 8 && !keeps_all { 0.4 } else { 1.0 };
                 cells * width * tiled * (0.11 * self.edges + 0.2 * self.nodes)
                     + runs * (40.0 + 10.0 * self.nodes + 2.0 * self.edges)
             }
@@ -256,7 +256,10 @@ impl<const N: usize> Planner<N> {
             Arithmetic::Chain => {
                 4.0 * 8.0 * (32.0 * self.width).max(f64::from(1 << 15)) + self.nodes * 16.0 * 128.0
             }
-            _ if N == 2 => 3.0 * depth * self.slice_bytes() + 3.0 * self.threads * tile,
+            _ if N == 2 => {
+                3.0 * depth * self.slice_bytes()
+                    + 3.0 * self.threads.min((self.extent.slice_cells / 1000.0).ceil()) * tile
+            }
             _ => (2.0 * depth + 1.0) * self.slice_bytes(),
         }
     }

@@ -37,7 +37,7 @@ struct Stored {
 }
 
 impl<const N: usize> Counts<N> {
-    pub(super) fn new(model: &Model<N>) -> Self {
+    pub(crate) fn new(model: &Model<N>) -> Self {
         let values = vec![0.0; model.probabilities.len()];
         Self {
             model: model.clone(),
@@ -64,6 +64,30 @@ impl<const N: usize> Counts<N> {
         self.records += 1;
         record.counts.into_iter().for_each(|(parameter, count)| self.values[parameter as usize] += count);
         Ok(())
+    }
+
+    /// Adds another model's counts of the transitions and tables that this one has by the same names.
+    pub(crate) fn add_by_name(&mut self, other: &Self) {
+        let structure = &self.model.structure;
+        for ((from, to, _), count) in other.model.transitions().zip(&other.values) {
+            structure.transition_index(from, to).into_iter().for_each(|index| self.values[index] += count);
+        }
+        for theirs in &other.model.structure.tables {
+            let ours = structure.table(&theirs.name).map_or(0..0, |table| table.parameters());
+            ours.zip(&other.values[theirs.parameters()])
+                .for_each(|(index, count)| self.values[index] += count);
+        }
+        self.log_likelihood += other.log_likelihood;
+    }
+
+    /// With each transition's count replaced by its mean with that of its `twin`, if it has one.
+    pub(crate) fn averaged_with(&self, twin: impl Fn(&str, &str) -> (String, String)) -> Self {
+        let mut averaged = self.clone();
+        for ((from, to, _), count) in self.model.transitions().zip(&mut averaged.values) {
+            let (from, to) = twin(from, to);
+            *count = self.transition(&from, &to).map_or(*count, |other| count.midpoint(other));
+        }
+        averaged
     }
 
     /// The summed log likelihood of the records that were counted.

@@ -168,7 +168,8 @@ impl Engine {
         let coded =
             windows.iter().filter(|(reads, context, reverse)| reads[0] + context[0] > 1 || *reverse).count();
         let labels = model.structure.labels(0).len();
-        let bytes_a_letter = 1 + 4 * coded + if labels > 0 { 1 + labels * coded } else { 0 };
+        let signals: usize = model.states().iter().map(|state| state.signals.len()).sum();
+        let bytes_a_letter = 1 + 4 * coded + 24 * signals + if labels > 0 { 1 + labels * coded } else { 0 };
         self.budget.for_jobs().saturating_sub(3 << 20) as usize / bytes_a_letter * 3 / 4
     }
 

@@ -44,7 +44,7 @@ pub(super) fn all_counters<const N: usize>(model: &Model<N>) -> Vec<Class> {
 }
 
 /// The counters of each pass. Without counters there is still one pass, for the likelihood.
-pub(super) fn passes(counters: Counters<'_>, per_pass: usize) -> impl Iterator<Item = Counters<'_>> {
+pub(super) fn passes<T>(counters: &[T], per_pass: usize) -> impl Iterator<Item = &[T]> {
     counters.chunks(per_pass).chain(counters.is_empty().then_some(counters))
 }
 
@@ -64,7 +64,7 @@ fn tally<'a, const N: usize>(
         }
     };
     let total = match choice {
-        None => spread(job, &binding.trellis, &mut tally),
+        None => spread(job, &binding.trellis, 0.0, &mut tally),
         Some(choice) => trace(job, &binding.trellis, vec![(choice, &mut tally)]),
     };
     (tally, total)
@@ -101,15 +101,33 @@ impl Engine {
         paths: Paths,
     ) -> Result<(f64, Vec<Vec<f64>>)> {
         let binding = self.bind(model, record)?;
-        let demand =
-            Demand::new(if let Paths::All = paths { Work::Posteriors } else { Work::Paths }, binding.bytes);
-        let (mut tally, total) =
-            self.run(record, &binding, demand, |job| tally(job, &binding, paths, 0, true))?;
-        if total.is_zero() {
-            return Err(impossible(&record.place()));
-        }
-        tally.factors.truncate(binding.track_count);
-        Ok((total.ln(), tally.factors))
+        let tracks = &binding.trellis.factors[..binding.track_count];
+        let entries = tracks
+            .iter()
+            .enumerate()
+            .flat_map(|(track, factor)| (0..factor.weights.values.len()).map(move |entry| (track, entry)));
+        let work = if let Paths::All = paths {
+            Work::Counts(tracks.iter().map(|factor| factor.weights.values.len()).sum())
+        } else {
+            Work::Paths
+        };
+        let count = |job: &Job| {
+            let Some(per_pass) = job.strategy.counters() else {
+                let (mut tally, total) = tally(job, &binding, paths, 0, true);
+                tally.factors.truncate(tracks.len());
+                return (tally.factors, total);
+            };
+            let (entries, mut counts, mut total) =
+                (entries.clone().collect::<Vec<_>>(), vec![Vec::new(); tracks.len()], Wide::ZERO);
+            for some in passes(&entries, per_pass) {
+                let outputs = job.forward(&binding.with_track_counters(some));
+                some.iter().zip(outputs.counts()).for_each(|(&(track, _), count)| counts[track].push(count));
+                total = outputs.likelihood();
+            }
+            (counts, total)
+        };
+        let (counts, total) = self.run(record, &binding, Demand::new(work, binding.bytes), count)?;
+        if total.is_zero() { Err(impossible(&record.place())) } else { Ok((total.ln(), counts)) }
     }
 
     /// The counts of record number `index`. Linear strategies count only `counters`.

@@ -12,5 +12,6 @@ mod update;
 
 pub use counts::Counts;
 pub use estep::Counting;
+pub(crate) use expect::Paths;
 pub use stream::CountStream;
 pub use trainer::{Iteration, Method, Trainer, Training};

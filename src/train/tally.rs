@@ -46,10 +46,10 @@ impl<'a, const N: usize> Tally<'a, N> {
         match &factor.axes[..] {
             _ if sums.is_empty() => {}
             [axis] if axis.tape == N.saturating_sub(2) => {
-                axis.codes.zip(first[axis.tape], masses.iter(), |mass, code| sums[code] += mass)
+                axis.zip(first[axis.tape], masses.iter(), |mass, code| sums[code] += mass)
             }
             [axis] if axis.tape == N - 1 => {
-                axis.codes.zip(first[N - 1] + 1 - masses.len(), masses.iter().rev(), |mass, code| {
+                axis.zip(first[N - 1] + 1 - masses.len(), masses.iter().rev(), |mass, code| {
                     sums[code] += mass
                 })
             }
@@ -65,6 +65,10 @@ impl<'a, const N: usize> Tally<'a, N> {
 impl<const N: usize> Observer<N> for Tally<'_, N> {
     fn node(&mut self, node: usize, first: Cell<N>, masses: &[f64]) {
         self.binding.trellis.nodes[node].factors.iter().for_each(|&factor| self.add(factor, first, masses));
+    }
+
+    fn only_sums(&self) -> bool {
+        true
     }
 
     fn edge_total(&mut self, edge: usize, mass: f64) {

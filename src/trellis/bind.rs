@@ -1,6 +1,7 @@
 //! Building the trellis of a model and a record.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
@@ -9,7 +10,7 @@ use super::emission::{Emission, Windows};
 use super::{Axis, Codes, Edge, Factor, Trellis};
 use crate::error::{Result, bail, error, suggestion};
 use crate::lattice::{Lattice, Order};
-use crate::model::{Model, State, Window};
+use crate::model::{Model, SIGNAL_REACH, State, Window};
 use crate::record::{Record, Target, Track};
 
 /// With several tapes, positions and exponents are 32-bit numbers.
@@ -22,7 +23,6 @@ pub(crate) struct Binding<'a, const N: usize> {
     /// Factor `i` of the trellis is track `i` of the record; the emissions' factors follow.
     pub track_count: usize,
     pub emissions: Vec<Emission>,
-    pub emission_of_node: Vec<Option<usize>>,
     /// Absent for the free stop of a model without `end`.
     pub parameter_of_edge: Vec<Option<usize>>,
     /// The memory that the record and its factors take.
@@ -42,13 +42,13 @@ impl<'a, const N: usize> Binding<'a, N> {
             trellis: Trellis { lattice, nodes, edges, factors, outputs },
             track_count: record.tracks.len(),
             emissions: Vec::new(),
-            emission_of_node: Vec::new(),
             parameter_of_edge: Vec::new(),
             bytes: record.bytes(),
         };
         let mut state_factors = vec![SmallVec::new(); model.states().len()];
         let transition_factors = binding.bind_tracks(record, &mut state_factors)?;
         binding.bind_emissions(record, &mut state_factors)?;
+        binding.bind_signals(record, &mut state_factors);
         binding.bind_labels(record, &mut state_factors);
         binding.bind_graph(state_factors, &transition_factors);
         binding.bytes +=
@@ -115,34 +115,77 @@ impl<'a, const N: usize> Binding<'a, N> {
         let mut all_windows: HashMap<_, Arc<Windows>> = HashMap::new();
         let mut emission_of = HashMap::new();
         for &index in &structure.order {
-            let (state, Some(table)) = (&structure.states[index], structure.table_of_state[index]) else {
-                self.emission_of_node.push(None);
-                continue;
-            };
-            let emission =
-                *emission_of.entry((table, state.reads, state.reverse)).or_insert(self.emissions.len());
-            if emission == self.emissions.len() {
-                let mut parts = Vec::new();
-                for (tape, window) in Window::of(state, &structure.alphabets) {
-                    let key = (tape, window.context, window.letters, state.reverse);
-                    if let std::collections::hash_map::Entry::Vacant(slot) = all_windows.entry(key) {
-                        self.bytes += slot
-                            .insert(Arc::new(Windows::new(
-                                &record.sequences()[tape],
-                                &window,
-                                state.reverse,
-                            )?))
-                            .bytes();
+            let state = &structure.states[index];
+            for (table, back) in structure.table_of_state[index]
+                .into_iter()
+                .flat_map(|table| (0..state.repeat).map(move |back| (table, back)))
+            {
+                let key = (table, state.reads.map(|letters| letters > 0), state.reverse, back);
+                let emission = *emission_of.entry(key).or_insert(self.emissions.len());
+                if emission == self.emissions.len() {
+                    let mut parts = Vec::new();
+                    for (tape, window) in Window::of(state, &structure.alphabets) {
+                        let key = (tape, window.context, window.letters, state.reverse);
+                        if let Entry::Vacant(slot) = all_windows.entry(key) {
+                            self.bytes += slot
+                                .insert(Arc::new(Windows::new(
+                                    &record.sequences()[tape],
+                                    &window,
+                                    state.reverse,
+                                )?))
+                                .bytes();
+                        }
+                        parts.push((tape, Arc::clone(&all_windows[&key])));
                     }
-                    parts.push((tape, Arc::clone(&all_windows[&key])));
+                    self.emissions.push(Emission::new(&structure.tables[table], parts)?);
+                    self.trellis.add_factor(self.emissions[emission].factor(&self.model.probabilities, back));
                 }
-                self.emissions.push(Emission::new(&structure.tables[table], parts)?);
-                self.trellis.add_factor(self.emissions[emission].factor(&self.model.probabilities));
+                state_factors[index].push(self.track_count + emission);
             }
-            self.emission_of_node.push(Some(emission));
-            state_factors[index].push(self.track_count + emission);
         }
         Ok(())
+    }
+
+    /// A state's signals on one tape are multiplied into one factor, which is cheaper for kernels.
+    fn bind_signals(&mut self, record: &Record<N>, state_factors: &mut [SmallVec<[usize; 2]>]) {
+        let (structure, margin) = (&self.model.structure, 2 * SIGNAL_REACH);
+        let (mut weights_of, mut factor_of) = (HashMap::new(), HashMap::new());
+        for (state, factors) in structure.states.iter().zip(state_factors) {
+            for (tape, sequence) in record.sequences().iter().enumerate() {
+                // A window's start, counted from the position after the state has read.
+                let place = |at: isize, reverse| if reverse { -at } else { at - state.reads[tape] as isize };
+                let uses: Vec<_> = state
+                    .signals
+                    .iter()
+                    .filter(|usage| usage.tape == tape)
+                    .map(|usage| (&usage.name, usage.reverse, place(usage.at, usage.reverse)))
+                    .collect();
+                let mut product = || {
+                    let mut product = vec![1.0; sequence.len() + 1];
+                    for &(name, reverse, place) in &uses {
+                        let signal = structure.signals.iter().find(|signal| signal.name == *name);
+                        let weights = || {
+                            signal.map_or_else(Vec::new, |signal| {
+                                signal.weights(sequence.alphabet(), &sequence.symbols, reverse, margin)
+                            })
+                        };
+                        let weights = weights_of.entry((name, tape, reverse)).or_insert_with(weights);
+                        product
+                            .iter_mut()
+                            .zip(&weights[margin.wrapping_add_signed(place)..])
+                            .for_each(|(product, weight)| *product = f64::min(*product * weight, f64::MAX));
+                    }
+                    self.trellis.add_factor(Factor::along(
+                        tape,
+                        Codes::Position,
+                        product.into_iter().collect(),
+                    ))
+                };
+                if !uses.is_empty() {
+                    factors.push(*factor_of.entry((tape, uses.clone())).or_insert_with(&mut product));
+                }
+            }
+        }
     }
 
     /// A state that disagrees with the label of any letter that it reads has weight zero there.
@@ -262,16 +305,12 @@ fn track_factor<const N: usize>(track: &Track, record: &Record<N>) -> Result<Fac
             .ok_or_else(|| error!(Input, "a track is on tape {tape}, but tapes count from 0 to {}", N - 1))
     };
     let stride = track.letter_tape.as_ref().map_or(1, |(_, alphabet)| alphabet.symbol_count());
-    let mut axes: SmallVec<_> = smallvec![Axis { tape: track.tape, codes: Codes::Position, stride }];
+    let mut axes: SmallVec<_> = smallvec![Axis::new(track.tape, Codes::Position, stride)];
     if let Some((tape, alphabet)) = &track.letter_tape {
         if sequence(*tape)?.alphabet() != alphabet || *tape == track.tape {
             bail!(Input, "a track by letter needs a second tape in the alphabet {alphabet}");
         }
-        axes.push(Axis {
-            tape: *tape,
-            codes: Codes::Letters(Arc::clone(&sequence(*tape)?.symbols)),
-            stride: 1,
-        });
+        axes.push(Axis::new(*tape, Codes::Letters(Arc::clone(&sequence(*tape)?.symbols)), 1));
     }
     let (positions, needed) = (track.weights.values.len() / stride, sequence(track.tape)?.len() + 1);
     if positions != needed {

@@ -17,42 +17,36 @@ pub(crate) type Counters<'a> = &'a [Class];
 impl<const N: usize> Binding<'_, N> {
     /// The trellis whose output `1 + i`, divided by output 0, is the expected count of class `i`.
     pub fn with_counters(&self, counters: Counters) -> Trellis<N> {
-        let base = &self.trellis;
-        let mut trellis = base.clone();
+        let mut trellis = self.trellis.clone();
         for (class, shares) in counters.iter().zip(self.emission_shares(counters)) {
-            let mut factor_of = BTreeMap::new();
-            for (emission, share) in shares {
-                let factor = Factor {
-                    axes: self.emission_factor(emission).axes.clone(),
-                    weights: share.into_iter().collect(),
-                };
-                factor_of.insert(emission, trellis.add_factor(factor));
-            }
-            // An emission counter gains the whole new forward value, not only its self-loop as printed.
-            let mut gain_of = |(node, emission): (usize, &Option<usize>)| {
-                let factor = *factor_of.get(&(*emission)?)?;
-                Some(trellis.add_node(
-                    [0; N],
-                    [Edge { from: Some(node), weight: 1.0, factor: None }],
-                    smallvec![factor],
-                ))
+            let shares = shares.into_iter().map(|(emission, share)| (self.track_count + emission, share));
+            let is_counted = |edge: usize| {
+                self.parameter_of_edge[edge].is_some_and(|parameter| class.contains(&(parameter as u32)))
             };
-            let gains: Vec<Option<usize>> =
-                self.emission_of_node.iter().enumerate().map(&mut gain_of).collect();
-            let first_copy = trellis.nodes.len();
-            let inputs = |index: usize| {
-                let edge = base.edges[index];
-                let is_counted = self.parameter_of_edge[index]
-                    .is_some_and(|parameter| class.contains(&(parameter as u32)));
-                let carried =
-                    edge.from.into_iter().flat_map(|from| [Some(first_copy + from), gains[from]]).flatten();
-                carried.map(move |from| Edge { from: Some(from), ..edge }).chain(is_counted.then_some(edge))
+            trellis.add_counter(&self.trellis, shares, |edge| {
+                is_counted(edge).then_some(self.trellis.edges[edge])
+            });
+        }
+        trellis
+    }
+
+    /// The same for weights of tracks, each given by its track and its index there.
+    pub fn with_track_counters(&self, counters: &[(usize, usize)]) -> Trellis<N> {
+        let (base, mut trellis) = (&self.trellis, self.trellis.clone());
+        for &(track, entry) in counters {
+            let Factor { axes, weights } = &base.factors[track];
+            let only = |value: f64| {
+                (0..weights.values.len()).map(move |index| if index == entry { value } else { 0.0 })
             };
-            for node in &base.nodes {
-                trellis.add_node(node.step, node.inputs.clone().flat_map(inputs), node.factors.clone());
-            }
-            let output = trellis.add_edges(base.outputs[0].clone().flat_map(inputs));
-            trellis.outputs.push(output);
+            let factor =
+                Some(trellis.add_factor(Factor {
+                    axes: axes.clone(),
+                    weights: only(weights.values[entry]).collect(),
+                }));
+            let counted = |edge: usize| {
+                (base.edges[edge].factor == Some(track)).then_some(Edge { factor, ..base.edges[edge] })
+            };
+            trellis.add_counter(base, [(track, only(1.0).collect())].into_iter(), counted);
         }
         trellis
     }
@@ -82,5 +76,44 @@ impl<const N: usize> Binding<'_, N> {
             }
         }
         shares
+    }
+}
+
+impl<const N: usize> Trellis<N> {
+    /// Adds a copy of `base`, which this trellis begins with. The copy gains a share of the value
+    /// of each node that has one of the factors in `shares`, and what the `counted` edges carry.
+    fn add_counter(
+        &mut self,
+        base: &Self,
+        shares: impl Iterator<Item = (usize, Vec<f64>)>,
+        counted: impl Fn(usize) -> Option<Edge>,
+    ) {
+        // The gain is the whole new forward value, not only its self-loop as the paper prints it.
+        let mut gains = vec![Vec::new(); base.nodes.len()];
+        for (factor, share) in shares {
+            let share = self.add_factor(Factor {
+                axes: base.factors[factor].axes.clone(),
+                weights: share.into_iter().collect(),
+            });
+            for node in (0..base.nodes.len()).filter(|&node| base.nodes[node].factors.contains(&factor)) {
+                gains[node].push(self.add_node(
+                    [0; N],
+                    [Edge { from: Some(node), weight: 1.0, factor: None }],
+                    smallvec![share],
+                ));
+            }
+        }
+        let first_copy = self.nodes.len();
+        let inputs = |index: usize| {
+            let edge = base.edges[index];
+            let carried =
+                edge.from.into_iter().flat_map(|from| gains[from].iter().copied().chain([first_copy + from]));
+            carried.map(move |from| Edge { from: Some(from), ..edge }).chain(counted(index))
+        };
+        for node in &base.nodes {
+            self.add_node(node.step, node.inputs.clone().flat_map(inputs), node.factors.clone());
+        }
+        let output = self.add_edges(base.outputs[0].clone().flat_map(inputs));
+        self.outputs.push(output);
     }
 }

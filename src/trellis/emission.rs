@@ -34,6 +34,7 @@ type Mixture = SmallVec<[Term; 1]>;
 #[derive(Debug)]
 pub(super) struct Windows {
     codes: Codes,
+    letters: usize,
     mixtures: Vec<Mixture>,
 }
 
@@ -43,7 +44,7 @@ impl Windows {
         if span == 1 && !reverse && sequence.qualities.is_none() {
             let highest = sequence.symbols.iter().copied().fold(0, u8::max);
             let mixtures = (0..=highest).map(|symbol| mixture(window, &[(symbol, ABSENT)])).collect();
-            return Ok(Self { codes: Codes::Letters(Arc::clone(&sequence.symbols)), mixtures });
+            return Ok(Self { codes: Codes::Letters(Arc::clone(&sequence.symbols)), letters: 1, mixtures });
         }
         let reading = |letter: usize| match sequence.symbols.get(letter) {
             None => (ABSENT, ABSENT),
@@ -87,7 +88,7 @@ impl Windows {
         if mixtures.is_empty() {
             mixtures.push(Mixture::new());
         }
-        Ok(Self { codes: Codes::Words(Arc::new(codes)), mixtures })
+        Ok(Self { codes: Codes::Words(Arc::new(codes)), letters: window.letters, mixtures })
     }
 
     fn terms(&self) -> usize {
@@ -167,10 +168,12 @@ impl Emission {
         })
     }
 
-    pub(super) fn factor(&self, probabilities: &[f64]) -> Factor {
+    /// The factor of the word that ends `back` words before the cell.
+    pub(super) fn factor(&self, probabilities: &[f64], back: usize) -> Factor {
         let (mut axes, mut entries) = (SmallVec::new(), 1);
         for part in &self.parts {
-            axes.push(Axis { tape: part.tape, codes: part.windows.codes.clone(), stride: entries });
+            let shift = -((back * part.windows.letters) as isize);
+            axes.push(Axis { shift, ..Axis::new(part.tape, part.windows.codes.clone(), entries) });
             entries *= part.windows.mixtures.len();
         }
         let weight = |entry| {

@@ -19,7 +19,7 @@ pub(crate) enum Codes {
 
 impl Codes {
     #[inline]
-    pub fn at(&self, position: usize) -> usize {
+    fn at(&self, position: usize) -> usize {
         match self {
             Self::Position => position,
             Self::Letters(letters) => letters.get(position.wrapping_sub(1)).map_or(0, |&code| code.into()),
@@ -27,21 +27,7 @@ impl Codes {
         }
     }
 
-    /// Calls `visit` with each item and the code of its position, counting up from `first`.
-    #[inline]
-    pub fn zip<T>(&self, first: usize, items: impl Iterator<Item = T>, mut visit: impl FnMut(T, usize)) {
-        match self {
-            Self::Letters(letters) if first > 0 => {
-                items.zip(&letters[first - 1..]).for_each(|(item, &code)| visit(item, code.into()));
-            }
-            Self::Words(words) => {
-                items.zip(&words[first..]).for_each(|(item, &code)| visit(item, code as usize))
-            }
-            _ => items.zip(first..).for_each(|(item, position)| visit(item, self.at(position))),
-        }
-    }
-
-    pub fn is_same(&self, other: &Self) -> bool {
+    fn is_same(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Position, Self::Position) => true,
             (Self::Letters(a), Self::Letters(b)) => Arc::ptr_eq(a, b),
@@ -57,6 +43,40 @@ pub(crate) struct Axis {
     pub tape: usize,
     pub codes: Codes,
     pub stride: usize,
+    /// Added to a position before its code is looked up. Before the tape, the code is the first's.
+    pub shift: isize,
+}
+
+impl Axis {
+    pub fn new(tape: usize, codes: Codes, stride: usize) -> Self {
+        Self { tape, codes, stride, shift: 0 }
+    }
+
+    #[inline]
+    fn code(&self, position: usize) -> usize {
+        self.codes.at(position.saturating_add_signed(self.shift))
+    }
+
+    /// Calls `visit` with each item and the code of its position, counting up from `first`.
+    #[inline]
+    pub fn zip<T>(&self, first: usize, mut items: impl Iterator<Item = T>, mut visit: impl FnMut(T, usize)) {
+        let shifted = first as isize + self.shift;
+        items.by_ref().take((1 - shifted).max(0) as usize).for_each(|item| visit(item, self.codes.at(0)));
+        let first = shifted.max(1) as usize;
+        match &self.codes {
+            Codes::Position => items.zip(first..).for_each(|(item, position)| visit(item, position)),
+            Codes::Letters(letters) => {
+                items.zip(&letters[first - 1..]).for_each(|(item, &code)| visit(item, code.into()))
+            }
+            Codes::Words(words) => {
+                items.zip(&words[first..]).for_each(|(item, &code)| visit(item, code as usize))
+            }
+        }
+    }
+
+    pub fn has_same_codes(&self, other: &Self) -> bool {
+        self.shift == other.shift && self.codes.is_same(&other.codes)
+    }
 }
 
 /// A table of weights, indexed by the codes of a cell's positions.
@@ -68,12 +88,12 @@ pub(crate) struct Factor {
 
 impl Factor {
     pub fn along(tape: usize, codes: Codes, weights: Weights) -> Self {
-        Self { axes: smallvec::smallvec![Axis { tape, codes, stride: 1 }], weights }
+        Self { axes: smallvec::smallvec![Axis::new(tape, codes, 1)], weights }
     }
 
     #[inline]
     pub fn index(&self, cell: &[usize]) -> usize {
-        self.axes.iter().map(|axis| axis.codes.at(cell[axis.tape]) * axis.stride).sum()
+        self.axes.iter().map(|axis| axis.code(cell[axis.tape]) * axis.stride).sum()
     }
 
     #[inline]

@@ -1,12 +1,15 @@
 //! The `nhmm` command.
 
+mod align;
 mod check;
 mod counts;
 mod decode;
 mod figure;
+mod genes;
 mod options;
 mod output;
 mod plan;
+mod profile;
 mod progress;
 mod sample;
 mod score;
@@ -41,6 +44,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Align(align::Align),
+    #[command(subcommand)]
+    Genes(genes::Genes),
+    #[command(subcommand)]
+    Profile(profile::Profiles),
     Score(score::Score),
     Decode(decode::Decode),
     Counts(counts::Counts),
@@ -61,6 +69,9 @@ enum Command {
 
 fn run(command: &Command) -> Result<()> {
     match command {
+        Command::Align(command) => command.run(),
+        Command::Genes(command) => command.run(),
+        Command::Profile(command) => command.run(),
         Command::Score(command) => options::with_model(command),
         Command::Decode(command) => options::with_model(command),
         Command::Counts(command) => options::with_model(command),

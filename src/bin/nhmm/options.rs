@@ -6,7 +6,9 @@ use std::sync::Once;
 
 use clap::{Args, ValueEnum};
 use nhmm::io::{Annotation, SequenceFiles};
-use nhmm::{Band, Engine, Error, ErrorKind, Kernel, Model, ModelFile, Order, Precision, Result, Strategy};
+use nhmm::{
+    Alphabet, Band, Engine, Error, ErrorKind, Kernel, Model, ModelFile, Order, Precision, Result, Strategy,
+};
 
 use crate::output::{Output, misuse, warn};
 use crate::progress::describe_seconds;
@@ -55,6 +57,19 @@ enum OrderName {
     Rows,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum AlphabetName {
+    #[value(alias = "rna")]
+    Dna,
+    Protein,
+}
+
+impl From<AlphabetName> for Alphabet {
+    fn from(name: AlphabetName) -> Self {
+        if let AlphabetName::Dna = name { Self::dna() } else { Self::protein() }
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Engine")]
 pub struct EngineOptions {
@@ -97,6 +112,11 @@ impl EngineOptions {
         engine.threads(self.threads())
     }
 
+    /// The same, preferring plans within `bytes` unless a budget is given.
+    pub fn engine_within(&self, bytes: u64, repeats: usize) -> Engine {
+        if self.memory.is_some() { self.engine(repeats) } else { self.engine(repeats).prefer_memory(bytes) }
+    }
+
     pub fn threads(&self) -> usize {
         self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
     }
@@ -125,7 +145,7 @@ fn parse_size(text: &str) -> Result<u64, String> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum BandChoice {
+pub(crate) enum BandChoice {
     None,
     Auto,
     Width(usize),
@@ -167,6 +187,9 @@ pub struct Inputs {
     /// none, a width in letters around the diagonal, or auto: around anchors, for two tapes
     #[arg(long, default_value = "none")]
     band: BandChoice,
+    /// For two tapes: only paths through the upper-case columns of these aligned pairs count
+    #[arg(long, value_name = "FILE", conflicts_with = "band")]
+    guide: Option<PathBuf>,
     /// Only paths that agree with this BED or GFF3 file count; `2:FILE` is for the second tape
     #[arg(long, value_name = "[TAPE:]FILE")]
     labels: Vec<String>,
@@ -181,6 +204,9 @@ pub struct Inputs {
 impl Inputs {
     pub fn corpus<const N: usize>(&self, model: &Model<N>) -> Result<SequenceFiles<N>> {
         let mut corpus = self.unlabelled(model, &self.files)?;
+        if let Some(guide) = &self.guide {
+            corpus = corpus.guided(guide);
+        }
         let labels = self.label_files();
         for (index, (tape, path)) in labels.iter().enumerate() {
             if !(1..=N).contains(tape) || labels[..index].iter().any(|earlier| earlier.0 == *tape) {
@@ -226,7 +252,7 @@ impl Inputs {
     /// Every file that is read.
     pub fn paths(&self) -> Vec<PathBuf> {
         let labels = self.label_files().into_iter().map(|entry| entry.1);
-        self.files.iter().chain([&self.model]).cloned().chain(labels).collect()
+        self.files.iter().chain([&self.model]).chain(&self.guide).cloned().chain(labels).collect()
     }
 
     pub fn output(&self) -> Result<Output> {

@@ -48,17 +48,9 @@ impl ModelCommand for Sample {
             let (record, _) = model.sample(self.seed, index, self.length)?;
             for (tape, sequence) in record.sequences().iter().enumerate() {
                 let output = &mut outputs[if self.output.len() == N { tape } else { 0 }];
-                write_fasta(output, sequence.name(), &sequence.text())?;
+                write!(output, "{}", nhmm::io::fasta(sequence.name(), &sequence.text()))?;
             }
         }
         outputs.into_iter().try_for_each(Output::finish)
     }
-}
-
-/// Writes a record of ASCII text, 60 letters a line.
-pub fn write_fasta(output: &mut Output, header: &str, text: &str) -> Result<()> {
-    writeln!(output, ">{header}")?;
-    (0..text.len())
-        .step_by(60)
-        .try_for_each(|start| writeln!(output, "{}", &text[start..text.len().min(start + 60)]))
 }

@@ -5,7 +5,7 @@
 
 use super::Chain;
 use super::program::Program;
-use super::rows::{Direction, Rows, edge_products};
+use super::rows::{Direction, Rows, edge_products, sum_by_row};
 use crate::kernel::{Flow, Mass};
 
 /// Memory that is reused from chunk to chunk.
@@ -32,6 +32,7 @@ impl<const BEST: bool, const N: usize> Chain<'_, BEST, N> {
         for &Mass { cell, node, mass } in flow.pending.iter().filter(|mass| mass.cell[0] >= first) {
             values[index(cell[0], node)] += mass / forward[index(cell[0], node)];
         }
+        let has_few_rows = self.factors.has_few_rows();
         let (factors, factor_starts) = self.factors.rows(trellis, first..first + count);
         let rows = Rows {
             program,
@@ -48,14 +49,38 @@ impl<const BEST: bool, const N: usize> Chain<'_, BEST, N> {
         flow.pending.retain(|mass| mass.cell[0] < first);
 
         masses.resize(count, 0.0);
-        for (node, &slot) in slots.of_node.iter().enumerate() {
-            let column = |values| <[f64]>::iter(values).skip(depth * width + slot).step_by(width);
-            for (((mass, forward), backward), start) in
-                masses.iter_mut().zip(column(forward)).zip(column(values)).zip(factor_starts)
+        let (chunk, own) = (depth * width..forward.len(), |product: f64, factor: f64| {
+            product / factor.max(f64::MIN_POSITIVE)
+        });
+        if has_few_rows && flow.observer.only_sums() {
+            sum_by_row(
+                self.level,
+                [&forward[chunk.clone()], &values[chunk]],
+                factor_starts,
+                factors.len(),
+                products,
+            );
+            for start in (0..factors.len())
+                .step_by(width)
+                .filter(|&start| products[start..][..width].iter().any(|&sum| sum > 0.0))
             {
-                *mass = forward * backward / factors[start + slot].max(f64::MIN_POSITIVE);
+                let position = first + factor_starts.iter().take_while(|&&other| other != start).count();
+                for (node, slot) in slots.of_node.iter().enumerate() {
+                    flow.observer.node(
+                        node,
+                        [position; N],
+                        &[own(products[start + slot], factors[start + slot])],
+                    );
+                }
             }
-            flow.observer.node(node, [first; N], masses);
+        } else {
+            for (node, slot) in slots.of_node.iter().enumerate() {
+                for (row, (mass, start)) in masses.iter_mut().zip(factor_starts).enumerate() {
+                    let at = chunk.start + row * width + slot;
+                    *mass = own(forward[at] * values[at], factors[start + slot]);
+                }
+                flow.observer.node(node, [first; N], masses);
+            }
         }
 
         let mut links = program.links.iter().peekable();

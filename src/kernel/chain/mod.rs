@@ -180,6 +180,7 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
 
 impl<const BEST: bool, const N: usize> Kernel<N> for Chain<'_, BEST, N> {
     type Slices = Chunks;
+    const IS_BEST: bool = BEST;
 
     fn trellis(&self) -> &Trellis<N> {
         self.trellis

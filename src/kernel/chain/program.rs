@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use crate::trellis::{Codes, Trellis};
+use crate::trellis::{Axis, Codes, Trellis};
 
 pub(super) const LANES: usize = 4;
 pub(super) const MAX_PANEL: usize = 4;
@@ -131,7 +131,7 @@ impl Program {
 /// The nodes' factors, row by row.
 pub(super) struct FactorRows {
     /// For each kind of codes, a row for each code.
-    tables: Vec<(Codes, Vec<f64>)>,
+    tables: Vec<(Axis, Vec<f64>)>,
     /// The slot and the factor of those that would need too large a table.
     columns: Vec<(usize, usize)>,
     width: usize,
@@ -141,16 +141,16 @@ pub(super) struct FactorRows {
 
 impl FactorRows {
     pub fn new<const N: usize>(trellis: &Trellis<N>, slots: &Slots) -> Self {
-        let (mut tables, mut columns) = (Vec::<(Codes, Vec<f64>)>::new(), Vec::new());
+        let (mut tables, mut columns) = (Vec::<(Axis, Vec<f64>)>::new(), Vec::new());
         for (node, &slot) in trellis.nodes.iter().zip(&slots.of_node) {
             for &index in &node.factors {
                 let (codes, values) =
-                    (&trellis.factors[index].axes[0].codes, &trellis.factors[index].weights.values);
-                if values.len() * slots.width > MAX_TABLE {
+                    (&trellis.factors[index].axes[0], &trellis.factors[index].weights.values);
+                if values.len() * slots.width > MAX_TABLE || matches!(codes.codes, Codes::Position) {
                     columns.push((slot, index));
                     continue;
                 }
-                let at = tables.iter().take_while(|table| !table.0.is_same(codes)).count();
+                let at = tables.iter().take_while(|table| !table.0.has_same_codes(codes)).count();
                 if at == tables.len() {
                     tables.push((codes.clone(), vec![1.0; values.len() * slots.width]));
                 }
@@ -162,6 +162,11 @@ impl FactorRows {
             }
         }
         Self { tables, columns, width: slots.width, product: Vec::new(), starts: Vec::new() }
+    }
+
+    /// Whether all positions share a few rows.
+    pub fn has_few_rows(&self) -> bool {
+        matches!((&self.tables[..], &self.columns[..]), ([(_, table)], []) if table.len() <= 32 * self.width)
     }
 
     /// An array, and where in it the row of each position starts.
@@ -185,7 +190,7 @@ impl FactorRows {
         }
         for &(slot, factor) in &self.columns {
             let factor = &trellis.factors[factor];
-            factor.axes[0].codes.zip(positions.start, self.product.chunks_mut(width), |row, code| {
+            factor.axes[0].zip(positions.start, self.product.chunks_mut(width), |row, code| {
                 row[slot] *= factor.weights.values[code]
             });
         }

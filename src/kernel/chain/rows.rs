@@ -139,6 +139,25 @@ fn all_in_range(values: &[f64], floor: f64) -> bool {
     values.iter().fold(true, |all, &value| all & ((value == 0.0) | ((value >= floor) & (value <= f64::MAX))))
 }
 
+/// Adds each row of forward times backward values to `sums`, at the place that `starts` gives it.
+pub(super) fn sum_by_row(
+    level: Level,
+    [forward, backward]: [&[f64]; 2],
+    starts: &[usize],
+    len: usize,
+    sums: &mut Vec<f64>,
+) {
+    sums.clear();
+    sums.resize(len, 0.0);
+    let width = forward.len() / starts.len();
+    dispatch!(level, simd => for (row, &start) in starts.iter().enumerate() {
+        let (forward, backward, sums) = (&forward[row * width..][..width], &backward[row * width..][..width], &mut sums[start..][..width]);
+        for vector in 0..width / LANES {
+            load(simd, forward, vector).mul_add(load(simd, backward, vector), load(simd, sums, vector)).store_slice(&mut sums[vector * LANES..][..LANES]);
+        }
+    });
+}
+
 /// For each weight of a backward panel, the sum over rows of the forward value that it leaves
 /// times the backward value that it enters.
 pub(super) fn edge_products(

@@ -88,7 +88,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
         masses.slot_size =
             self.format.gap + nodes * table.layouts.iter().map(|layout| layout.stride).max().unwrap_or(0);
         masses.slot_runs = table.layouts.iter().map(|layout| layout.starts.len()).max().unwrap_or(0);
-        masses.data.resize(masses.slots * masses.slot_size, F::zero());
+        masses.data.resize(masses.slots * masses.slot_size + self.format.lanes, F::zero());
         masses.live.resize(masses.slots * masses.slot_runs * nodes, DEAD);
         masses.totals.resize(self.program.inputs.len() * self.format.lanes, F::zero());
         let most_inputs = self.program.nodes.iter().map(|node| node.inputs.len()).max().unwrap_or(0);
@@ -99,7 +99,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             let slice = cell.iter().sum();
             if let Some((run, offset)) = table.layout(slice).shape.locate(cell) {
                 let at = masses.place(slice, table.layout(slice), run, offset as isize).plane(node);
-                masses.data[at] = masses.data[at] + F::narrow(mass);
+                masses.data[at] += F::narrow(mass);
                 masses.enliven(masses.live_index(slice, run) + node, offset..offset + 1);
             }
         }

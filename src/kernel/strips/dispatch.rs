@@ -4,9 +4,9 @@
 use fearless_simd::{Level, dispatch};
 
 use super::real::Real;
-use super::recurrence::{Monitor, Places, Split, Strip};
+use super::recurrence::{Notes, Places, Split, Strip};
 
-pub(crate) type Forward<F> = fn(Level, &Strip<F>, &Places, &mut [F], &mut [F], &mut Monitor);
+pub(crate) type Forward<F> = fn(Level, &Strip<F>, &Places, &mut [F], &mut [F], &mut Notes);
 
 pub(crate) trait Loops: Real + Default {
     /// [`Strip::forward`], by `EXACT` and `BEST`.
@@ -22,9 +22,9 @@ fn forward<F: Real, const EXACT: bool, const BEST: bool>(
     places: &Places,
     data: &mut [F],
     scratch: &mut [F],
-    monitor: &mut Monitor,
+    notes: &mut Notes,
 ) {
-    dispatch!(level, simd => strip.forward::<_, EXACT, BEST>(simd, places, data, scratch, monitor));
+    dispatch!(level, simd => strip.forward::<_, EXACT, BEST>(simd, places, data, scratch, notes));
 }
 
 macro_rules! loops {

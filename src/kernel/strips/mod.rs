@@ -30,6 +30,7 @@ use crate::trellis::Trellis;
 
 /// Fewer slices than this do not repay a tile's conversions.
 const LEAST_TILE_HEIGHT: usize = 16;
+const PAUSE: usize = 3;
 
 pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
     sweeper: Sweeper<'a, F, N>,
@@ -37,6 +38,10 @@ pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
     pool: Option<&'a ThreadPool>,
     workspace: Workspace<F>,
     masses: Masses<F>,
+    /// The memory of the last table or front.
+    spare: Vec<F>,
+    /// The tiles to go before plain floats are tried again.
+    pause: usize,
 }
 
 /// The format in which slices of `nodes` nodes are stored, in `f64` or else in `f32`.
@@ -57,13 +62,19 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
             sweeper,
             pool,
             masses: Masses::default(),
+            spare: Vec::new(),
+            pause: 0,
         }
     }
 
     /// Every slice, with the seed in front.
     fn table(&mut self, seed: Option<&Slices<F, N>>, slices: Range<usize>, corner: Cell<N>) -> Slices<F, N> {
         let sweeper = &self.sweeper;
-        let mut table = sweeper.allocate(slices.start.saturating_sub(sweeper.depth)..slices.end, corner);
+        let mut table = sweeper.allocate(
+            slices.start.saturating_sub(sweeper.depth)..slices.end,
+            corner,
+            std::mem::take(&mut self.spare),
+        );
         if let Some(seed) = seed {
             table.copy_from(seed);
         }
@@ -83,14 +94,17 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
     /// The front after `slices`, which lie beyond the opening.
     fn advance(&mut self, seed: &Slices<F, N>, slices: Range<usize>, corner: Cell<N>) -> Slices<F, N> {
         let sweeper = &self.sweeper;
-        if const { N != 2 } || slices.len() < LEAST_TILE_HEIGHT {
+        if const { N != 2 } || !self.uses_tiles() || slices.len() < LEAST_TILE_HEIGHT {
             let ring = sweeper.exact_ring(seed, slices, corner, &mut self.workspace.scratch);
             return self.front_of(&ring, corner);
         }
         let last = sweeper.trellis.lattice.shape(slices.end - 1, corner).runs[0];
         let count = last.len.div_ceil(tile::WIDTH);
         if count <= 1 {
-            return sweeper.tile(seed, slices, corner, &mut self.workspace);
+            // Where one tile spans the lattice, the next after a failure would most likely fail too.
+            let front = sweeper.tile(seed, slices, corner, self.pause == 0, &mut self.workspace);
+            self.pause = if self.workspace.has_failed { PAUSE } else { self.pause.saturating_sub(1) };
+            return front;
         }
         let corner_of = |tile: usize| {
             let (start, end) = (tile * last.len / count, (tile + 1) * last.len / count);
@@ -101,10 +115,11 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
             own[N - 1] = if tile > 0 { last.first[N - 1] - start } else { corner[N - 1] };
             own
         };
-        let mut front = sweeper.allocate(slices.end - sweeper.depth..slices.end, corner);
+        let mut front =
+            sweeper.allocate(slices.end - sweeper.depth..slices.end, corner, std::mem::take(&mut self.spare));
         // Neighbours share a few cells and round them differently, so they are pasted in order.
         let compute = |workspace: &mut Workspace<F>, tile| {
-            sweeper.tile(seed, slices.clone(), corner_of(tile), workspace)
+            sweeper.tile(seed, slices.clone(), corner_of(tile), true, workspace)
         };
         match self.pool {
             None => (0..count).for_each(|tile| front.copy_from(&compute(&mut self.workspace, tile))),
@@ -118,9 +133,17 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
         front
     }
 
+    /// A tile converts a front on the way in and out, so deep fronts gain nothing.
+    fn uses_tiles(&self) -> bool {
+        N == 2 && self.sweeper.depth <= tile::HEIGHT / 8
+    }
+
     fn front_of(&self, slices: &Slices<F, N>, corner: Cell<N>) -> Slices<F, N> {
-        let mut front =
-            self.sweeper.allocate(slices.end().saturating_sub(self.sweeper.depth)..slices.end(), corner);
+        let mut front = self.sweeper.allocate(
+            slices.end().saturating_sub(self.sweeper.depth)..slices.end(),
+            corner,
+            Vec::new(),
+        );
         front.copy_from(slices);
         front
     }
@@ -128,6 +151,7 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
 
 impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BEST, N> {
     type Slices = Slices<F, N>;
+    const IS_BEST: bool = BEST;
 
     fn trellis(&self) -> &Trellis<N> {
         self.sweeper.trellis
@@ -143,7 +167,9 @@ impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BES
         if keep == Keep::All {
             return self.table(seed, slices, corner);
         }
-        let height = if N == 2 { tile::HEIGHT } else { usize::MAX };
+        // Checkpoints need the room that the last table had.
+        self.spare = Vec::new();
+        let height = if self.uses_tiles() { tile::HEIGHT } else { usize::MAX };
         let block = |first: usize| first..slices.end.min(first.saturating_add(height));
         let mut front = match seed {
             Some(seed) if slices.start > self.sweeper.depth => {
@@ -155,14 +181,20 @@ impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BES
             }
         };
         while front.end() < slices.end {
-            front = self.advance(&front, block(front.end()), corner);
+            let next = self.advance(&front, block(front.end()), corner);
+            self.spare = std::mem::replace(&mut front, next).data;
         }
+        self.spare = Vec::new();
         front
     }
 
     #[inline]
     fn value(&self, slices: &Self::Slices, node: usize, cell: Cell<N>) -> Wide {
         slices.get(node, cell)
+    }
+
+    fn recycle(&mut self, table: Self::Slices) {
+        self.spare = table.data;
     }
 
     fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>) {

@@ -37,12 +37,14 @@ pub(super) struct Operands<F> {
     list: Vec<Operand<F>>,
     last_length: usize,
     lines: usize,
+    /// No longer than the strips need, so that many lines fit in the cache.
+    line_len: usize,
 }
 
 impl<F: Real> Operands<F> {
     /// Room for the operands that are computed strip by strip.
     pub fn scratch(&self) -> Vec<F> {
-        vec![F::zero(); self.lines * STRIP]
+        vec![F::zero(); self.lines * self.line_len]
     }
 
     /// Those of `0..count` that [`prepare`](Self::prepare) has work to do for.
@@ -50,6 +52,16 @@ impl<F: Real> Operands<F> {
         (0..count)
             .filter(|&id| matches!(self.list[id], Operand::Lookup { .. } | Operand::Product { .. }))
             .collect()
+    }
+
+    /// Appends what must be computed for an operand, in order.
+    pub fn list_needs(&self, id: usize, needs: &mut Vec<usize>) {
+        match self.list[id] {
+            Operand::Product { of, .. } => of.into_iter().for_each(|part| self.list_needs(part, needs)),
+            Operand::Lookup { .. } => {}
+            _ => return,
+        }
+        needs.push(id);
     }
 
     pub fn len(&self) -> usize {
@@ -66,10 +78,10 @@ impl<F: Real> Operands<F> {
                     let base = outer.iter().map(|(tape, codes)| codes[cells.first[*tape]]).sum();
                     let codes =
                         [&rising[rising_at..][..cells.padded], &falling[falling_at..][..cells.padded]];
-                    lookup(simd, table, base, codes, &mut scratch[line * STRIP..][..cells.padded]);
+                    lookup(simd, table, base, codes, &mut scratch[line * self.line_len..][..cells.padded]);
                 }
                 Operand::Product { of, line } => {
-                    let (earlier, rest) = scratch.split_at_mut(line * STRIP);
+                    let (earlier, rest) = scratch.split_at_mut(line * self.line_len);
                     let (a, b) = (self.get(of[0], cells, earlier), self.get(of[1], cells, earlier));
                     let product = &mut rest[..cells.padded];
                     let mut at = 0;
@@ -90,7 +102,7 @@ impl<F: Real> Operands<F> {
             Operand::Ones(ones) => ones,
             Operand::Rising(values) => &values[rising_at..],
             Operand::Falling(values) => &values[falling_at..],
-            Operand::Lookup { line, .. } | Operand::Product { line, .. } => &scratch[line * STRIP..],
+            Operand::Lookup { line, .. } | Operand::Product { line, .. } => &scratch[line * self.line_len..],
         };
         &values[..cells.padded]
     }
@@ -112,9 +124,14 @@ pub(super) struct OperandBuilder<'a, F, const N: usize> {
 }
 
 impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
-    pub fn new(factors: &'a [Factor], lengths: Cell<N>) -> Self {
+    pub fn new(factors: &'a [Factor], lengths: Cell<N>, longest_run: usize) -> Self {
         let list = vec![Operand::Ones(vec![F::one(); STRIP])];
-        let operands = Operands { list, last_length: lengths[N - 1], lines: 0 };
+        let operands = Operands {
+            list,
+            last_length: lengths[N - 1],
+            lines: 0,
+            line_len: STRIP.min(longest_run.next_multiple_of(OVERHANG)),
+        };
         Self { factors, lengths, singles: HashMap::new(), products: HashMap::new(), operands }
     }
 
@@ -179,7 +196,7 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
         let positions = self.lengths[axis.tape] + 1;
         let mut items = vec![T::zeroed(); positions + OVERHANG];
         let shifted = items[..positions].iter_mut().skip(shift[axis.tape]);
-        axis.codes.zip(0, shifted, |slot, code| *slot = item(code * axis.stride));
+        axis.zip(0, shifted, |slot, code| *slot = item(code * axis.stride));
         if axis.tape == N - 1 {
             items[..positions].reverse();
         }

@@ -37,6 +37,24 @@ impl Monitor {
     }
 }
 
+/// What is noted from strip to strip.
+pub(crate) struct Notes {
+    pub(super) monitor: Monitor,
+    /// For each open slice and each node, whether any value may be above zero.
+    pub(super) is_alive: Vec<bool>,
+    is_ready: Vec<bool>,
+    chosen: Vec<u32>,
+}
+
+impl Notes {
+    pub(super) fn new<F: Real>(program: &Program<F>, slices: usize) -> Self {
+        let some = |count: usize| if program.is_sparse { count } else { 0 };
+        let (is_alive, is_ready) =
+            (vec![true; some(slices * program.nodes.len())], vec![false; some(program.operands.len())]);
+        Self { monitor: Monitor::new(), is_alive, is_ready, chosen: vec![0; some(program.inputs.len())] }
+    }
+}
+
 /// Up to [`STRIP`] consecutive cells of a run.
 pub(crate) struct Strip<'a, F> {
     pub(super) program: &'a Program<F>,
@@ -52,6 +70,8 @@ pub(crate) struct Places<'a> {
     pub(super) gap: usize,
     /// For each step; nothing if it comes from outside the lattice.
     pub(super) sources: &'a [Option<Place>],
+    /// For a sparse program: where the flags of the target's slice and of each step's are in `Notes::is_alive`.
+    pub(super) flags: (usize, &'a [usize]),
 }
 
 /// One node's masses on a strip, and where their parts go.
@@ -75,6 +95,8 @@ pub(crate) struct Split<'a, F> {
 struct Inputs<'a, F> {
     strip: &'a Strip<'a, F>,
     node: &'a Instruction,
+    /// Not empty.
+    chosen: &'a [u32],
     source: *const F,
     stride: usize,
     scratch: &'a [F],
@@ -115,7 +137,7 @@ unsafe fn write<F: Real, S: Simd>(vector: Vector<F, S>, values: *mut F, at: usiz
 impl<F: Real> Inputs<'_, F> {
     #[inline(always)]
     fn term<S: Simd, const EXACT: bool, const TRACKED: bool>(&self, simd: S, index: usize) -> Term<F, S> {
-        let (program, index) = (self.strip.program, self.node.inputs.start + index);
+        let (program, index) = (self.strip.program, self.chosen[index] as usize);
         let (input, [mantissa, exponent]) = (&program.inputs[index], self.strip.weights[index]);
         // A program's inputs name only its own nodes, so this is a plane of the source.
         let mantissas = self.source.wrapping_add(input.from * (1 + usize::from(EXACT)) * self.stride);
@@ -146,7 +168,7 @@ impl<'a, F: Real, S: Simd, const K: usize, const EXACT: bool, const TRACKED: boo
 
     #[inline(always)]
     fn count(&self) -> usize {
-        if K > 0 { K } else { self.inputs.node.inputs.len() }
+        if K > 0 { K } else { self.inputs.chosen.len() }
     }
 
     /// An input's mantissas, and its weight with the exponents of the whole product.
@@ -229,7 +251,7 @@ impl<'a, F: Real, S: Simd, const K: usize, const EXACT: bool, const TRACKED: boo
 /// Runs `$body` with `$terms` bound to the inputs, unrolled if their number is listed.
 macro_rules! with_terms {
     ($terms:ident = $simd:ident, $inputs:ident, $exact:expr, [$($count:literal)+], $body:expr) => {
-        match ($inputs.node.inputs.len(), $inputs.node.is_tracked) {
+        match ($inputs.chosen.len(), $inputs.node.is_tracked) {
             $(($count, false) => { let $terms = Terms::<F, S, $count, { $exact }, false>::new($simd, &$inputs); $body })+
             (2, true) => { let $terms = Terms::<F, S, 2, { $exact }, true>::new($simd, &$inputs); $body }
             (3, true) => { let $terms = Terms::<F, S, 3, { $exact }, true>::new($simd, &$inputs); $body }
@@ -327,7 +349,7 @@ impl<F: Real> Strip<'_, F> {
         places: &Places,
         data: &mut [F],
         scratch: &mut [F],
-        monitor: &mut Monitor,
+        notes: &mut Notes,
     ) {
         let (program, lanes, padded) = (self.program, Vector::<F, S>::LEN, self.padded::<S>());
         let (per_node, end) = (1 + usize::from(EXACT), padded + places.gap / lanes * lanes);
@@ -335,7 +357,16 @@ impl<F: Real> Strip<'_, F> {
         for &source in places.sources.iter().flatten() {
             Self::check(source, per_node * program.nodes.len(), padded, data.len());
         }
-        program.operands.prepare(simd, &program.computed, self.cells, scratch);
+        let is_sparse = EXACT && program.is_sparse;
+        program.operands.prepare(
+            simd,
+            if is_sparse { &program.computed_tracks } else { &program.computed },
+            self.cells,
+            scratch,
+        );
+        if is_sparse {
+            notes.is_ready.fill(false);
+        }
 
         let (data, words) = (data.as_mut_ptr(), S::u32s::LEN);
         let lane_numbers = Vector::<F, S>::from_fn(simd, |lane| F::narrow(lane as f64));
@@ -344,17 +375,23 @@ impl<F: Real> Strip<'_, F> {
             exponents: data,
             inside: lane_numbers
                 .simd_lt(splat(simd, F::narrow(f64::from((self.len + lanes - padded) as i32)))),
-            least: S::u32s::from_slice(simd, &monitor.least[..words]),
-            greatest: S::u32s::from_slice(simd, &monitor.greatest[..words]),
+            least: S::u32s::from_slice(simd, &notes.monitor.least[..words]),
+            greatest: S::u32s::from_slice(simd, &notes.monitor.greatest[..words]),
         };
         for (index, node) in program.nodes.iter().enumerate() {
             sink.mantissas = data.wrapping_add(places.target.plane(per_node * index));
             sink.exponents = sink.mantissas.wrapping_add(places.target.stride);
             let mut written = 0;
-            if let Some(source) = places.sources[node.step].filter(|_| !node.inputs.is_empty()) {
+            let mut chosen = &program.all_inputs[node.inputs.clone()];
+            if is_sparse {
+                let count = self.choose_inputs(simd, node, places.flags.1[node.step], scratch, notes);
+                chosen = &notes.chosen[..count];
+            }
+            if let Some(source) = places.sources[node.step].filter(|_| !chosen.is_empty()) {
                 let inputs = Inputs {
                     strip: self,
                     node,
+                    chosen,
                     source: data.wrapping_add(source.offset),
                     stride: source.stride,
                     scratch,
@@ -362,6 +399,11 @@ impl<F: Real> Strip<'_, F> {
                 let factor = program.operands.get(node.factor, self.cells, scratch);
                 with_terms!(terms = simd, inputs, EXACT, [1 2 3 4 5], sink.fill::<_, EXACT, _, BEST>(&terms, factor));
                 written = padded;
+                if is_sparse {
+                    // SAFETY: the node's values have just been written, and nothing else refers to them.
+                    let values = unsafe { std::slice::from_raw_parts(sink.mantissas, padded) };
+                    notes.is_alive[places.flags.0 + index] |= any_positive::<F, S, _>(simd, padded, [values]);
+                }
             }
             // Hidden from the optimiser, which would call `memset` for what is mostly two stores.
             let zero = splat(simd, program.zero);
@@ -371,8 +413,46 @@ impl<F: Real> Strip<'_, F> {
                 written += lanes;
             }
         }
-        sink.least.store_slice(&mut monitor.least[..words]);
-        sink.greatest.store_slice(&mut monitor.greatest[..words]);
+        sink.least.store_slice(&mut notes.monitor.least[..words]);
+        sink.greatest.store_slice(&mut notes.monitor.greatest[..words]);
+    }
+
+    /// Lists the inputs that may be above zero, and computes the node's factor if there are any.
+    #[inline(always)]
+    fn choose_inputs<S: Simd>(
+        &self,
+        simd: S,
+        node: &Instruction,
+        flags: usize,
+        scratch: &mut [F],
+        notes: &mut Notes,
+    ) -> usize {
+        let (program, operands, padded) = (self.program, &self.program.operands, self.cells.padded);
+        let mut count = 0;
+        for (index, input) in node.inputs.clone().zip(&program.inputs[node.inputs.clone()]) {
+            notes.chosen[count] = index as u32;
+            count += usize::from(notes.is_alive[flags + input.from]);
+        }
+        if count == 0 {
+            return 0;
+        }
+        for gates in node.gates.chunks(2) {
+            let gates = [
+                operands.get(gates[0], self.cells, scratch),
+                operands.get(gates[gates.len() - 1], self.cells, scratch),
+            ];
+            if !any_positive::<F, S, _>(simd, padded, gates) {
+                return 0;
+            }
+        }
+        if !notes.is_ready[node.factor] {
+            for &id in &node.needs {
+                if !std::mem::replace(&mut notes.is_ready[id], true) {
+                    operands.prepare(simd, &[id], self.cells, scratch);
+                }
+            }
+        }
+        count
     }
 
     /// Moves one node's masses to its inputs, in proportion to what each gave to its value.
@@ -387,7 +467,14 @@ impl<F: Real> Strip<'_, F> {
             program.operands.prepare(simd, &program.computed_tracks, self.cells, scratch);
         }
         let source = split.values.as_ptr().wrapping_add(split.source.offset);
-        let inputs = Inputs { strip: self, node, source, stride: split.source.stride, scratch };
+        let inputs = Inputs {
+            strip: self,
+            node,
+            chosen: &program.all_inputs[node.inputs.clone()],
+            source,
+            stride: split.source.stride,
+            scratch,
+        };
         with_terms!(terms = simd, inputs, true, [1 2 3 4 5], split.apply(&terms, padded));
     }
 }
@@ -440,6 +527,16 @@ impl<F: Real> Split<'_, F> {
             }
         }
     }
+}
+
+/// Whether one or two `lines` are above zero in some one of their first `padded` places.
+#[inline(always)]
+fn any_positive<F: Real, S: Simd, const LINES: usize>(simd: S, padded: usize, lines: [&[F]; LINES]) -> bool {
+    let mut greatest = splat(simd, F::zero());
+    for at in (0..padded).step_by(Vector::<F, S>::LEN) {
+        greatest = greatest.max(load(simd, lines[0], at).min(load(simd, lines[LINES - 1], at)));
+    }
+    greatest.simd_gt(splat(simd, F::zero())).any_true()
 }
 
 #[inline(always)]

@@ -24,7 +24,7 @@ pub(crate) struct Format {
 
 impl Format {
     pub(super) fn new(lanes: usize, depth: usize, planes: usize) -> Self {
-        Self { lanes, gap: (depth + lanes - 1).next_multiple_of(lanes), planes }
+        Self { lanes, gap: depth.next_multiple_of(lanes), planes }
     }
 
     /// The cells of the whole vectors that cover `len` cells.
@@ -99,8 +99,12 @@ impl<F: Real, const N: usize> Slices<F, N> {
         };
         let mut layouts: VecDeque<_> = shapes.map(lay_out).collect();
         let len = end + slot.unwrap_or(0) + ALIGNMENT;
+        let has_history = data.capacity() > 0;
         if data.capacity() < len {
-            data = bytemuck::zeroed_vec(len);
+            drop(data);
+            // What grew once will grow again, and pages that are never touched cost nothing.
+            data = bytemuck::zeroed_vec(if has_history { len + len / 8 } else { len });
+            data.truncate(len);
         } else {
             data.clear();
             data.resize(len, F::zero());

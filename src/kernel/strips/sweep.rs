@@ -10,7 +10,7 @@ use super::dispatch::Loops;
 use super::operands::{Cells, STRIP};
 use super::program::Program;
 use super::real::{Real, Vector};
-use super::recurrence::{Monitor, Places, Strip};
+use super::recurrence::{Notes, Places, Strip};
 use super::storage::{Format, Layout, Place, Slices};
 use crate::kernel::reference::forward_value;
 use crate::lattice::{Cell, along};
@@ -65,10 +65,10 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
         }
     }
 
-    /// Zeroed slices.
-    pub fn allocate(&self, slices: Range<usize>, corner: Cell<N>) -> Slices<F, N> {
+    /// Zeroed slices. `data` is memory to reuse.
+    pub fn allocate(&self, slices: Range<usize>, corner: Cell<N>, data: Vec<F>) -> Slices<F, N> {
         let shapes = slices.clone().map(|slice| self.trellis.lattice.shape(slice, corner));
-        Slices::new(slices.start, shapes, self.format, None, Vec::new())
+        Slices::new(slices.start, shapes, self.format, None, data)
     }
 
     /// A ring of the zeroed slices before `slices`, with room for each of those in turn, and the
@@ -116,7 +116,10 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
     /// Computes slices beyond the opening. Returns whether all values stayed in range.
     pub fn run(&self, table: &mut Slices<F, N>, mut sweep: Sweep<F, N>, scratch: &mut [F]) -> bool {
         let (format, forward) = (table.format, F::forward(sweep.floor.is_none(), self.is_best));
-        let mut monitor = Monitor::new();
+        let mut notes = Notes::new(&self.program, self.depth + 1);
+        let nodes = self.program.nodes.len();
+        let flags_of = |slice: usize| slice % (self.depth + 1) * nodes;
+        let (mut flags, mut source_flags) = (0, SmallVec::<[usize; 8]>::new());
         let mut sources: SmallVec<[Option<Place>; 8]> = smallvec::smallvec![None; self.steps.len()];
         let sources = &mut sources[..];
         for slice in sweep.slices.clone() {
@@ -126,6 +129,12 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
                     format,
                     base,
                 ));
+            }
+            if self.program.is_sparse {
+                flags = flags_of(slice);
+                source_flags =
+                    self.steps.iter().map(|step| flags_of(slice - step.iter().sum::<usize>())).collect();
+                notes.is_alive[flags..][..nodes].fill(false);
             }
             let layout = &table.layouts[slice - table.first];
             for (index, run) in layout.shape.runs.iter().enumerate() {
@@ -137,10 +146,16 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
                             .map(|(layout, run, offset)| layout.place(run, offset));
                     }
                     let cells = Cells { first: &first, padded: format.padded(len) };
-                    let gap = if done + len == run.len { format.gap } else { 0 };
-                    let places = Places { target: layout.place(index, done as isize), gap, sources };
+                    // Fresh slices are all zero; only a ring has old values to clear.
+                    let gap = if done + len == run.len && sweep.spare.is_some() { format.gap } else { 0 };
+                    let places = Places {
+                        target: layout.place(index, done as isize),
+                        gap,
+                        sources,
+                        flags: (flags, &source_flags),
+                    };
                     let strip = Strip { program: &self.program, weights: sweep.weights, cells, len };
-                    forward(self.level, &strip, &places, &mut table.data, scratch, &mut monitor);
+                    forward(self.level, &strip, &places, &mut table.data, scratch, &mut notes);
                     done += len;
                 }
             }
@@ -149,7 +164,7 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
                 table.first += 1;
             }
             let is_checked = slice % CHECK_EVERY == 0 || slice + 1 == sweep.slices.end;
-            if sweep.floor.is_some_and(|floor| is_checked && !monitor.stayed_above::<F>(floor)) {
+            if sweep.floor.is_some_and(|floor| is_checked && !notes.monitor.stayed_above::<F>(floor)) {
                 return false;
             }
         }

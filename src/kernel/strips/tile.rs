@@ -26,6 +26,8 @@ const FRACTION: usize = 32;
 /// Memory that one thread reuses from tile to tile.
 pub(super) struct Workspace<F> {
     pub scratch: Vec<F>,
+    /// Whether the last tile was tried in plain floats, in vain.
+    pub has_failed: bool,
     ring: Vec<F>,
     weights: Vec<[F; 2]>,
     tilt: Tilt<F>,
@@ -50,7 +52,7 @@ impl<F: Real> Workspace<F> {
     pub fn new(scratch: Vec<F>) -> Self {
         let roots_of_two = std::array::from_fn(|step| (step as f64 / FRACTION as f64).exp2());
         let tilt = Tilt { mantissas: Vec::new(), exponents: Vec::new(), roots_of_two };
-        Self { scratch, ring: Vec::new(), weights: Vec::new(), tilt }
+        Self { scratch, has_failed: false, ring: Vec::new(), weights: Vec::new(), tilt }
     }
 }
 
@@ -82,10 +84,14 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
         seed: &Slices<F, N>,
         slices: Range<usize>,
         corner: Cell<N>,
+        tries_plain: bool,
         workspace: &mut Workspace<F>,
     ) -> Slices<F, N> {
-        let mut front = self.allocate(slices.end - self.depth..slices.end, corner);
-        if self.try_plain(seed, slices.clone(), corner, workspace, &mut front).is_none() {
+        let mut front = self.allocate(slices.end - self.depth..slices.end, corner, Vec::new());
+        let is_plain =
+            tries_plain && self.try_plain(seed, slices.clone(), corner, workspace, &mut front).is_some();
+        workspace.has_failed = tries_plain && !is_plain;
+        if !is_plain {
             front.copy_from(&self.exact_ring(seed, slices, corner, &mut workspace.scratch));
         }
         front

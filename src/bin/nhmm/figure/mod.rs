@@ -2,6 +2,8 @@
 
 mod axes;
 mod curve;
+mod dots;
+mod genes;
 mod png;
 mod svg;
 
@@ -10,6 +12,8 @@ use std::path::{Path, PathBuf};
 use nhmm::Result;
 
 pub use self::curve::learning_curve;
+pub use self::dots::dot_plot;
+pub use self::genes::gene_structures;
 use crate::output::{Output, misuse};
 
 type Point = (f64, f64);

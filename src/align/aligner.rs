@@ -1,0 +1,356 @@
+//! Options, and the choices that are made for the user: alphabet, model, strand and band.
+
+use std::sync::OnceLock;
+
+use super::pair::Prepared;
+use super::{Alignment, Mode, adapt, triple};
+use crate::alphabet::Alphabet;
+use crate::engine::{Batch, Engine};
+use crate::error::{Result, bail};
+use crate::lattice::{Band, chain_anchors};
+use crate::model::Model;
+use crate::record::{Entry, Record, Sequence};
+
+/// Unless told otherwise, a pair with more cells than this gets an anchored band.
+const LONG_PAIR: f64 = 16e6;
+/// DNA counts as close if anchors cover this share of the shorter sequence.
+const CLOSE_COVERAGE: f64 = 0.3;
+/// The log-odds by which the other strand must beat both the given one and the null model.
+const STRAND_MARGIN: f64 = 6.0;
+/// The most pairs that a model is adapted to.
+const ADAPTED_PAIRS: usize = 500;
+
+/// The built-in models.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Preset {
+    /// DNA from about 80% identity up.
+    DnaClose,
+    /// DNA as far apart as that of human and mouse.
+    DnaDistant,
+    /// Protein.
+    Protein,
+}
+
+impl Preset {
+    /// All of them.
+    pub const ALL: &[Self] = &[Self::DnaClose, Self::DnaDistant, Self::Protein];
+
+    /// The name by which the command line knows it.
+    pub fn name(self) -> &'static str {
+        ["dna-close", "dna-distant", "protein"][self as usize]
+    }
+
+    /// The model.
+    pub fn model(self) -> Result<Model<2>> {
+        let files = [
+            include_str!("../../models/dna-close.toml"),
+            include_str!("../../models/dna-distant.toml"),
+            include_str!("../../models/protein.toml"),
+        ];
+        Model::from_toml(files[self as usize])
+    }
+}
+
+/// Which alignment is reported.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Decoding {
+    /// The one with the most right pairs in expectation. Three sequences get `Viterbi` instead.
+    #[default]
+    Accuracy,
+    /// The most probable path's.
+    Viterbi,
+    /// Some that are drawn from the posterior.
+    Samples {
+        /// How many.
+        count: usize,
+        /// The seed.
+        seed: u64,
+    },
+}
+
+/// Which sequences are aligned with which.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Pairing<'a> {
+    /// Record by record; a single record on either side goes with every one on the other.
+    Records(&'a [Entry], &'a [Entry]),
+    /// Each of the first with each of the second.
+    Across(&'a [Entry], &'a [Entry]),
+    /// Each with each later one.
+    Within(&'a [Entry]),
+}
+
+impl<'a> Pairing<'a> {
+    fn groups(self) -> Vec<&'a [Entry]> {
+        match self {
+            Self::Records(first, second) | Self::Across(first, second) => vec![first, second],
+            Self::Within(all) => vec![all],
+        }
+    }
+
+    fn pairs(self) -> Result<Box<dyn Iterator<Item = [&'a Entry; 2]> + 'a>> {
+        Ok(match self {
+            Self::Records(first, second) if first.len() == second.len() => {
+                Box::new(first.iter().zip(second).map(Into::into))
+            }
+            Self::Records(first, second) if first.len() != 1 && second.len() != 1 => {
+                bail!(
+                    Input,
+                    "{} records cannot be paired with {}: the numbers must be equal, or one of them 1",
+                    first.len(),
+                    second.len()
+                )
+            }
+            Self::Records(first, second) | Self::Across(first, second) => {
+                Box::new(first.iter().flat_map(move |a| second.iter().map(move |b| [a, b])))
+            }
+            Self::Within(all) if all.len() < 2 => bail!(Input, "all against all needs at least two records"),
+            Self::Within(all) => Box::new(
+                all.iter()
+                    .enumerate()
+                    .flat_map(move |(index, a)| all[index + 1..].iter().map(move |b| [a, b])),
+            ),
+        })
+    }
+}
+
+/// Aligns sequences. Whatever is not set is chosen from the input.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Aligner {
+    engine: Engine,
+    alphabet: Option<Alphabet>,
+    model: Option<(&'static str, Model<2>)>,
+    mode: Mode,
+    decoding: Decoding,
+    /// Absent if the length decides.
+    band: Option<Option<Band>>,
+    is_forward_only: bool,
+    adapts: bool,
+    keeps_pairs: bool,
+    /// The model that is set, and then each preset, once it has been needed.
+    prepared: [OnceLock<Result<Prepared>>; 4],
+}
+
+/// A pair with all choices made.
+struct Choice<'a> {
+    prepared: &'a Prepared,
+    record: Record<2>,
+    is_reverse: bool,
+}
+
+impl Aligner {
+    /// Global alignment by expected accuracy, on both strands, with a built-in model.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the engine, and with it memory and threads.
+    pub fn engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
+    /// Sets the alphabet, which is otherwise detected.
+    pub fn alphabet(self, alphabet: Alphabet) -> Self {
+        Self { alphabet: Some(alphabet), ..self }
+    }
+
+    /// Sets a built-in model.
+    pub fn preset(self, preset: Preset) -> Result<Self> {
+        Ok(Self { model: Some((preset.name(), preset.model()?)), prepared: Default::default(), ..self })
+    }
+
+    /// Sets a model of the caller's. Its states that read both tapes align letters, and those
+    /// with the label `overhang` are for end gaps, which only global mode uses.
+    pub fn model(self, model: Model<2>) -> Self {
+        Self { model: Some(("custom", model)), prepared: Default::default(), ..self }
+    }
+
+    /// Sets the mode.
+    pub fn mode(self, mode: Mode) -> Self {
+        Self { mode, prepared: Default::default(), ..self }
+    }
+
+    /// Sets which alignment is reported.
+    pub fn decoding(self, decoding: Decoding) -> Self {
+        Self { decoding, ..self }
+    }
+
+    /// Sets a band, or none. Otherwise pairs of over 16 million cells get [`Band::anchored`].
+    pub fn band(self, band: Option<Band>) -> Self {
+        Self { band: Some(band), ..self }
+    }
+
+    /// Does not try the reverse complement of the second sequence.
+    pub fn forward_only(self) -> Self {
+        Self { is_forward_only: true, ..self }
+    }
+
+    /// First fits the model to the input by EM.
+    pub fn adapt(self) -> Self {
+        Self { adapts: true, ..self }
+    }
+
+    /// Keeps [`Alignment::likely_pairs`].
+    pub fn keep_pairs(self) -> Self {
+        Self { keeps_pairs: true, ..self }
+    }
+
+    /// One alignment of two sequences, or as many as there are samples.
+    pub fn align(&self, first: &Entry, second: &Entry) -> Result<Vec<Alignment>> {
+        let mut alignments = Vec::new();
+        self.align_all(
+            Pairing::Records(std::slice::from_ref(first), std::slice::from_ref(second)),
+            |alignment| {
+                alignments.push(alignment);
+                Ok(())
+            },
+        )?;
+        Ok(alignments)
+    }
+
+    /// Aligns many pairs in parallel, and hands the alignments to `deliver` in the input's order.
+    pub fn align_all(
+        &self,
+        pairing: Pairing,
+        mut deliver: impl FnMut(Alignment) -> Result<()>,
+    ) -> Result<()> {
+        let alphabet = self.alphabet_of(&pairing.groups())?;
+        let held = pairing.groups().into_iter().flatten().map(|entry| 2 * entry.text().len() + 160).sum();
+        let engine = self.engine.holding(held);
+        let adapted = self.adapts.then(|| self.adapted(&engine, &alphabet, pairing)).transpose()?;
+        let align = |engine: &Engine, &[first, second]: &[&Entry; 2]| {
+            let Choice { prepared, record, is_reverse } =
+                self.choose(engine, &alphabet, [first, second], adapted.as_ref())?;
+            let entries =
+                [first.clone(), if is_reverse { second.reverse_complement() } else { second.clone() }];
+            let alignments = prepared.align(engine, &record, entries, self.decoding, self.keeps_pairs)?;
+            Ok(alignments.into_iter().map(|alignment| Alignment { is_reverse, ..alignment }).collect())
+        };
+        let mut deliver = |_, alignments: Vec<Alignment>| alignments.into_iter().try_for_each(&mut deliver);
+        let mut batch = Batch::new(&engine, align);
+        for pair in pairing.pairs()? {
+            let bytes = (8 * (pair[0].text().len() + pair[1].text().len()) + 512)
+                .saturating_mul(self.decoding.count());
+            batch.push(pair, bytes, &mut deliver)?;
+        }
+        batch.flush(&mut deliver)
+    }
+
+    /// The exact global alignment of three sequences on their given strands, or some samples.
+    pub fn align_three(&self, entries: [&Entry; 3]) -> Result<Vec<Alignment>> {
+        if self.mode != Mode::Global || self.adapts {
+            bail!(Option, "three sequences are aligned globally, with the model as it is");
+        }
+        let alphabet = self.alphabet_of(&entries.map(std::slice::from_ref))?;
+        let [first, second] = [entries[0].encode(&alphabet)?, entries[1].encode(&alphabet)?];
+        let prepared = self.prepared(&alphabet, coverage(&first, &second))?;
+        triple::align(&self.engine, prepared, entries, self.band.clone().flatten(), self.decoding)
+    }
+
+    fn alphabet_of(&self, groups: &[&[Entry]]) -> Result<Alphabet> {
+        match (&self.alphabet, self.model.as_ref().map(|(_, model)| &model.alphabets()[0])) {
+            (Some(stated), Some(modelled)) if stated != modelled => {
+                bail!(Option, "the model is for {modelled}, not for {stated}")
+            }
+            (Some(alphabet), _) | (_, Some(alphabet)) => Ok(alphabet.clone()),
+            (None, None) => Entry::common_alphabet(groups),
+        }
+    }
+
+    fn prepared(&self, alphabet: &Alphabet, coverage: f64) -> Result<&Prepared> {
+        let preset = match alphabet.name() {
+            _ if self.model.is_some() => None,
+            Some("dna") => {
+                Some(if coverage >= CLOSE_COVERAGE { Preset::DnaClose } else { Preset::DnaDistant })
+            }
+            Some(_) => Some(Preset::Protein),
+            None => bail!(Option, "there is no built-in model for the alphabet {alphabet}"),
+        };
+        let prepare = || match (&self.model, preset) {
+            (Some((name, model)), _) => Prepared::new((*name).into(), model.clone(), self.mode),
+            (None, preset) => preset.map_or_else(
+                || unreachable!("a preset was chosen above"),
+                |preset| Prepared::new(preset.name().into(), preset.model()?, self.mode),
+            ),
+        };
+        self.prepared[preset.map_or(0, |preset| preset as usize + 1)]
+            .get_or_init(prepare)
+            .as_ref()
+            .map_err(Clone::clone)
+    }
+
+    fn choose<'a>(
+        &'a self,
+        engine: &Engine,
+        alphabet: &Alphabet,
+        entries: [&Entry; 2],
+        adapted: Option<&'a Prepared>,
+    ) -> Result<Choice<'a>> {
+        let (first, second) = (entries[0].encode(alphabet)?, entries[1].encode(alphabet)?);
+        let is_long = first.len() as f64 * second.len() as f64 > LONG_PAIR;
+        let on_strand = |second: Sequence, is_reverse: bool| -> Result<(f64, Choice)> {
+            let covered = if alphabet.is_dna() { coverage(&first, &second) } else { 0.0 };
+            let mut record = Record::new([first.clone(), second]);
+            record.band = self.band.clone().unwrap_or_else(|| is_long.then(Band::anchored));
+            Ok((
+                covered,
+                Choice {
+                    prepared: adapted.map_or_else(|| self.prepared(alphabet, covered), Ok)?,
+                    record,
+                    is_reverse,
+                },
+            ))
+        };
+        let other = second
+            .reverse_complement()
+            .filter(|_| !self.is_forward_only && !first.is_empty() && !second.is_empty());
+        let (covered, forward) = on_strand(second, false)?;
+        let Some((other_covered, reverse)) = other.map(|other| on_strand(other, true)).transpose()? else {
+            return Ok(forward);
+        };
+        // Clear anchors settle the strand, which saves two passes; otherwise the scores do.
+        let (high, low) = (covered.max(other_covered), covered.min(other_covered));
+        if high > 3.0 * low
+            && high * forward.record.lengths().into_iter().fold(usize::MAX, usize::min) as f64 > 60.0
+        {
+            return Ok(if other_covered > covered { reverse } else { forward });
+        }
+        let log_odds = |choice: &Choice| {
+            let log_likelihood = engine.score(choice.prepared.model_for(&choice.record), &choice.record)?;
+            choice.prepared.log_odds(engine, &choice.record, log_likelihood)
+        };
+        let reverse_odds = log_odds(&reverse)?;
+        Ok(if reverse_odds > STRAND_MARGIN && reverse_odds > log_odds(&forward)? + STRAND_MARGIN {
+            reverse
+        } else {
+            forward
+        })
+    }
+
+    /// The model that the first pairs would get, fitted to them.
+    fn adapted(&self, engine: &Engine, alphabet: &Alphabet, pairing: Pairing) -> Result<Prepared> {
+        let choices = pairing
+            .pairs()?
+            .take(ADAPTED_PAIRS)
+            .map(|pair| self.choose(engine, alphabet, pair, None))
+            .collect::<Result<Vec<_>>>()?;
+        let Some(longest) = choices.iter().max_by_key(|choice| choice.record.letters()) else {
+            return self.prepared(alphabet, 0.0).cloned();
+        };
+        adapt::adapt(
+            engine,
+            longest.prepared,
+            &choices.iter().map(|choice| choice.record.clone()).collect::<Vec<_>>(),
+        )
+    }
+}
+
+/// The share of the shorter sequence that lies in chained exact matches.
+fn coverage(first: &Sequence, second: &Sequence) -> f64 {
+    let anchors = chain_anchors([&first.symbols, &second.symbols], first.alphabet().size());
+    anchors.iter().map(|anchor| anchor.len).sum::<usize>() as f64
+        / first.len().min(second.len()).max(1) as f64
+}

@@ -1,0 +1,25 @@
+//! Aligning two or three sequences, with a confidence for every column.
+//!
+//! ```
+//! use nhmm::Entry;
+//! use nhmm::align::Aligner;
+//!
+//! let pair = [Entry::new("a", "GATTACAGGCTTAACGTCCA"), Entry::new("b", "GATTACAGGCAACGTCCA")];
+//! let alignment = Aligner::new().align(&pair[0], &pair[1])?.remove(0);
+//! assert_eq!(alignment.row(1), "GATTACAGGC--AACGTCCA");
+//! assert!(alignment.confidence()[0] > 0.9);
+//! # Ok::<(), nhmm::Error>(())
+//! ```
+
+mod adapt;
+mod aligner;
+mod alignment;
+mod modes;
+mod pair;
+mod triple;
+
+pub use aligner::{Aligner, Decoding, Pairing, Preset};
+pub use alignment::Alignment;
+pub(crate) use alignment::gapped;
+pub use modes::Mode;
+pub(crate) use modes::pair_frequencies;

@@ -1,0 +1,269 @@
+//! `nhmm profile`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, Subcommand, ValueEnum};
+use nhmm::io::{MultipleFormat, hmmer_text, read_alignments, read_entries, read_profiles};
+use nhmm::profile::{Mode, Profile, ProfileTrainer};
+use nhmm::{Alphabet, Entry, Error, ErrorKind, Result};
+
+use crate::options::{AlphabetName, EngineOptions};
+use crate::output::{Output, field, misuse, warn};
+use crate::progress::Progress;
+use crate::train::{MethodName, describe};
+
+/// Train, build and use profile HMMs, in HMMER3's text format
+#[derive(Subcommand)]
+#[command(after_help = "Example:\n  nhmm profile train family.fa -o family.hmm")]
+pub(crate) enum Profiles {
+    Train(Train),
+    Build(Build),
+    /// Log-odds scores in bits, with the matched range, for every profile and sequence
+    #[command(after_help = "Example:\n  nhmm profile score family.hmm proteins.fa")]
+    Score(Use),
+    /// A multiple alignment of sequences to a profile
+    #[command(after_help = "Example:\n  nhmm profile align family.hmm family.fa --format stockholm")]
+    Align {
+        /// The output format
+        #[arg(long, default_value = "fasta")]
+        format: FormatName,
+        #[command(flatten)]
+        inputs: Use,
+    },
+}
+
+impl Profiles {
+    pub fn run(&self) -> Result<()> {
+        match self {
+            Self::Train(command) => command.run(),
+            Self::Build(command) => command.run(),
+            Self::Score(inputs) => inputs.score(),
+            Self::Align { format, inputs } => inputs.align(*format),
+        }
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ModeName {
+    /// The whole sequence with the whole profile
+    Global,
+    /// The whole sequence with part of the profile
+    SemiLocal,
+    /// Part of the sequence with the whole profile
+    Glocal,
+    /// Part of the sequence with part of the profile
+    Local,
+}
+
+impl From<ModeName> for Mode {
+    fn from(name: ModeName) -> Self {
+        [Self::Global, Self::SemiLocal, Self::Glocal, Self::Local][name as usize]
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum FormatName {
+    Fasta,
+    A2m,
+    Stockholm,
+}
+
+/// What a profile is made from.
+#[derive(Args)]
+struct Source {
+    /// The input file
+    #[arg(value_name = "FILE")]
+    file: PathBuf,
+    /// Write the profile to this file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The profile's name [default: the alignment's or the file's]
+    #[arg(long)]
+    name: Option<String>,
+    /// The alphabet [default: detected]
+    #[arg(long)]
+    alphabet: Option<AlphabetName>,
+}
+
+impl Source {
+    fn name(&self, own: Option<String>) -> String {
+        let stem = self
+            .file
+            .file_name()
+            .and_then(|name| name.to_string_lossy().split('.').next().map(str::to_owned));
+        self.name.clone().or(own).or(stem).unwrap_or_default()
+    }
+}
+
+fn in_file(path: &Path) -> impl Fn(Error) -> Error {
+    move |error| if error.kind() == ErrorKind::Input { error.at(path.display()) } else { error }
+}
+
+/// Learn a profile from unaligned DNA, RNA or protein
+#[derive(Args)]
+#[command(after_help = "Example:\n  nhmm profile train family.fa -o family.hmm")]
+pub(crate) struct Train {
+    #[command(flatten)]
+    source: Source,
+    /// Which parts must be aligned
+    #[arg(long, default_value = "glocal", default_value_if("train_jumps", "true", "local"))]
+    mode: ModeName,
+    /// How probabilities are estimated; annealing is Baum-Welch from flattened weights
+    #[arg(long, default_value = "annealing")]
+    method: MethodName,
+    /// The iterations of each start
+    #[arg(long, value_name = "N", default_value_t = 9)]
+    iterations: usize,
+    /// Also start from this many other sequences, and keep the best result
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    restarts: usize,
+    /// The seed of every random choice
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Learn where paths jump into and out of the profile, by default in local mode
+    #[arg(long)]
+    train_jumps: bool,
+    /// Count every sequence equally, however many close relatives it has
+    #[arg(long)]
+    no_weights: bool,
+    /// Keep the number of nodes
+    #[arg(long)]
+    no_surgery: bool,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+impl Train {
+    fn run(&self) -> Result<()> {
+        let source = &self.source;
+        let (output, entries) =
+            (Output::create(source.output.as_deref(), [&source.file])?, read_entries(&source.file)?);
+        for entry in entries.iter().filter(|entry| entry.text().is_empty()) {
+            warn(format_args!("record {} is empty and is left out", entry.name()));
+        }
+        let mut left = self.iterations.saturating_mul(self.restarts.saturating_add(1));
+        let mut trainer = ProfileTrainer::new(self.engine.engine(left.saturating_mul(entries.len())))
+            .mode(self.mode.into())
+            .method(self.method.into())
+            .iterations(self.iterations)
+            .restarts(self.restarts)
+            .seed(self.seed)
+            .train_jumps(self.train_jumps)
+            .sequence_weights(!self.no_weights)
+            .surgery(!self.no_surgery);
+        if let Some(alphabet) = source.alphabet {
+            trainer = trainer.alphabet(alphabet.into());
+        }
+        let mut progress = Progress::new(left);
+        let profile = trainer.train(&source.name(None), &entries, |iteration| {
+            left -= 1;
+            progress.step(&describe(iteration).replace("log likelihood", "log-odds"), left);
+        });
+        output.finish_with(hmmer_text(&profile.map_err(in_file(&source.file))?))
+    }
+}
+
+/// Make a profile from each alignment in a Stockholm, A2M or aligned FASTA file
+#[derive(Args)]
+#[command(after_help = "Example:\n  nhmm profile build family.sto -o family.hmm")]
+pub(crate) struct Build {
+    #[command(flatten)]
+    source: Source,
+}
+
+impl Build {
+    fn run(&self) -> Result<()> {
+        let source = &self.source;
+        let (mut output, alphabet) =
+            (Output::create(source.output.as_deref(), [&source.file])?, source.alphabet.map(Alphabet::from));
+        for (name, rows) in read_alignments(&source.file)? {
+            let profile = Profile::from_alignment(&source.name(name), &rows, alphabet.as_ref())
+                .map_err(in_file(&source.file))?;
+            write!(output, "{}", hmmer_text(&profile))?;
+        }
+        output.finish()
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Use {
+    /// A file of one or more profiles
+    profile: PathBuf,
+    /// The sequences
+    #[arg(value_name = "SEQS.fa")]
+    sequences: PathBuf,
+    /// Write the result to this file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Which parts must be aligned
+    #[arg(long, default_value = "local")]
+    mode: ModeName,
+    /// Use only the profile of this name
+    #[arg(long)]
+    name: Option<String>,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+impl Use {
+    fn open(&self) -> Result<(Output, Vec<Profile>, Vec<Entry>)> {
+        let output = Output::create(self.output.as_deref(), [&self.profile, &self.sequences])?;
+        let mut profiles = read_profiles(&self.profile)?;
+        profiles.retain(|profile| self.name.as_ref().is_none_or(|name| name == profile.name()));
+        let Some(first) = profiles.first() else {
+            return Err(misuse(format!("{} has no profile of that name", self.profile.display())));
+        };
+        let entries: Vec<Entry> =
+            read_entries(&self.sequences)?.into_iter().map(|entry| entry.with_qualities(None)).collect();
+        // Every base is an amino acid too, so this mistake would otherwise pass unseen.
+        if *first.alphabet() != Alphabet::dna()
+            && entries.iter().any(|entry| entry.text().len() >= 60)
+            && Entry::detect_alphabet(&entries) == Some(Alphabet::dna())
+        {
+            warn(format_args!("{} looks like DNA, but the profile is of protein", self.sequences.display()));
+        }
+        Ok((output, profiles, entries))
+    }
+
+    fn score(&self) -> Result<()> {
+        let (mut output, profiles, entries) = self.open()?;
+        let engine = self.engine.engine(profiles.len() * entries.len());
+        writeln!(output, "id\tprofile\tbits\tfrom\tto\tnode_from\tnode_to")?;
+        for profile in &profiles {
+            let scored = profile.scorer(self.mode.into())?.score_all(&engine, &entries, |entry, hit| {
+                let ends = |ranges: [std::ops::Range<usize>; 2]| {
+                    ranges.map(|range| format!("{}\t{}", range.start + 1, range.end)).join("\t")
+                };
+                writeln!(
+                    output,
+                    "{}\t{}\t{:.3}\t{}",
+                    field(entry.name()),
+                    field(profile.name()),
+                    hit.bits,
+                    hit.range.map_or("-\t-\t-\t-".into(), ends)
+                )
+            });
+            scored.map_err(in_file(&self.sequences))?;
+        }
+        output.finish()
+    }
+
+    fn align(&self, format: FormatName) -> Result<()> {
+        let (output, profiles, entries) = self.open()?;
+        let [profile] = &profiles[..] else {
+            return Err(misuse(format!(
+                "{} has {} profiles; choose one with --name",
+                self.profile.display(),
+                profiles.len()
+            )));
+        };
+        let alignment = profile
+            .scorer(self.mode.into())?
+            .align(&self.engine.engine(entries.len()), &entries)
+            .map_err(in_file(&self.sequences))?;
+        output.finish_with(
+            [MultipleFormat::Fasta, MultipleFormat::A2m, MultipleFormat::Stockholm][format as usize]
+                .encode(&alignment),
+        )
+    }
+}

@@ -1,0 +1,121 @@
+//! Gene structures.
+
+use std::ops::Range;
+
+use crate::record::Entry;
+
+/// The standard genetic code, with codons in the order AAA, AAC, AAG, AAT, ACA and so on.
+pub(super) const GENETIC_CODE: &[u8; 64] =
+    b"KNKNTTTTRSRSIIMIQHQHPPPPRRRRLLLLEDEDAAAAGGGGVVVV*Y*YSSSS*CWCLFLF";
+
+/// The coding part of an exon.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Exon {
+    /// Its letters on the given strand, counted from zero. A stop codon is included.
+    pub letters: Range<usize>,
+    /// If it is predicted: the posterior probability of the less certain of its two ends.
+    pub posterior: Option<f64>,
+    /// If it is predicted: the index of the exon of the other sequence's gene that it is aligned with.
+    pub partner: Option<usize>,
+}
+
+/// The coding sequence of one transcript.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Gene {
+    /// Its name.
+    pub name: String,
+    /// The name of the sequence that it lies on.
+    pub sequence: String,
+    /// Whether it is on the reverse strand.
+    pub is_reverse: bool,
+    /// Its exons from left to right, whatever the strand. There is at least one.
+    pub exons: Vec<Exon>,
+    /// The letters before its first whole codon.
+    pub phase: usize,
+    /// Whether its 5' end and its 3' end are cut off by the end of the sequence.
+    pub is_cut: [bool; 2],
+}
+
+impl Exon {
+    pub(crate) fn new(letters: Range<usize>) -> Self {
+        Self { letters, posterior: None, partner: None }
+    }
+}
+
+/// The amino acid of a codon: `*` for a stop, and `X` if a letter is ambiguous or missing.
+pub(crate) fn translate(codon: &[u8]) -> u8 {
+    let digit = |letter: &u8| {
+        b"ACGTU".iter().position(|base| *base == letter.to_ascii_uppercase()).map(|digit| digit.min(3))
+    };
+    let index = codon.iter().try_fold(0, |index, letter| Some(4 * index + digit(letter)?));
+    index.filter(|_| codon.len() == 3).map_or(b'X', |index| GENETIC_CODE[index])
+}
+
+impl Gene {
+    /// From its first letter to its last.
+    pub fn span(&self) -> Range<usize> {
+        self.exons
+            .first()
+            .zip(self.exons.last())
+            .map_or(0..0, |(first, last)| first.letters.start..last.letters.end)
+    }
+
+    /// The protein, without the final stop, given the sequence that the gene lies on.
+    pub fn protein(&self, sequence: &Entry) -> String {
+        let codons = self.coding_text(sequence).into_bytes();
+        let mut protein: String = codons
+            .get(self.phase..)
+            .unwrap_or(&[])
+            .chunks_exact(3)
+            .map(|codon| char::from(translate(codon)))
+            .collect();
+        protein.truncate(protein.strip_suffix('*').map_or(protein.len(), str::len));
+        protein
+    }
+
+    /// The exons' letters, joined and on the gene's strand.
+    pub(crate) fn coding_text(&self, sequence: &Entry) -> String {
+        let joined = Entry::new(
+            "",
+            self.exons
+                .iter()
+                .filter_map(|exon| sequence.text().get(exon.letters.clone()))
+                .collect::<String>(),
+        );
+        if self.is_reverse { joined.reverse_complement() } else { joined }
+            .text()
+            .to_ascii_uppercase()
+            .replace('U', "T")
+    }
+
+    pub(crate) fn coding_length(&self) -> usize {
+        self.exons.iter().map(|exon| exon.letters.len()).sum()
+    }
+
+    /// Each exon's phase, as GFF3 gives it.
+    pub(crate) fn phases(&self) -> Vec<usize> {
+        let mut before = 0;
+        let phase = |exon: &Exon| {
+            let upstream =
+                if self.is_reverse { self.coding_length() - before - exon.letters.len() } else { before };
+            before += exon.letters.len();
+            (self.phase + 2 * upstream) % 3
+        };
+        self.exons.iter().map(phase).collect()
+    }
+
+    /// The same gene on the reverse complement of its sequence. Partners are left as they are.
+    pub(super) fn mirrored(&self, length: usize) -> Self {
+        let mirror = |exon: &Exon| Exon {
+            letters: length - exon.letters.end..length - exon.letters.start,
+            ..exon.clone()
+        };
+        Self {
+            is_reverse: !self.is_reverse,
+            exons: self.exons.iter().rev().map(mirror).collect(),
+            ..self.clone()
+        }
+    }
+}

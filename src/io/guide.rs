@@ -1,0 +1,55 @@
+//! Known alignments that guide training.
+
+use std::path::Path;
+
+use super::reader::{Letters, Reader};
+use crate::error::{Result, bail, error};
+use crate::lattice::{Band, Corridor};
+use crate::record::Record;
+use crate::text;
+
+/// Aligned FASTA in which records go in pairs, one pair for each record of a corpus.
+pub(super) struct Guide(Reader);
+
+impl Guide {
+    pub fn open(path: &Path) -> Result<Self> {
+        Ok(Self(Reader::new(text::open(path)?, text::display_name(path), Letters::verbatim(b"-."))))
+    }
+
+    /// The band that holds just the paths through the next pair's upper-case columns.
+    pub fn next_band<const N: usize>(&mut self, record: &Record<N>) -> Result<Band> {
+        let [first, second] = &record.sequences()[..] else {
+            bail!(Option, "a guide is for models of two tapes")
+        };
+        let mut rows = Vec::new();
+        for sequence in [first, second] {
+            let row = self.0.next(usize::MAX)?.ok_or_else(|| {
+                error!(Input, "{}: it ends before the row of {}", self.0.file(), sequence.name())
+            })?;
+            let letters = row
+                .letters
+                .iter()
+                .filter(|byte| byte.is_ascii_alphabetic())
+                .map(|&byte| sequence.alphabet().symbol(byte));
+            if !letters.eq(sequence.symbols.iter().copied().map(Some)) {
+                bail!(
+                    Input,
+                    "{}: the row {} does not hold the letters of {}",
+                    self.0.file(),
+                    row.name,
+                    sequence.name()
+                );
+            }
+            rows.push(row.letters);
+        }
+        if rows[0].len() != rows[1].len() {
+            bail!(Input, "{}: the rows of {} differ in length", self.0.file(), record.place());
+        }
+        let (mut next, mut pairs) = ([0, 0], Vec::new());
+        for column in rows[0].iter().zip(&rows[1]).map(<[&u8; 2]>::from) {
+            pairs.extend(column.iter().all(|byte| byte.is_ascii_uppercase()).then_some(next));
+            next = [0, 1].map(|row| next[row] + usize::from(column[row].is_ascii_alphabetic()));
+        }
+        Ok(Corridor::through(&pairs, next).band())
+    }
+}

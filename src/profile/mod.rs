@@ -1,0 +1,33 @@
+//! Profile HMMs: match, insert and delete states at each of a row of nodes.
+//!
+//! To the engine a profile is a pair model whose second tape is the row of nodes, with the
+//! nodes' probabilities as weights along it.
+//!
+//! ```
+//! use nhmm::profile::{Mode, ProfileTrainer};
+//! use nhmm::{Engine, Entry};
+//!
+//! let family = ["MKVLAAGIVGLW", "MKVLSAGIIGLW", "MRVLAAGVGLW"].map(|text| Entry::new("member", text));
+//! let profile = ProfileTrainer::new(Engine::new()).train("family", &family, |_| {})?;
+//! let scorer = profile.scorer(Mode::Local)?;
+//! assert!(scorer.score(&Engine::new(), &family[0])?.bits > scorer.score(&Engine::new(), &Entry::new("other", "PPDEQNHHSTEE"))?.bits);
+//! # Ok::<(), nhmm::Error>(())
+//! ```
+
+mod build;
+mod estimate;
+mod multiple;
+mod nodes;
+mod scorer;
+#[cfg(test)]
+mod tests;
+mod train;
+mod usage;
+mod weights;
+
+pub use multiple::MultipleAlignment;
+pub use nodes::Profile;
+pub(crate) use nodes::{Jumps, Node};
+pub use scorer::{Hit, Scorer};
+pub use train::ProfileTrainer;
+pub use weights::Mode;

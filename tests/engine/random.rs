@@ -132,7 +132,7 @@ impl<const N: usize> Problem<N> {
         }
         for (from, row) in &self.rows {
             let targets = row.keys().cloned().map(Some).chain((from != "start").then_some(None));
-            for to in targets.filter(|_| self.texts[0].len() % 2 == 0) {
+            for to in targets.filter(|_| self.texts[0].len().is_multiple_of(2)) {
                 let tape = rng.random_range(0..N);
                 if rng.random_bool(0.2) {
                     let weights = (0..=self.texts[tape].len())

@@ -1,0 +1,127 @@
+//! `nhmm genes`, and gene annotation as people really have it.
+
+use nhmm::Entry;
+use nhmm::io::Annotation;
+
+use crate::{Folder, random_dna, records, reverse_complement};
+
+/// A folder with one small locus as `a.fa` and `b.fa`.
+fn locus() -> (Folder, [String; 2]) {
+    let folder = Folder::new();
+    let texts = [("human", "a.fa"), ("mouse", "b.fa")].map(|(species, file)| {
+        let (name, text) = records(&folder.read(&format!("{species}-loci.fa"))).remove(0);
+        folder.write(file, format!(">{name}\n{text}\n"));
+        text
+    });
+    (folder, texts)
+}
+
+/// The sequence, start, end and strand of each CDS row.
+fn coding(gff: &str) -> Vec<(String, usize, usize, String)> {
+    let rows =
+        gff.lines().map(|line| line.split('\t').collect::<Vec<_>>()).filter(|row| row.get(2) == Some(&"CDS"));
+    let mut rows: Vec<_> = rows
+        .map(|row| (row[0].into(), row[3].parse().unwrap(), row[4].parse().unwrap(), row[6].into()))
+        .collect();
+    rows.sort();
+    rows
+}
+
+#[test]
+fn a_real_gene_is_found_on_both_sides_and_mirrors_exactly() {
+    let (folder, texts) = locus();
+    let found = coding(&folder.ok("genes predict a.fa b.fa --proteins p.faa --alignment x.fa --plot g.svg"));
+    let annotated: Vec<_> =
+        coding(&folder.read("human-loci.gff3")).into_iter().filter(|exon| exon.0 == found[0].0).collect();
+    assert!(annotated.len() >= 5 && annotated.iter().all(|exon| found.contains(exon)), "{found:?}");
+    assert!(
+        records(&folder.read("p.faa"))
+            .iter()
+            .all(|protein| protein.1.starts_with('M') && !protein.1.contains('*'))
+    );
+    assert_eq!(records(&folder.read("x.fa"))[0].1.replace('-', ""), texts[0]);
+
+    for (file, text) in ["a.fa", "b.fa"].into_iter().zip(&texts) {
+        folder.write(file, format!(">{}\n{}\n", records(&folder.read(file))[0].0, reverse_complement(text)));
+    }
+    let mirror = |(name, start, end, strand): (String, usize, usize, String)| {
+        let length = texts[usize::from(name != found[0].0)].len() + 1;
+        (name, length - end, length - start, if strand == "+" { "-" } else { "+" }.into())
+    };
+    let mut mirrored: Vec<_> =
+        coding(&folder.ok("genes predict a.fa b.fa")).into_iter().map(mirror).collect();
+    mirrored.sort();
+    assert_eq!(mirrored, found);
+}
+
+#[test]
+fn a_cut_gene_keeps_its_frame_and_unrelated_sequences_have_none() {
+    let (folder, texts) = locus();
+    let whole = coding(&folder.ok("genes predict a.fa b.fa --proteins whole.faa"));
+    let per_side = whole.len() / 2;
+    for (side, file) in ["a.fa", "b.fa"].into_iter().enumerate() {
+        folder.write(file, format!(">cut{side}\n{}\n", &texts[side][whole[side * per_side + 2].1 + 9..]));
+    }
+    assert!(folder.ok("genes predict a.fa b.fa --proteins cut.faa").contains("partial="));
+    let [whole, cut] = ["whole.faa", "cut.faa"].map(|file| records(&folder.read(file)).remove(0).1);
+    assert!(cut.len() > 50 && whole.contains(&cut), "{cut}");
+    folder
+        .write("a.fa", format!(">a\n{}\n>e\n>n\nNNNNNNNNN\n", texts[0]))
+        .write("b.fa", format!(">b\n{}\n>f\n>m\nNNNNNN\n", random_dna(1, 2000)));
+    assert_eq!(coding(&folder.ok("genes predict a.fa b.fa")), []);
+}
+
+#[test]
+fn training_reports_a_faulty_gene_and_uses_the_rest() {
+    let (folder, texts) = locus();
+    let known = folder.ok("genes predict a.fa b.fa --known human-loci.gff3");
+    folder.write("both.gff3", &known);
+    assert!(folder.ok("genes eval both.gff3 both.gff3").contains("1.000\t1.000\t1.000"));
+    let (name, _, end, _) = coding(&known).remove(1);
+    folder.write("a.fa", format!(">{name}\n{}AA{}\n", &texts[0][..end], &texts[0][end + 2..]));
+    folder.says(
+        "genes train a.fa b.fa --annotation both.gff3 --iterations 1 -o genes.toml",
+        0,
+        "not GT-AG or GC-AG",
+    );
+    assert!(folder.ok("check genes.toml").contains("codon+"));
+    assert!(coding(&folder.ok("genes predict a.fa b.fa --model genes.toml")).len() >= 6);
+    folder.says("genes predict a.fa b.fa --model pair.toml", 1, "not a gene model");
+}
+
+#[test]
+fn every_dialect_of_annotation_gives_the_same_gene() {
+    let folder = Folder::new();
+    // On the reverse strand: ATG AAA T, an intron, and the AA that completes the stop.
+    let sequences = [Entry::new("s;1", reverse_complement("CCATGAAATGTCCCAGAACC"))];
+    let row = |kind: &str, start: usize, end: usize, attributes: &str| {
+        format!("s%3B1\t.\t{kind}\t{start}\t{end}\t.\t-\t0\t{attributes}\n")
+    };
+    let (gff, gtf) = ("ID=c;Parent=t%201", "gene_id \"g\"; transcript_id \"t 1\";");
+    let dialects = [
+        row("CDS", 3, 4, gff) + &row("CDS", 12, 18, gff),
+        format!(
+            "\u{feff}##gff-version 3\n{}\n{}##FASTA\n>s\nACGT\n",
+            row("CDS", 12, 18, gff),
+            row("CDS", 3, 4, gff)
+        )
+        .replace('\n', "\r\n"),
+        row("CDS", 13, 18, gtf) + &row("stop_codon", 12, 12, gtf) + &row("stop_codon", 3, 4, gtf),
+        row("exon", 1, 4, gff) + &row("exon", 12, 20, gff) + &row("CDS", 13, 18, gff),
+        row("CDS", 3, 4, "Parent=t%201,u") + &row("CDS", 12, 18, "Parent=u,t%201"),
+    ];
+    for text in dialects {
+        let (genes, _) =
+            Annotation::open(folder.write("x", &text).path("x")).unwrap().genes_on(&sequences).unwrap();
+        let exons: Vec<_> = genes[0].exons.iter().map(|exon| exon.letters.clone()).collect();
+        assert_eq!(
+            (&*genes[0].name, exons, &*genes[0].protein(&sequences[0])),
+            ("t 1", vec![2..4, 11..18], "MK"),
+            "{text}"
+        );
+    }
+    let shifted =
+        Annotation::open(folder.write("x", row("CDS", 13, 17, gff).replace("\t0\t", "\t2\t")).path("x"))
+            .unwrap();
+    assert_eq!(shifted.genes().unwrap()[0].protein(&sequences[0]), "K");
+}

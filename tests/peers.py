@@ -1,0 +1,91 @@
+"""Output as other programs see it. Needs the release build and the tools that .ci/run installs."""
+
+import io
+import pathlib
+import re
+import shutil
+import subprocess
+import tomllib
+
+import pytest
+from Bio import AlignIO
+
+ROOT = pathlib.Path(__file__).resolve().parent.parent
+TUTORIAL = pathlib.Path("/usr/share/doc/hmmer/examples/tutorial")
+
+
+@pytest.fixture
+def sh(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copytree(ROOT / "examples/data", tmp_path, dirs_exist_ok=True)
+
+    def run(script):
+        script = f"set -eo pipefail; PATH={ROOT}/target/release:$PATH\n{script}"
+        done = subprocess.run(["bash", "-c", script], cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+def test_the_readme_commands_run(sh):
+    commands = re.findall(r"^nhmm (?:.*\\\n)*.*", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert len(commands) >= 3
+    assert "[emissions.pair]" in sh("\n".join(commands) + "\ncat trained.toml")
+
+
+@pytest.mark.parametrize("example", sorted(path.stem for path in (ROOT / "examples").glob("*.rs")))
+def test_the_examples_run(sh, example):
+    assert len(sh(f"{ROOT}/target/release/examples/{example}").splitlines()) >= 2
+
+
+def test_samtools_and_biopython_read_alignments(sh):
+    sh(r"""sed 's/^>human_/>*"(@#/' human-loci.fa > odd.fa""")
+    for mode in ("global", "local"):
+        align = f"nhmm align odd.fa mouse-loci.fa --mode {mode} --format"
+        assert sh(f"{align} sam | samtools view -b | samtools view -c") == "3\n"
+        for name in ("stockholm", "maf"):
+            assert [len(alignment) for alignment in AlignIO.parse(io.StringIO(sh(f"{align} {name}")), name)] == [2] * 3
+    ours = sh("nhmm align human-loci.fa mouse-loci.fa --format sam | tee x.sam")
+    assert re.findall(r"NM:i:\d+", ours) == re.findall(r"NM:i:\d+", sh("samtools calmd x.sam human-loci.fa"))
+
+
+def test_genometools_and_gffread_accept_genes(sh):
+    sh("nhmm genes predict human-loci.fa mouse-loci.fa -o genes.gff3 --proteins genes.faa; cat *-loci.fa > both.fa")
+    assert "valid" in sh("gt gff3validator genes.gff3")
+    theirs, ours = (
+        sorted("".join(part.split("\n")[1:]) for part in sh(command).split(">")[1:])
+        for command in ("gffread -g both.fa -y - genes.gff3", "cat genes.faa")
+    )
+    assert len(ours) >= 6 and theirs == ours
+
+
+def test_hmmalign_agrees_and_reads_our_profiles(sh):
+    def nodes(a2m):
+        rows = ["".join(part.split("\n")[1:]).replace(".", "") for part in a2m.split(">")[1:]]
+        return [
+            len(re.sub("[a-z]", "", row[:at])) if letter.isupper() else None
+            for row in rows
+            for at, letter in enumerate(row)
+            if letter != "-"
+        ]
+
+    sh(f"nhmm profile build {TUTORIAL}/globins4.sto -o built.hmm")
+    sh(f"nhmm profile train {TUTORIAL}/globins45.fa --train-jumps --iterations 4 -o trained.hmm")
+    for profile, share in ((TUTORIAL / "globins4.hmm", 0.98), ("built.hmm", 0.9), ("trained.hmm", 0.9)):
+        theirs = nodes(sh(f"hmmalign --outformat a2m {profile} {TUTORIAL}/globins45.fa"))
+        ours = nodes(sh(f"nhmm profile align {profile} {TUTORIAL}/globins45.fa --format a2m"))
+        agreement = sum(a == b for a, b in zip(ours, theirs, strict=True)) / len(ours)
+        print(profile, agreement)
+        assert agreement >= share
+
+
+def test_the_workflow_matches_one_process(sh):
+    sh("nhmm sample pair.toml --records 7 --length 200 -o a.fa -o b.fa")
+    settings = "model=pair.toml 'sequences=[a.fa, b.fa]' shards=3 iterations=3"
+    sh(f"snakemake -s {ROOT}/workflow/Snakefile --cores 2 --config {settings}")
+    sharded = tomllib.loads(sh("cat training/trained.toml"))
+    single = tomllib.loads(sh("nhmm train pair.toml a.fa b.fa --iterations 3"))
+    assert sharded["emissions"]["pair"]["values"] == pytest.approx(single["emissions"]["pair"]["values"], abs=1e-9)
+    for name, state in single["states"].items():
+        assert sharded["states"][name]["next"] == pytest.approx(state["next"], abs=1e-9)

@@ -1,0 +1,160 @@
+"""Runs nhmm beside its peers and prints the speed table of docs/benchmarks.md: `peers.py MATERIAL`.
+
+MATERIAL is the folder of reference data and peer drivers that docs/benchmarks.md describes. The
+peers come from Debian and PyPI; `--install` fetches them, which needs root.
+"""
+
+import argparse
+import pathlib
+import random
+import re
+import subprocess
+import sys
+import tempfile
+import tomllib
+from collections.abc import Callable
+
+from measure import DATA, NHMM, ROOT, Run, dense_model, fasta_lengths, fastest, nhmm, random_letters, run
+
+Path = pathlib.Path
+PACKAGES = "libgkl-java libgkl-jni default-jdk-headless hmmer hmmer-examples parasail probcons augustus augustus-data"
+PACKAGES += " ragout-examples time"
+JARS = "gkl gatk-native-bindings commons-io commons-logging log4j-api log4j-core log4j-1.2-api"
+E_COLI = "/usr/share/doc/ragout/examples/E.Coli/references/MG1655-K12.fasta.gz"
+PKINASE = "/usr/share/doc/hmmer/examples/tutorial/Pkinase.hmm"
+MITOCHONDRIA = [DATA / "human-mito.fa", DATA / "orangutan-mito.fa"]
+CELLS = 16_569 * 16_499
+
+
+def row(work: str, ours: str, theirs: str, ratio: float, target: float) -> None:
+    print(f"| {work} | {ours} | {theirs} | {ratio:.2f} | {target:g} |", flush=True)
+
+
+def timing(done: Run) -> str:
+    return f"{done.seconds:.3g} s, {done.megabytes:.0f} MB"
+
+
+def number(pattern: str, text: str) -> float:
+    found = re.search(pattern, text)
+    if found is None:
+        sys.exit(f"expected {pattern} in: {text}")
+    return float(found[1])
+
+
+def against_gkl(material: Path, _: Path) -> None:
+    reads = material / "data/read-likelihoods/pairhmm-testdata.txt"
+    jars = ":".join(f"/usr/share/java/{jar}.jar" for jar in JARS.split())
+    driver = run("java", "-Djava.library.path=/usr/lib/jni", "-cp", jars, material / "peers/GklBench.java", reads)
+    gkl = number(r"gkl f32 (\d+)", driver.output)
+    peer = f"GKL f32 {gkl:.0f} Mcell/s"
+    for command, target in (("score", 1.5), ("decode", 1.5), ("counts", 0.6)):
+        done = nhmm(command, DATA / "pair.toml", *MITOCHONDRIA, "--memory", "64M", repeats=5)
+        rate = CELLS / done.seconds / 1e6
+        row(f"`{command}`, mitochondria", f"{rate:.0f} Mcell/s, {done.megabytes:.0f} MB", peer, rate / gkl, target)
+    rate = number(r"nhmm (\d+)", run(ROOT / "target/release/examples/read_likelihoods", reads).output)
+    row("GATK's model, 104 reads", f"{rate:.0f} Mcell/s", peer, rate / gkl, 1)
+
+
+def against_itself(material: Path, work: Path) -> None:
+    score = nhmm("score", DATA / "pair.toml", *MITOCHONDRIA, repeats=5)
+    both = nhmm("score", DATA / "pair.toml", *MITOCHONDRIA, repeats=5, threads=2)
+    row(
+        "two threads, one long pair",
+        timing(both),
+        f"one thread {score.seconds:.3g} s",
+        score.seconds / both.seconds,
+        1.6,
+    )
+    pairs = [ROOT / "models/protein.toml", *(material / f"data/protein-pairs/{side}.fa" for side in "ab")]
+    one, two = (nhmm("counts", *pairs, repeats=3, threads=threads) for threads in (1, 2))
+    row("two threads, many records", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds, 1.8)
+
+    short = [work / "a.fa", work / "b.fa"]
+    for source, path in zip(MITOCHONDRIA, short, strict=True):
+        path.write_text("".join(source.read_text().splitlines(True)[:68]))
+    forward = nhmm("score", DATA / "pair.toml", *short, repeats=5).seconds
+    linear = nhmm("counts", DATA / "pair.toml", *short, "--strategy", "linear:all", repeats=2)
+    row(
+        "`linear:all`, 33 counters, 4 kb",
+        timing(linear),
+        f"33 forward passes {33 * forward:.3g} s",
+        33 * forward / linear.seconds,
+        1,
+    )
+
+    def transitions(model: Path) -> int:
+        states = tomllib.loads(model.read_text())["states"].values()
+        return sum(len(state["next"].keys() - {"end"}) for state in states)
+
+    genes = ROOT / "models/mammal-genes.toml"
+    cells = fasta_lengths(short[0])[0] * fasta_lengths(short[1])[0]
+    large = transitions(genes) * cells / nhmm("score", genes, *short, repeats=2).seconds / 1e9
+    small = transitions(DATA / "pair.toml") * CELLS / score.seconds / 1e9
+    row("forward, gene model, 4 kb", f"{large:.1f} G transitions/s", f"three states {small:.1f} G/s", large / small, 1)
+
+
+def against_hmmlearn(material: Path, work: Path) -> None:
+    for states in (2, 8, 32):
+        (work / "dense.toml").write_text(dense_model(states))
+        peer = number(
+            r": ([\d.]+) Mletter", run(sys.executable, material / "peers/hmmlearn_bench.py", E_COLI, states).output
+        )
+        done = nhmm("train", work / "dense.toml", E_COLI, "--iterations", 1, repeats=5)
+        rate = 4.639675 / done.seconds
+        ours = f"{rate:.1f} Mletter/s, {done.megabytes:.0f} MB"
+        row(f"Baum-Welch, E. coli, {states} states", ours, f"hmmlearn {peer} Mletter/s", rate / peer, 10)
+
+
+def against_hmmer(_: Path, work: Path) -> None:
+    rng, proteins = random.Random(1), work / "random.fa"
+    proteins.write_text(
+        "".join(f">p{index}\n{random_letters(rng, 400, 'ACDEFGHIKLMNPQRSTVWY')}\n" for index in range(5000))
+    )
+    peer = fastest(3, "hmmsearch", *"--cpu 0 --F1 1 --F2 1 --F3 1e-9 --nobias".split(), PKINASE, proteins)
+    done = nhmm("profile", "score", PKINASE, proteins, repeats=2)
+    row("`profile score`, Pkinase", timing(done), f"hmmsearch {peer.seconds:.3g} s", peer.seconds / done.seconds, 1)
+
+
+def against_aligners(material: Path, work: Path) -> None:
+    files = [material / f"data/protein-pairs/{side}.fa" for side in "ab"]
+    for index, pair in enumerate(zip(*(path.read_text().split(">")[1:] for path in files), strict=True)):
+        (work / f"pair{index}.fa").write_text(">" + ">".join(pair))
+    peer = run("sh", "-c", f"for pair in {work}/pair*.fa; do probcons $pair; done")
+    done = nhmm("align", *files, "--format", "fasta", repeats=3)
+    row("`align`, 528 protein pairs", timing(done), f"ProbCons {peer.seconds:.3g} s", peer.seconds / done.seconds, 10)
+    flags = "-x -d -t 1 -a nw_trace_scan_32 -M 2 -X 3 -o 5 -e 2 -O SAM"
+    peer = fastest(
+        3, "sh", "-c", f"parasail_aligner {flags} -f {MITOCHONDRIA[0]} -q {MITOCHONDRIA[1]} -g {work}/out.sam <&-"
+    )
+    done = nhmm("align", *MITOCHONDRIA, repeats=3)
+    row("`align`, mitochondria", timing(done), f"parasail {timing(peer)}", peer.seconds / done.seconds, 1)
+
+
+def against_augustus(material: Path, _: Path) -> None:
+    files = [material / f"data/gene-pairs/{side}.fa" for side in "ab"]
+    seconds = sum(run("augustus", "--species=human", "--softmasking=0", path).seconds for path in files)
+    done = nhmm("genes", "predict", *files)
+    row("`genes predict`, 74 pairs", timing(done), f"AUGUSTUS {seconds:.3g} s", seconds / done.seconds, 1)
+
+
+def main() -> None:
+    parts: list[Callable[[Path, Path], None]] = [against_gkl, against_itself, against_hmmlearn, against_hmmer]
+    by_name = {part.__name__.removeprefix("against_"): part for part in [*parts, against_aligners, against_augustus]}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("material", type=Path)
+    parser.add_argument("--install", action="store_true")
+    parser.add_argument("--only", nargs="+", choices=by_name, default=list(by_name))
+    arguments = parser.parse_args()
+    if arguments.install:
+        subprocess.run(f"apt-get update && apt-get install -y {PACKAGES}", shell=True, check=True)
+        subprocess.run([sys.executable, "-m", "pip", "install", "hmmlearn"], check=True)
+    if not NHMM.exists() or arguments.install:
+        subprocess.run("cargo build --release --bins --example read_likelihoods".split(), cwd=ROOT, check=True)
+    print("| work | nhmm | beside | ratio | target |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as work:
+        for name in arguments.only:
+            by_name[name](arguments.material, Path(work))
+
+
+if __name__ == "__main__":
+    main()

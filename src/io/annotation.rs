@@ -135,7 +135,7 @@ pub(super) struct Labeller {
 }
 
 impl Labeller {
-    /// Also returns a warning about GFF types that are no labels.
+    /// Also returns a warning about GFF types that are no labels, or about a file without rows.
     pub fn new(
         annotation: &Annotation,
         labels: &[&str],
@@ -179,6 +179,8 @@ impl Labeller {
         }
         let warning = (!ignored.is_empty())
             .then(|| format!("{file}: rows of these types are no labels and were left aside: {ignored}"));
+        let warning =
+            warning.or_else(|| annotation.features.is_empty().then(|| format!("{file}: it has no rows")));
         Ok((Self { annotation, elsewhere: elsewhere.map(str::to_owned) }, warning))
     }
 

@@ -224,6 +224,10 @@ impl<const N: usize> Training<N> {
             return Ok(None);
         }
         let (start, number) = (self.state.start, self.state.iteration + 1);
+        if start > 0 && number == 1 {
+            let mut random = Random::keyed(&[self.trainer.seed, start as u64, 0, 3]);
+            self.state.probabilities = random_start(&self.initial, &mut random).probabilities;
+        }
         let is_annealing = number <= self.trainer.annealing_iterations();
         let (log_likelihood, objective, converged) =
             if is_annealing { self.anneal(corpus)? } else { self.climb(corpus)? };
@@ -235,8 +239,8 @@ impl<const N: usize> Training<N> {
         Ok(self.state.history.last())
     }
 
-    /// Scores held-out records with the model that the next iteration starts from, or the final
-    /// one, and notes the sum in the last [`Iteration`].
+    /// Scores held-out records with the model that the last iteration produced, and notes the sum
+    /// in that [`Iteration`].
     pub fn evaluate(&mut self, held_out: &(impl Corpus<N> + ?Sized)) -> Result<f64> {
         let mut sum = 0.0;
         self.trainer.engine.score_corpus(&self.current(), held_out, |_, log_likelihood| {
@@ -366,9 +370,5 @@ impl<const N: usize> Training<N> {
             state.converged = converged;
         }
         (state.start, state.iteration, state.previous) = (state.start + 1, 0, None);
-        if state.start <= self.trainer.restarts {
-            let mut random = Random::keyed(&[self.trainer.seed, state.start as u64, 0, 3]);
-            state.probabilities = random_start(&self.initial, &mut random).probabilities;
-        }
     }
 }

@@ -166,6 +166,16 @@ fn threads_and_interruptions_change_no_bit() {
 }
 
 #[test]
+fn held_out_records_are_scored_before_a_restart_replaces_the_model() {
+    let model = Model::<1>::from_toml(CASINO).unwrap();
+    let records = samples(&model, 2, 200);
+    let mut training = Trainer::new(Engine::new()).iterations(2).restarts(2).start(&model).unwrap();
+    while let Some(before) = training.step(&records).unwrap().map(|iteration| iteration.log_likelihood) {
+        assert!(training.evaluate(&records).unwrap() >= before);
+    }
+}
+
+#[test]
 fn a_falling_objective_and_changed_data_are_errors() {
     let model = Model::<1>::from_toml(CASINO).unwrap();
     let (records, trainer) = (samples(&model, 2, 200), Trainer::new(Engine::new()));

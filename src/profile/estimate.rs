@@ -10,13 +10,15 @@ use crate::record::Entry;
 
 /// Related sequences are not independent: `n` of them count as `n` to this power.
 const INDEPENDENCE: f64 = 0.6;
-/// The observations that similar letters lend to a node.
-const BORROWED: f64 = 10.0;
+/// The observations that similar letters lend to a node, for each letter of the alphabet.
+const BORROWED: f64 = 0.5;
 const TRANSITION_PRIOR: [f64; 7] = [9.0, 0.12, 0.12, 0.5, 0.6, 0.5, 0.6];
 /// A node stays while this share of the sequences match it, and an insertion that this share makes
 /// becomes nodes.
 const KEPT_SHARE: f64 = 0.4;
 const ADDED_SHARE: f64 = 0.5;
+/// Shifted bases still match by chance, which hides part of an insertion's use.
+const ADDED_SHARE_OF_BASES: f64 = 0.2;
 const MOST_ADDED: f64 = 10.0;
 
 /// What is known before any sequence is seen.
@@ -68,7 +70,10 @@ impl Prior {
         };
         // The first observation is all in the borrowed ones already.
         let own = (scale * total - 1.0).max(0.0) / total.max(1e-9);
-        normalized((0..counts.len()).map(|letter| own * counts[letter] + BORROWED * similar(letter)))
+        normalized(
+            (0..counts.len())
+                .map(|letter| own * counts[letter] + BORROWED * counts.len() as f64 * similar(letter)),
+        )
     }
 
     /// The profile for the counts of `sequences` sequences whose weights average one.
@@ -140,7 +145,8 @@ impl Usage {
                 if index == 0 || index == last { self.flanks[usize::from(index == last)] } else { [0.0; 2] };
             let (begun, extended) =
                 (node.transitions[MATCH_INSERT] + flank[0], node.transitions[INSERT_INSERT] + flank[1]);
-            if begun >= ADDED_SHARE * sequences as f64 {
+            if begun >= if alphabet.is_dna() { ADDED_SHARE_OF_BASES } else { ADDED_SHARE } * sequences as f64
+            {
                 forget_steps(&mut result);
                 (0..(1.0 + extended / begun).min(MOST_ADDED).round() as usize)
                     .for_each(|_| push(&mut result, &blank, [0.0; 2]));

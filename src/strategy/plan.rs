@@ -258,7 +258,7 @@ impl<const N: usize> Planner<N> {
             }
             _ if N == 2 => {
                 3.0 * depth * self.slice_bytes()
-                    + 3.0 * self.threads.min((self.extent.slice_cells / 1000.0).ceil()) * tile
+                    + 2.0 * self.threads.min((self.extent.slice_cells / 1000.0).ceil()) * tile
             }
             _ => (2.0 * depth + 1.0) * self.slice_bytes(),
         }

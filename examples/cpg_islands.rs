@@ -13,7 +13,7 @@ fn composition(text: &str) -> (f64, f64) {
 
 fn main() -> Result<()> {
     let (engine, guess) = (Engine::new(), Model::<1>::open(format!("{DATA}/cpg.toml"))?);
-    let records = SequenceFiles::new([format!("{DATA}/human-loci.fa")], guess.alphabets())?.load()?;
+    let records = SequenceFiles::new([format!("{DATA}/human-promoters.fa")], guess.alphabets())?.load()?;
     let model = Trainer::new(engine.clone()).iterations(5).pseudocount(1.0).train(&guess, &records)?;
 
     println!("sequence\tstart\tend\tG+C\tCpG observed/expected");

@@ -178,20 +178,14 @@ impl Engine {
         model: &'a Model<N>,
         counters: Counters,
     ) -> Result<Stream<'a, N>> {
-        let structure = &model.structure;
-        let (states, depth) =
-            (structure.states.len(), structure.states.iter().map(|state| state.reads[0]).fold(1, usize::max));
-        let fronts = (2 << 20) + 2 * counters.len() * 32 * states * depth;
-        let per_counter = 2500 * states + 150 * structure.transitions.len();
-        let room = (self.budget.for_jobs() as usize).saturating_sub(fronts) / per_counter;
-        let per_pass = self.strategy.counters().unwrap_or(room).clamp(1, counters.len().max(1));
-        if per_pass > room {
-            let needed = describe_bytes(Budget::needed_for((fronts + per_pass * per_counter) as f64));
+        let bytes = Stream::bytes(model, !counters.is_empty());
+        if bytes as u64 > self.budget.for_jobs() {
             bail!(
                 Limit,
-                "streaming with {per_pass} counter(s) a pass needs a memory budget of at least {needed}"
+                "streaming needs a memory budget of at least {}",
+                describe_bytes(Budget::needed_for(bytes as f64))
             );
         }
-        Ok(Stream::new(model, counters.to_vec(), per_pass))
+        Ok(Stream::new(model, !counters.is_empty()))
     }
 }

@@ -30,7 +30,7 @@ pub(super) struct RecordCounts {
 
 impl RecordCounts {
     /// From the passes of the linear-memory recursion. A class's count goes to its first member.
-    pub fn from_passes(counters: Counters, passes: &[Outputs]) -> Self {
+    fn from_passes(counters: Counters, passes: &[Outputs]) -> Self {
         let counts =
             counters.iter().map(|class| class[0]).zip(passes.iter().flat_map(Outputs::counts)).collect();
         Self { counts, log_likelihood: passes[0].likelihood().ln() }
@@ -44,7 +44,7 @@ pub(super) fn all_counters<const N: usize>(model: &Model<N>) -> Vec<Class> {
 }
 
 /// The counters of each pass. Without counters there is still one pass, for the likelihood.
-pub(super) fn passes<T>(counters: &[T], per_pass: usize) -> impl Iterator<Item = &[T]> {
+fn passes<T>(counters: &[T], per_pass: usize) -> impl Iterator<Item = &[T]> {
     counters.chunks(per_pass).chain(counters.is_empty().then_some(counters))
 }
 

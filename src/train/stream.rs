@@ -1,35 +1,63 @@
-//! The linear-memory recursion on one tape, for a sequence that is never held.
+//! Counts in linear memory on one tape, for a sequence that is never held.
+//!
+//! As in Miklós and Meyer's recursion, each value of the front carries the expected counts of the
+//! paths that end in it. They are carried a block at a time: a backward pass from each value gives
+//! the counts within the block, and the shares of the front before it. That costs a pass a state
+//! and not a pass a parameter, and much less once the passes have forgotten where they began.
+
+use std::collections::BTreeMap;
 
 use super::Counts;
-use super::expect::{RecordCounts, all_counters, passes};
+use super::expect::RecordCounts;
+use super::tally::Tally;
 use crate::error::Result;
-use crate::kernel::{Chain, Chunks, Keep, Kernel};
+use crate::kernel::{Chain, Chunks, Flow, Keep, Kernel, Mass};
 use crate::lattice::Order;
-use crate::model::{Class, Model};
+use crate::model::Model;
 use crate::record::{Record, Sequence};
 use crate::strategy::Outputs;
 use crate::trellis::Binding;
 
-/// The letters that are computed at once.
+/// The letters that are bound at once.
 pub(super) const PIECE: usize = 1 << 16;
 /// The letters that are kept on both sides of the front: more than any state can see.
 const MARGIN: usize = 128;
+/// The forward values in a block.
+const BLOCK_VALUES: usize = 1 << 16;
+/// The positions at the end of a block that each pass crosses on its own.
+const TAIL: usize = 1024;
+/// Passes whose masses differ by less than this go on as one.
+const SAME: f64 = 1e-13;
+const NEGLIGIBLE: f64 = 1e-30;
+
+/// Something for each value of a front, by its distance from the front's end and its node.
+type ByValue<T> = BTreeMap<(usize, usize), T>;
 
 /// A record that arrives in pieces. `N` is one.
 pub(super) struct Stream<'a, const N: usize> {
     model: &'a Model<N>,
-    counters: Vec<Class>,
-    per_pass: usize,
+    is_counting: bool,
     /// The letters near the front, and those beyond it.
     window: Option<Record<N>>,
-    /// Each pass's front, which ends just before position `next` of the window.
-    fronts: Vec<Chunks>,
+    /// It ends just before position `next` of the window.
+    front: Option<Chunks>,
     next: usize,
+    carried: ByValue<Vec<f64>>,
 }
 
 impl<'a, const N: usize> Stream<'a, N> {
-    pub fn new(model: &'a Model<N>, counters: Vec<Class>, per_pass: usize) -> Self {
-        Self { model, counters, per_pass, window: None, fronts: Vec::new(), next: 0 }
+    /// Unless it `is_counting`, it finds only the likelihood.
+    pub fn new(model: &'a Model<N>, is_counting: bool) -> Self {
+        Self { model, is_counting, window: None, front: None, next: 0, carried: ByValue::new() }
+    }
+
+    /// The most memory that a stream takes.
+    pub fn bytes(model: &Model<N>, is_counting: bool) -> usize {
+        let values =
+            model.states().len() * model.states().iter().map(|state| state.reads[0]).fold(1, usize::max);
+        let signals: usize = model.states().iter().map(|state| state.signals.len()).sum();
+        let counts = if is_counting { 16 * (values + 2) * model.probabilities.len() } else { 0 };
+        (3 << 20) + 16 * 2 * TAIL * model.states().len() + 48 * PIECE * signals + counts
     }
 
     pub fn push(&mut self, piece: &Record<N>) -> Result<()> {
@@ -40,10 +68,10 @@ impl<'a, const N: usize> Stream<'a, N> {
                 None => part,
             };
             if window.letters() >= PIECE {
-                self.advance(&window, window.letters() - MARGIN)?;
+                self.advance(&self.bind(&window)?, window.letters() - MARGIN);
                 let dropped = self.next - MARGIN;
                 window = window.excerpt(dropped..window.letters());
-                self.fronts.iter_mut().for_each(|front| front.shift_back(dropped));
+                self.front.iter_mut().for_each(|front| front.shift_back(dropped));
                 self.next = MARGIN;
             }
             self.window = Some(window);
@@ -53,26 +81,120 @@ impl<'a, const N: usize> Stream<'a, N> {
 
     pub fn finish(mut self) -> Result<RecordCounts> {
         let window = self.window.take().map_or_else(|| self.model.record([""; N]), Ok)?;
-        let outputs = self.advance(&window, window.letters() + 1)?;
-        Ok(RecordCounts::from_passes(&self.counters, &outputs))
+        let binding = self.bind(&window)?;
+        let (trellis, last) = (&binding.trellis, window.lengths());
+        let kernel = self.advance(&binding, window.letters() + 1);
+        let front =
+            self.front.as_ref().unwrap_or_else(|| unreachable!("the first position has been computed"));
+        let mut counts = vec![0.0; self.model.probabilities.len()];
+        let ending = |flow: &mut Flow<N>| {
+            flow.split(trellis, trellis.outputs[0].clone(), last, 1.0, |node| kernel.value(front, node, last))
+        };
+        let shares = cross(&binding, &ByValue::new(), self.next, self.next, &mut counts, ending);
+        self.add_carried(&shares, &mut counts);
+        let log_likelihood = Outputs::read(&kernel, front).likelihood().ln();
+        Ok(RecordCounts { counts: (0..).zip(counts).collect(), log_likelihood })
     }
 
-    /// Moves every front to just before `end`. The outputs have meaning once that is past the window.
-    fn advance(&mut self, window: &Record<N>, end: usize) -> Result<Vec<Outputs>> {
-        let binding =
-            Binding::new(self.model, window, Order::Diagonals).map_err(|error| error.at(window.place()))?;
-        let mut seeds = std::mem::take(&mut self.fronts).into_iter();
-        let mut outputs = Vec::new();
-        for counters in passes(&self.counters, self.per_pass) {
-            let trellis = binding.with_counters(counters);
-            let mut kernel = Chain::<false, N>::new(&trellis);
-            let front = kernel.sweep(seeds.next().as_ref(), self.next..end, window.lengths(), Keep::Front);
-            outputs.push(Outputs::read(&kernel, &front));
-            self.fronts.push(front);
-        }
-        self.next = end;
-        Ok(outputs)
+    fn bind(&self, window: &Record<N>) -> Result<Binding<'a, N>> {
+        Binding::new(self.model, window, Order::Diagonals).map_err(|error| error.at(window.place()))
     }
+
+    /// Moves the front to just before `end`.
+    fn advance<'b>(&mut self, binding: &'b Binding<N>, end: usize) -> Chain<'b, false, N> {
+        let mut kernel = Chain::new(&binding.trellis);
+        let block = (BLOCK_VALUES / binding.trellis.nodes.len()).max(2 * TAIL);
+        while self.next < end {
+            let stop = if self.is_counting { end.min(self.next + block) } else { end };
+            let tail = self.is_counting.then(|| self.carry(&mut kernel, binding, stop));
+            let rest = if tail.is_some() { stop } else { self.next }..stop;
+            self.front = Some(kernel.sweep(tail.as_ref().or(self.front.as_ref()), rest, [0; N], Keep::Front));
+            self.next = stop;
+        }
+        kernel
+    }
+
+    /// Carries the counts over the block that ends before `stop`, and returns the block's tail.
+    fn carry(&mut self, kernel: &mut Chain<false, N>, binding: &Binding<N>, stop: usize) -> Chunks {
+        let (start, middle) = (self.next, self.next.max(stop.saturating_sub(TAIL)));
+        let head = kernel.sweep(self.front.as_ref(), start..middle, [0; N], Keep::All);
+        let tail = kernel.sweep(
+            if middle > start { Some(&head) } else { self.front.as_ref() },
+            middle..stop,
+            [0; N],
+            Keep::All,
+        );
+        let (mut carried, zeros) = (ByValue::new(), vec![0.0; self.model.probabilities.len()]);
+        // The last masses that entered the head, and the counts that they came to.
+        let mut shared: Option<(ByValue<f64>, Vec<f64>)> = None;
+        for back in 1..=binding.trellis.depth().min(stop) {
+            for node in 0..binding.trellis.nodes.len() {
+                if kernel.value(&tail, node, [stop - back; N]).is_zero() {
+                    continue;
+                }
+                let (mut counts, own) = (zeros.clone(), ByValue::from([((back, node), 1.0)]));
+                let entering = cross(binding, &own, stop, middle, &mut counts, |flow| {
+                    kernel.flow(&tail, middle..stop, flow)
+                });
+                let (_, earlier) = match shared.take().filter(|(masses, _)| is_same(masses, &entering)) {
+                    Some(same) => shared.insert(same),
+                    None => {
+                        let mut earlier = zeros.clone();
+                        let shares = cross(binding, &entering, middle, start, &mut earlier, |flow| {
+                            kernel.flow(&head, start..middle, flow)
+                        });
+                        self.add_carried(&shares, &mut earlier);
+                        shared.insert((entering, earlier))
+                    }
+                };
+                counts.iter_mut().zip(earlier).for_each(|(count, earlier)| *count += *earlier);
+                carried.insert((back, node), counts);
+            }
+        }
+        self.carried = carried;
+        tail
+    }
+
+    fn add_carried(&self, shares: &ByValue<f64>, counts: &mut [f64]) {
+        // Shares that rounding has taken off a sum of one would compound from block to block.
+        let total: f64 = shares.values().sum();
+        let scale = if (total - 1.0).abs() < 1e-9 { total } else { 1.0 };
+        for (share, carried) in
+            shares.iter().filter_map(|(value, share)| Some((share / scale, self.carried.get(value)?)))
+        {
+            counts.iter_mut().zip(carried).for_each(|(count, carried)| *count += share * carried);
+        }
+    }
+}
+
+/// Lets `pass` move the masses of the front before `from`, and adds what it counts to `counts`.
+/// Returns the masses of the front before `to`.
+fn cross<const N: usize>(
+    binding: &Binding<N>,
+    masses: &ByValue<f64>,
+    from: usize,
+    to: usize,
+    counts: &mut [f64],
+    pass: impl FnOnce(&mut Flow<N>),
+) -> ByValue<f64> {
+    let mut tally = Tally::new(binding, false);
+    let pending =
+        masses.iter().map(|(&(back, node), &mass)| Mass { cell: [from - back; N], node, mass }).collect();
+    let mut flow = Flow { pending, negligible: NEGLIGIBLE, observer: &mut tally };
+    pass(&mut flow);
+    let mut left = ByValue::new();
+    flow.pending
+        .iter()
+        .for_each(|mass| *left.entry((to - mass.cell[0], mass.node)).or_default() += mass.mass);
+    tally.into_counts().into_iter().for_each(|(parameter, count)| counts[parameter as usize] += count);
+    left
+}
+
+fn is_same(one: &ByValue<f64>, other: &ByValue<f64>) -> bool {
+    let is_within = |one: &ByValue<f64>, other: &ByValue<f64>| {
+        one.iter().all(|(value, mass)| (mass - other.get(value).unwrap_or(&0.0)).abs() < SAME)
+    };
+    is_within(one, other) && is_within(other, one)
 }
 
 /// Expected counts of one sequence that is fed in piece by piece. Memory does not depend on its length.
@@ -96,7 +218,7 @@ pub struct CountStream<'a> {
 impl<'a> CountStream<'a> {
     /// Starts a sequence.
     pub fn new(model: &'a Model<1>) -> Self {
-        Self { stream: Stream::new(model, all_counters(model), usize::MAX), waiting: Vec::new(), letters: 0 }
+        Self { stream: Stream::new(model, true), waiting: Vec::new(), letters: 0 }
     }
 
     /// Adds letters. If one is not in the alphabet, none is added.

@@ -182,7 +182,7 @@ pub(crate) struct Corridor {
 }
 
 impl Corridor {
-    const FIRST_MARGIN: u32 = 16;
+    const FIRST_MARGIN: u32 = 23;
     const STRETCH: usize = 64;
 
     pub fn new(anchors: Vec<Anchor>, lengths: [usize; 2]) -> Self {

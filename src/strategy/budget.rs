@@ -7,7 +7,7 @@ use std::sync::{Condvar, LazyLock, Mutex, PoisonError};
 /// Where the system does not say how much memory it has.
 const FALLBACK: u64 = 4 << 30;
 /// The program's code, stacks and file buffers.
-const PROCESS: u64 = 7 << 20;
+const PROCESS: u64 = 10 << 20;
 
 #[derive(Debug)]
 pub(crate) struct Budget {

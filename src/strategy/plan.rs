@@ -14,6 +14,8 @@ const FRESH_BYTE: f64 = 0.45;
 const WARM_BYTES: f64 = 8e6;
 /// The cells across a slice that hold posterior mass.
 const LIVE_WIDTH: f64 = 100.0;
+/// What a one-tape stream takes for its pieces and blocks.
+pub(crate) const STREAM_BYTES: usize = 3 << 20;
 /// What the allocator wastes.
 const SLACK: f64 = 1.08;
 
@@ -165,7 +167,9 @@ impl<const N: usize> Planner<N> {
         };
         (
             all.div_ceil(counters.max(1)).max(1) as f64 * pass.sweep_time(1.0, false),
-            largest.sweep_bytes() + copies * self.counter_bytes,
+            largest.sweep_bytes()
+                + copies * self.counter_bytes
+                + if N == 1 { STREAM_BYTES as f64 } else { 0.0 },
         )
     }
 

@@ -15,7 +15,7 @@ use crate::kernel::{Chain, Chunks, Flow, Keep, Kernel, Mass};
 use crate::lattice::Order;
 use crate::model::Model;
 use crate::record::{Record, Sequence};
-use crate::strategy::Outputs;
+use crate::strategy::{Outputs, STREAM_BYTES};
 use crate::trellis::Binding;
 
 /// The letters that are bound at once.
@@ -57,7 +57,7 @@ impl<'a, const N: usize> Stream<'a, N> {
             model.states().len() * model.states().iter().map(|state| state.reads[0]).fold(1, usize::max);
         let signals: usize = model.states().iter().map(|state| state.signals.len()).sum();
         let counts = if is_counting { 16 * (values + 2) * model.probabilities.len() } else { 0 };
-        (3 << 20) + 16 * 2 * TAIL * model.states().len() + 48 * PIECE * signals + counts
+        STREAM_BYTES + 16 * 2 * TAIL * model.states().len() + 48 * PIECE * signals + counts
     }
 
     pub fn push(&mut self, piece: &Record<N>) -> Result<()> {

@@ -167,7 +167,7 @@ fn an_anchored_band_keeps_the_likelihood() {
 fn a_job_that_cannot_fit_is_refused_with_a_budget_that_does() {
     let (model, human) = (pair_model(), mitochondrion("human"));
     let record = model.record([&human[..1500], &human[..1500]]).unwrap();
-    let engine = Engine::new().strategy(Strategy::Full).memory(10 << 20);
+    let engine = Engine::new().strategy(Strategy::Full).memory(14 << 20);
     let (error, needed) = (
         engine.counts(&model, &record).unwrap_err(),
         engine.plan(&model, &record, Task::Counts).unwrap()[0].memory,

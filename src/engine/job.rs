@@ -101,8 +101,11 @@ impl Job<'_> {
         trellis: &Trellis<N>,
         code: W,
     ) -> W::Output {
-        let pool =
-            || (N == 2 && trellis.lattice.extent().slice_cells > 1000.0).then(|| self.engine.pool())?;
+        // Threads hold a third front, which the linear strategies are chosen to spare.
+        let pool = || {
+            (N == 2 && trellis.outputs.len() == 1 && trellis.lattice.extent().slice_cells > 1000.0)
+                .then(|| self.engine.pool())?
+        };
         // A counter's share of an ambiguous letter may be far smaller than any of the model's factors.
         let reach = if trellis.outputs.len() > 1 { trellis.factor_reach() } else { 0.0 };
         if self.arithmetic == Arithmetic::Reference || reach > DOUBLE_REACH {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::engine::Job;
-use crate::kernel::{Flow, Kernel, Observer, Wide};
+use crate::kernel::{Flow, Kernel, Mass, Observer, Wide};
 use crate::lattice::{Cell, corner_of};
 use crate::strategy::Retreat;
 use crate::trellis::Trellis;
@@ -17,28 +17,62 @@ pub(crate) fn spread<const N: usize>(
     observer: &mut dyn Observer<N>,
 ) -> Wide {
     let negligible = job.negligible(trellis).max(floor.min(1e-4) * 1e-4);
-    job.replay::<false, N>(trellis, &mut Flow { pending: Vec::new(), negligible, observer })
+    let flow = Flow { pending: Vec::new(), negligible, observer };
+    job.replay::<false, N>(trellis, &mut Spread { flow, waiting: Vec::new(), moved: Vec::new() })
 }
 
-impl<const N: usize> Retreat<N> for Flow<'_, N> {
+/// Flows add up, so masses that lie far apart can cross a block one group after another, each on a
+/// table of its own cone.
+struct Spread<'a, const N: usize> {
+    flow: Flow<'a, N>,
+    /// The later groups, by position on the first tape, and what has come of the earlier ones.
+    waiting: Vec<Mass<N>>,
+    moved: Vec<Mass<N>>,
+}
+
+impl<const N: usize> Retreat<N> for Spread<'_, N> {
     fn begin<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices) {
         let trellis = kernel.trellis();
         let last = trellis.lattice.last();
-        self.split(trellis, trellis.outputs[0].clone(), last, 1.0, |node| kernel.value(table, node, last));
+        self.flow.split(trellis, trellis.outputs[0].clone(), last, 1.0, |node| kernel.value(table, node, last));
     }
 
-    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) {
+    fn narrow(&mut self, width: usize) {
+        let Self { flow: Flow { pending, .. }, waiting, .. } = self;
+        if waiting.is_empty() {
+            let positions = pending.iter().map(|mass| mass.cell[0]);
+            if positions.clone().max().zip(positions.min()).is_none_or(|(high, low)| high - low < width) {
+                return;
+            }
+            std::mem::swap(pending, waiting);
+            waiting.sort_unstable_by_key(|mass| (mass.cell, mass.node, mass.mass.to_bits()));
+        }
+        let highest = waiting[waiting.len() - 1].cell[0];
+        pending.extend(waiting.drain(waiting.partition_point(|mass| mass.cell[0] + width <= highest)..));
+        waiting.shrink_to_fit();
+    }
+
+    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) -> bool {
         // Every path crosses a cut once, so until one can reach the start the masses sum to one.
         // Making them do so keeps rounding from adding up along a long record.
         let is_cut = slices.start > kernel.trellis().depth();
-        kernel.flow(table, slices, self);
-        if is_cut {
-            let total: f64 = self.pending.iter().map(|pending| pending.mass).sum();
-            self.pending.iter_mut().for_each(|pending| pending.mass /= total);
+        kernel.flow(table, slices, &mut self.flow);
+        if !self.waiting.is_empty() {
+            self.moved.append(&mut self.flow.pending);
+            return false;
         }
+        if !self.moved.is_empty() {
+            self.moved.append(&mut self.flow.pending);
+            self.flow.pending = std::mem::take(&mut self.moved);
+        }
+        if is_cut {
+            let total: f64 = self.flow.pending.iter().map(|pending| pending.mass).sum();
+            self.flow.pending.iter_mut().for_each(|pending| pending.mass /= total);
+        }
+        true
     }
 
     fn corner(&self) -> Option<Cell<N>> {
-        corner_of(self.pending.iter().map(|pending| pending.cell))
+        corner_of(self.flow.pending.iter().map(|pending| pending.cell))
     }
 }

@@ -85,7 +85,7 @@ impl<const N: usize> Retreat<N> for Walkers<'_, N> {
         });
     }
 
-    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) {
+    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) -> bool {
         let trellis = kernel.trellis();
         for walker in &mut self.0 {
             while let Some((node, cell)) =
@@ -97,6 +97,7 @@ impl<const N: usize> Retreat<N> for Walkers<'_, N> {
                 }
             }
         }
+        true
     }
 
     fn corner(&self) -> Option<Cell<N>> {

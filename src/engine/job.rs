@@ -2,7 +2,7 @@
 
 use super::{Engine, Precision};
 use crate::error::{Result, bail, error};
-use crate::kernel::{Chain, Kernel, Reference, Strips, Wide};
+use crate::kernel::{Chain, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Wide};
 use crate::lattice::Order;
 use crate::model::Model;
 use crate::record::Record;
@@ -11,9 +11,6 @@ use crate::strategy::{
 };
 use crate::trellis::{Binding, Trellis};
 
-/// The powers of two by which a factor may differ from one in each float type.
-const SINGLE_REACH: f64 = 112.0;
-const DOUBLE_REACH: f64 = 900.0;
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;
 /// Linear-memory counters add a little to much at every step; `f32` can for this many slices.
@@ -89,11 +86,11 @@ impl Job<'_> {
         self.with_kernel::<BEST, N, _>(trellis, Replay(self.schedule, retreat))
     }
 
-    /// The mass that a backward pass may drop at a node and cell: even if it dropped this much at
+    /// The mass that a backward pass may drop at a node or edge and a cell: even if it dropped this much at
     /// all of them, the sum would stay a thousand times below the tolerance for counts.
     pub fn negligible<const N: usize>(&self, trellis: &Trellis<N>) -> f64 {
         let total = if self.engine.precision == Precision::Single { 1e-6 } else { 1e-12 };
-        total / (trellis.lattice.extent().cells * trellis.nodes.len() as f64)
+        total / (trellis.lattice.extent().cells * (trellis.nodes.len() + trellis.edges.len()) as f64)
     }
 
     fn with_kernel<const BEST: bool, const N: usize, W: WithKernel<N>>(
@@ -107,7 +104,7 @@ impl Job<'_> {
                 .then(|| self.engine.pool())?
         };
         // A counter's share of an ambiguous letter may be far smaller than any of the model's factors.
-        let reach = if trellis.outputs.len() > 1 { trellis.factor_reach() } else { 0.0 };
+        let reach = if trellis.outputs.len() > 1 { trellis.factor_reach() } else { 0 };
         if self.arithmetic == Arithmetic::Reference || reach > DOUBLE_REACH {
             code.call(Reference::<Wide<BEST>, N>::new(trellis))
         } else if const { N == 1 } {
@@ -160,6 +157,7 @@ impl Engine {
             if let Some(listener) = &self.listener {
                 listener.0(&plan);
             }
+            let t0 = std::time::Instant::now(); // KNOB
             let _permit = self.budget.reserve(plan.bytes as u64);
             let arithmetic = self.arithmetic(&binding.trellis, precision);
             let (result, total) = code(&Job {
@@ -168,6 +166,7 @@ impl Engine {
                 strategy: plan.strategy,
                 schedule: planner.schedule(plan.strategy),
             });
+            if crate::kernel::knob("V", 0.0) > 0.0 { let e = binding.trellis.lattice.extent(); eprintln!("JOB nodes {} edges {} slices {} width {:.1} widest {} {} {:?} {:?} MB {:.0} us/slice {:.2}", binding.trellis.nodes.len(), binding.trellis.edges.len(), slices, e.cells / slices as f64, e.slice_cells, plan.strategy, arithmetic, planner.schedule(plan.strategy), plan.bytes / 1e6, t0.elapsed().as_secs_f64() * 1e6 / slices as f64); } // KNOB
             if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
                 return Err(error!(
                     Limit,

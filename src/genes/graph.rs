@@ -8,14 +8,14 @@ use super::labels::{Label, Part};
 use super::sites::{ACCEPTOR_FROM, DONOR_FROM, START_FROM, Sites};
 use crate::alphabet::Alphabet;
 use crate::error::Result;
+use crate::kernel::knob;
 use crate::model::{END, Model, START, State, Symmetry};
 
-/// The letters of each of the three fixed stretches of an intron in both sequences, and of the
-/// two of an intron in one.
-const STRETCH: usize = 12;
-const LONE_STRETCH: usize = 18;
+/// The letters of the two fixed stretches of an intron, and of those at an exon's ends.
+const STRETCH: usize = 16;
+const EXON_END: usize = 12;
 /// The fixed stretches and one more letter, less the codon that they split.
-pub(super) const MIN_INTRON: usize = 3 * STRETCH + 1;
+pub(super) const MIN_INTRON: usize = 2 * STRETCH + 1;
 
 /// An intron's class remembers enough of the codon that it splits to keep it from being a stop.
 struct Class {
@@ -78,7 +78,7 @@ impl Graph {
                 }
                 "codons" => state.emit(table).repeat(reads[0] / 3),
                 "near_site" | "letter" => state.emit(table).repeat(reads[0].max(reads[1])),
-                "aligned" | "conserved" => state.emit(table).context([1, 1]),
+                "aligned" | "conserved" | "island" => state.emit(table).context([1, 1]),
                 "unaligned" => state.emit(table).context(reads.map(|letters| 2 * letters)),
                 _ => state.emit(table),
             };
@@ -110,8 +110,8 @@ impl Graph {
 
     /// Non-coding DNA that is entered `visits` times. Returns its aligned and unaligned states,
     /// each with its share of the entries and of the exits.
-    fn non_coding(&mut self, name: impl Fn(&str) -> String, part: Part, visits: f64) -> [(String, f64); 4] {
-        let [aligned, conserved, a, b] = ["aligned", "conserved", "a", "b"].map(name);
+    fn non_coding(&mut self, name: impl Fn(&str) -> String, part: Part, visits: f64) -> Vec<(String, f64)> {
+        let [aligned, conserved, a, b] = ["aligned", "conserved", "a", "b"].map(&name);
         self.plain_state(&aligned, [1, 1], "aligned", part);
         self.plain_state(&conserved, [1, 1], "conserved", part);
         self.flow(&aligned, &aligned, 600.0 * visits);
@@ -126,7 +126,14 @@ impl Graph {
             self.flow(one, other, count * visits);
             self.flow(other, one, count * visits);
         }
-        [(aligned, 0.6), (conserved, 0.2), (a, 0.1), (b, 0.1)]
+        if knob("ISL", 0.0) > f64::from(part == Part::Intron) {
+            let island = name("island");
+            self.plain_state(&island, [1, 1], "island", part);
+            self.flow(&island, &island, 60.0 * visits);
+            for other in [&aligned, &a, &b] { self.flow(&island, other, 0.5 * visits); self.flow(other, &island, 0.5 * visits); }
+            return vec![(aligned, 0.5), (conserved, 0.2), (a, 0.1), (b, 0.1), (island, 0.1)];
+        }
+        vec![(aligned, 0.6), (conserved, 0.2), (a, 0.1), (b, 0.1)]
     }
 
     /// An intron's first and last stretch, in both sequences or in one.
@@ -154,21 +161,19 @@ impl Graph {
     fn introns(&mut self) {
         for class in &CLASSES {
             let name = |role: &str| format!("intron{}_{role}+", class.name);
-            let ([donor, spacer, acceptor], visits) =
-                (["donor", "spacer", "acceptor"].map(name), 9.0 * class.share);
+            let ([donor, acceptor], visits) = (["donor", "acceptor"].map(name), 9.0 * class.share);
             self.splice_sites([&donor, &acceptor], class, [STRETCH; 2], "near_site");
-            self.plain_state(&spacer, [STRETCH; 2], "near_site", Part::Intron);
-            self.flow(&donor, &spacer, visits);
             for (body, share) in self.non_coding(name, Part::Intron, visits) {
-                self.flow(&spacer, &body, share * visits);
+                self.flow(&donor, &body, share * visits);
                 self.flow(&body, &acceptor, share * visits);
             }
             self.flow("gene_in", &name("aligned"), 0.005 * visits);
             self.flow(&name("aligned"), "gene_out", 0.005 * visits);
             for (before, after, share) in [
                 ("last_codons+", "first_codons+", 0.97),
-                ("codon_a+", "codon_a+", 0.01),
-                ("codon_b+", "codon_b+", 0.01),
+                ("trail_a+", "lead_a+", 0.01),
+                ("trail_b+", "lead_b+", 0.01),
+                ("few_codons+", "few_codons+", 0.01),
             ] {
                 self.flow(before, &donor, share * visits);
                 self.flow(&acceptor, after, share * visits);
@@ -183,7 +188,7 @@ impl Graph {
         {
             let [donor, body, acceptor] =
                 ["donor", "body", "acceptor"].map(|role| format!("lone{}{side}_{role}+", class.name));
-            self.splice_sites([&donor, &acceptor], class, only(tape, LONE_STRETCH), "letter");
+            self.splice_sites([&donor, &acceptor], class, only(tape, STRETCH), "letter");
             self.plain_state(&body, only(tape, 1), "unaligned", Part::Intron);
             self.flow(&body, &body, 1.0);
             self.flow(&donor, &body, 0.002);
@@ -200,8 +205,10 @@ impl Graph {
         self.flow("codons+", "codons+", 420.0);
         // A single looping state would make the shortest exons the most probable.
         for state in ["first_codons+", "last_codons+"] {
-            self.plain_state(state, [STRETCH; 2], "codons", Part::Codon);
+            self.plain_state(state, [EXON_END; 2], "codons", Part::Codon);
         }
+        self.plain_state("few_codons+", [3, 3], "codons", Part::Codon);
+        self.flow("few_codons+", "few_codons+", 0.4);
         self.flow("first_codons+", "codons+", 8.5);
         self.flow("codons+", "last_codons+", 8.5);
         self.flow("first_codons+", "last_codons+", 0.03);
@@ -215,6 +222,14 @@ impl Graph {
                 self.flow(before, &alone, count);
                 self.flow(&alone, after, count);
             }
+            // A splice site that has moved by whole codons.
+            let [lead, trail] = ["lead", "trail"].map(|role| format!("{role}_{side}+"));
+            for state in [&lead, &trail] {
+                self.plain_state(state, only(tape, 3), "codon", Part::Codon);
+                self.flow(state, state, 0.15);
+            }
+            self.flow(&lead, "first_codons+", 0.09);
+            self.flow("last_codons+", &trail, 0.09);
         }
     }
 
@@ -259,6 +274,7 @@ impl Graph {
                 [
                     ("codons+", 0.88),
                     (if end == "start" { "last_codons+" } else { "first_codons+" }, 0.06),
+                    ("few_codons+", 0.03),
                     ("codon_a+", 0.03),
                     ("codon_b+", 0.03),
                 ]
@@ -340,6 +356,12 @@ pub(super) fn skeleton(sites: &Sites) -> Result<Model<2>> {
         .fix("start -> *");
     for table in ["codons", "aligned", "conserved", "near_site"] {
         builder = builder.symmetric(table, Symmetry::Swap);
+    }
+    if knob("ISL", 0.0) > 0.0 {
+        let gc = |word: usize| letter_pair(word / 4 % 4, word % 4, 0.7) * [word / 4 % 4, word % 4].iter().map(|&l| if l == 1 || l == 2 { 1.35 } else { 0.65 }).product::<f64>();
+        let total: f64 = (0..16).map(gc).sum();
+        builder = builder.emission_values("island", (0..256).map(|word| gc(word) / total)).symmetric("island", Symmetry::Swap);
+        if knob("ISL", 0.0) > 1.0 { for strand in ['+', '-'] { builder = builder.tie(CLASSES.iter().map(|class| format!("intron{}_island{strand} -> *", class.name))); } }
     }
     for state in &graph.states {
         builder = builder.state(state.clone().next(graph.row(state.name())));

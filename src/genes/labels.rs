@@ -7,6 +7,7 @@ use super::Gene;
 use super::gene::translate;
 use super::graph::MIN_INTRON;
 use crate::error::Result;
+use crate::model::SIGNAL_REACH;
 use crate::record::{Entry, Labels};
 
 /// The letters around a fault in an annotation that are left free.
@@ -26,6 +27,13 @@ pub(super) enum Part {
     Donor(usize),
     Intron,
     Acceptor(usize),
+}
+
+impl Part {
+    /// Whether it belongs to an exon or to one of its sites.
+    pub fn is_exonic(self) -> bool {
+        !matches!(self, Self::Intergenic | Self::Edge | Self::Intron)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -161,6 +169,8 @@ impl Forward<'_> {
             let phase = (3 - rest) % 3;
             let (first, end) = (intron.start.saturating_sub(phase), intron.end + rest);
             self.allow(labels, first..end, &[Part::Donor(phase), Part::Intron, Part::Acceptor(phase)])?;
+            // No state reads further, and the engine stores less where the sites are ruled out.
+            self.allow(labels, end.min(first + SIGNAL_REACH)..end.saturating_sub(SIGNAL_REACH), &[Part::Intron])?;
             self.allow(labels, first..first + 1, &[Part::Donor(phase)])?;
             self.allow(labels, end - 1..end, &[Part::Acceptor(phase)])?;
         }

@@ -1,75 +1,17 @@
 //! A pair of sequences, made ready for the gene model: its strands, labels and band.
 
-use std::sync::LazyLock;
-
 use super::Gene;
+use super::guide::Guide;
 use super::labels::labels_of;
 use crate::alphabet::Alphabet;
-use crate::decode::Envelope;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::lattice::{Band, chain_anchors};
-use crate::model::{Model, State};
 use crate::record::{Entry, Record};
 
-/// The cells around the anchors in which the plain alignment is sought.
-const SCOUT_MARGIN: u32 = 40;
-/// The letters by which its aligned stretches are prolonged into the unaligned ones.
-const OVERSHOOT: usize = 60;
-/// The cells to add on both sides of that alignment. Labels may force a path further out, so the
-/// later ones are tried in turn.
-const MARGINS: [usize; 3] = [11, 30, 100];
-
-/// A small model for finding where the alignment runs, with short gaps and unaligned stretches.
-static SCOUT: LazyLock<Result<Model<2>>> = LazyLock::new(|| {
-    let mut builder = Model::builder([Alphabet::dna(), Alphabet::dna()])
-        .start([("match", 0.2), ("long_a", 0.4), ("long_b", 0.4)])
-        .state(State::new("match", [1, 1]).emit("pair").next([
-            ("match", 0.958),
-            ("short_a", 0.02),
-            ("short_b", 0.02),
-            ("long_a", 0.001),
-            ("long_b", 0.001),
-        ]))
-        .emission_values(
-            "pair",
-            (0..16).map(|pair| [0.175, 0.016, 0.043, 0.016][(pair / 4 + 4 - pair % 4) % 4]),
-        )
-        .emission_values("letter", [0.25; 4]);
-    for (side, reads, after) in
-        [("a", [1, 0], vec![("match", 0.002), ("long_b", 0.001)]), ("b", [0, 1], vec![("match", 0.003)])]
-    {
-        let (short, long) = (format!("short_{side}"), format!("long_{side}"));
-        builder =
-            builder.state(State::new(&short, reads).emit("letter").next([(&*short, 0.72), ("match", 0.28)]));
-        builder = builder.state(State::new(&long, reads).emit("letter").next([(&long, 0.997)]).next(after));
-    }
-    builder.build()
-});
-
-/// The best plain alignment within a band around anchors.
-fn scouted(engine: &Engine, record: &Record<2>) -> Result<Envelope> {
-    let (scout, mut envelope) = (SCOUT.as_ref().map_err(Clone::clone)?, Envelope::new(record.lengths()));
-    let path =
-        engine.viterbi(scout, &record.clone().banded(record.corridor()?.with_margin(SCOUT_MARGIN).band()))?;
-    path.iter()
-        .flat_map(|path| path.steps(scout))
-        .for_each(|(state, cell)| envelope.add(scout.states()[state].reads, cell));
-    // The plain alignment often ends with an exon, but the gene model reads on into the intron.
-    let mut previous = (0, [0, 0]);
-    for step in path.iter().flat_map(|path| path.steps(scout)) {
-        let (is_long, [first, second]) =
-            (|state: usize| scout.states()[state].name().starts_with("long"), previous.1);
-        let ahead = OVERSHOOT.min(record.lengths()[0] - first).min(record.lengths()[1] - second);
-        match (is_long(previous.0), is_long(step.0)) {
-            (false, true) => envelope.add([ahead; 2], [first + ahead, second + ahead]),
-            (true, false) => envelope.add([OVERSHOOT.min(first).min(second); 2], [first, second]),
-            _ => {}
-        }
-        previous = step;
-    }
-    Ok(envelope)
-}
+/// The cells to add on both sides of the guide. Labels may force a path further out, so the later
+/// ones are tried in turn.
+const MARGINS: [usize; 4] = [11, 30, 100, 400];
 
 /// How the lattice of a pair is limited.
 #[derive(Clone, Debug)]
@@ -125,6 +67,12 @@ impl Oriented {
         })
     }
 
+    /// Without labels or a band.
+    pub fn record(&self) -> Result<Record<2>> {
+        let dna = Alphabet::dna();
+        Ok(Record::new([self.entries[0].encode(&dna)?, self.entries[1].encode(&dna)?]))
+    }
+
     /// Calls `attempt` with the record in ever wider bands, and then with ever fewer labels,
     /// until it finds a path. What had to be given up goes to `warnings`.
     pub fn until_possible<T>(
@@ -134,8 +82,7 @@ impl Oriented {
         warnings: &mut Vec<String>,
         mut attempt: impl FnMut(&Record<2>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-        let dna = Alphabet::dna();
-        let bare = Record::new([self.entries[0].encode(&dna)?, self.entries[1].encode(&dna)?]);
+let bare = self.record()?;
         let mut labels = Vec::new();
         for (side, genes) in self.genes.iter().enumerate() {
             labels.extend(
@@ -146,7 +93,7 @@ impl Oriented {
                     .map(|labels| (side, labels)),
             );
         }
-        let envelope = matches!(banding, Banding::Anchored).then(|| scouted(engine, &bare)).transpose()?;
+        let envelope = matches!(banding, Banding::Anchored).then(|| Guide::new(engine, &bare)).transpose()?.as_ref().map(Guide::envelope);
         loop {
             for margin in MARGINS.into_iter().take(if envelope.is_some() { MARGINS.len() } else { 1 }) {
                 let mut record = bare.clone();

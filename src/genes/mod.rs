@@ -13,14 +13,18 @@
 //! # Ok::<(), nhmm::Error>(())
 //! ```
 
+mod decode;
 mod evaluate;
+mod excerpt;
 mod gene;
 mod graph;
+mod guide;
 mod labels;
 mod locus;
 mod parse;
 mod predict;
 mod sites;
+mod sketch;
 mod train;
 
 pub use evaluate::{Accuracy, Agreement};

@@ -1,20 +1,21 @@
 //! Prediction.
 
-use std::collections::HashMap;
-
 use super::Gene;
-use super::labels::Label;
+use super::decode::{Decoder, Parse};
+use super::excerpt::Excerpt;
+use super::guide::Guide;
 use super::locus::{Banding, Oriented};
-use super::parse::{Boundaries, Reading, Step, gene_pairs, labels_by_state};
-use crate::decode::Envelope;
+use super::sketch::Sketch;
 use crate::engine::{Batch, Engine};
-use crate::error::{Result, bail, error};
+use crate::error::{Result, bail};
+use crate::kernel::knob;
 use crate::lattice::{Band, Cell};
-use crate::model::{END, Model};
-use crate::record::{Entry, Record, Track};
+use crate::model::Model;
+use crate::record::{Entry, Record};
 
-/// The best path is sought among the states and steps whose posterior is at least this somewhere.
-const LIKELY: f64 = 1e-3;
+/// The letters that are kept around what the sketch finds, and the cells on both sides of it.
+const FLANK: usize = 24;
+const MARGIN: usize = 2;
 /// A gene is reported if the mean posterior of its exons is at least this.
 const LEAST_POSTERIOR: f64 = 0.3;
 /// Unless it is known, it also needs this many coding letters.
@@ -69,17 +70,11 @@ impl Prediction {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct GeneFinder {
-    model: Model<2>,
-    labels: Vec<[Option<Label>; 2]>,
+    decoder: Decoder,
+    /// Absent if the model has too little left without its introns.
+    sketch: Option<Sketch>,
     engine: Engine,
     banding: Banding,
-}
-
-/// What the pass over all paths leaves for the pass that finds the best one.
-struct Survey {
-    boundaries: Boundaries,
-    envelope: Envelope,
-    is_used: Vec<bool>,
 }
 
 /// The share of the longer coding sequence that is aligned with the same coding letter.
@@ -116,8 +111,7 @@ impl GeneFinder {
     /// With a model that [`GeneTrainer`](super::GeneTrainer) made, or one with the same labels.
     pub fn new(model: Model<2>) -> Result<Self> {
         Ok(Self {
-            labels: labels_by_state(&model)?,
-            model,
+            sketch: Sketch::new(&model).ok(), decoder: Decoder::new(model)?,
             engine: Engine::new(),
             banding: Banding::Anchored,
         })
@@ -176,23 +170,17 @@ impl GeneFinder {
         let genes = [on(0)?, on(1)?];
         let oriented = Oriented::new(pair, genes.each_ref().map(Option::as_deref))?;
         let (mut warnings, lengths) = (Vec::new(), pair.map(|entry| entry.text().len()));
-        let mut steps = Vec::new();
-        let mut found = Vec::new();
-        if lengths != [0, 0] {
-            let surveyed = oriented.until_possible(engine, &self.banding, &mut warnings, |record| {
-                Ok(self.survey(engine, record)?.map(|survey| (survey, record.clone())))
-            })?;
-            let (survey, record) = surveyed.ok_or_else(|| {
-                error!(
-                    Impossible,
-                    "record {} / {}: the model has no path for it within the band",
-                    pair[0].name(),
-                    pair[1].name()
-                )
-            })?;
-            steps = self.best_steps(engine, &survey, record)?;
-            found = gene_pairs(&steps, &survey.boundaries, lengths);
+        let mut parse = (lengths == [0, 0]).then(Parse::default);
+        if let (None, None, Banding::Anchored, Some(sketch)) = (&parse, known, &self.banding, &self.sketch) {
+            parse = self.parse_excerpt(engine, &oriented.record()?, sketch)?;
         }
+        if parse.is_none() {
+            parse = oriented.until_possible(engine, &self.banding, &mut warnings, |record| self.decoder.parse(engine, record))?;
+        }
+        let Some(Parse { genes: mut found, matches }) = parse else {
+            let [first, second] = pair.map(Entry::name);
+            bail!(Impossible, "record {first} / {second}: the model has no path for it within the band");
+        };
         let mean_posterior = |gene: &Gene| {
             gene.exons.iter().filter_map(|exon| exon.posterior).sum::<f64>() / gene.exons.len() as f64
         };
@@ -202,12 +190,7 @@ impl GeneFinder {
                     && (known.is_some() || gene.coding_length() >= LEAST_CODING_LENGTH)
             })
         });
-        let mut columns: Vec<u8> = steps
-            .iter()
-            .flat_map(|(_, reads, _)| {
-                (0..reads[0].max(reads[1])).map(|at| u8::from(at < reads[0]) | u8::from(at < reads[1]) << 1)
-            })
-            .collect();
+        let mut columns = columns_of(&matches, lengths);
         if known.is_none() {
             found.retain(|pair| coding_identity(pair, &oriented.entries, &columns) >= LEAST_IDENTITY);
         }
@@ -237,80 +220,46 @@ impl GeneFinder {
         })
     }
 
-    fn survey(&self, engine: &Engine, record: &Record<2>) -> Result<Option<Survey>> {
-        let empty = || Survey {
-            boundaries: Boundaries::new(),
-            envelope: Envelope::new(record.lengths()),
-            is_used: vec![false; self.labels.len()],
-        };
-        let add = |survey: &mut Survey, state: usize, cell: Cell<2>, mass: f64| {
-            let reads = self.model.states()[state].reads;
-            if mass >= LIKELY {
-                survey.envelope.add(reads, cell);
-                survey.is_used[state] = true;
+    /// The parse of the stretches in which the sketch finds any exon.
+    fn parse_excerpt(&self, engine: &Engine, record: &Record<2>, sketch: &Sketch) -> Result<Option<Parse>> {
+        let guide = Guide::new(engine, record)?;
+        let Some(moves) = sketch.exonic_moves(engine, record, &guide)? else { return Ok(None) };
+        let (excerpt, mut parse) = (Excerpt::new(&guide, moves.iter().copied(), knob("FL", FLANK as f64) as usize), Parse::default());
+        if !moves.is_empty() {
+            let mut record = excerpt.of(record, guide.moves().chain(moves), knob("EM", MARGIN as f64) as usize);
+            for tape in 0..2 {
+                record = record.labelled(tape, excerpt.guards(tape, &self.decoder.non_coding_labels(tape))?);
             }
-            for (tape, label) in (0..2).filter_map(|tape| Some((tape, self.labels[state][tape]?))) {
-                if let Some(boundary) = Reading::new(label, cell[tape] - reads[tape]..cell[tape]).boundary() {
-                    *survey.boundaries.entry((tape, label, boundary)).or_default() += mass;
-                }
-            }
-        };
-        let (survey, log_likelihood) = engine.fold_posteriors(
-            &self.model,
-            record,
-            (LIKELY / 10.0, 160 * record.letters()),
-            empty,
-            add,
-        )?;
-        Ok(log_likelihood.is_finite().then_some(survey))
-    }
-
-    /// Weighs each end of an exon by its posterior, so that the best path keeps to the ends that
-    /// many alignments support, and not to those that only one does.
-    fn favouring_likely_ends(&self, mut record: Record<2>, survey: &Survey) -> Record<2> {
-        let (mut tracks, lengths) = (HashMap::new(), record.lengths());
-        for (index, state) in self.model.states().iter().enumerate().filter(|entry| survey.is_used[entry.0]) {
-            for (tape, label) in (0..2).filter_map(|tape| Some((tape, self.labels[index][tape]?))) {
-                let (reads, boundary) = (state.reads[tape], |end: usize| {
-                    Reading::new(label, end - state.reads[tape]..end).boundary()
-                });
-                let weight = |end: usize| {
-                    (end >= reads)
-                        .then(|| survey.boundaries.get(&(tape, label, boundary(end)?)))
-                        .flatten()
-                        .map_or(0.0, |posterior| posterior.max(LIKELY))
-                };
-                if boundary(reads).is_some() {
-                    let track = tracks
-                        .entry((tape, label, reads))
-                        .or_insert_with(|| Track::along(tape, (0..=lengths[tape]).map(weight)));
-                    record = record.weigh_state(state.name(), track.clone());
-                }
-            }
+            let Some(found) = self.decoder.parse(engine, &record)? else { return Ok(None) };
+            parse = found;
         }
-        record
-    }
-
-    /// The best path's labels, reads and cells. Leaving out the unlikely states and cells makes this
-    /// pass several times faster than the survey.
-    fn best_steps(&self, engine: &Engine, survey: &Survey, record: Record<2>) -> Result<Vec<Step>> {
-        let narrow = record.clone().banded(survey.envelope.band(1));
-        let attempt = |model: &Model<2>, record: &Record<2>| -> Result<Option<Vec<_>>> {
-            let (labels, path) = (labels_by_state(model)?, engine.viterbi(model, record)?);
-            Ok(path.map(|path| {
-                path.steps(model)
-                    .map(|(state, cell)| (labels[state], model.states()[state].reads, cell))
-                    .collect()
-            }))
-        };
-        // What is left may lack a way to the end, or a label; then the whole model decides.
-        let pruned = self.model.to_builder().without(|state, _| !survey.is_used[state]).build();
-        if let Ok(Some(steps)) =
-            pruned.and_then(|pruned| attempt(&pruned, &self.favouring_likely_ends(narrow, survey)))
-        {
-            return Ok(steps);
+        for (tape, gene) in parse.genes.iter_mut().flat_map(|pair| pair.iter_mut().enumerate()) {
+            gene.exons.iter_mut().for_each(|exon| exon.letters = excerpt.range(tape, &exon.letters));
         }
-        attempt(&self.model, &record)?
-            .ok_or_else(|| error!(Impossible, "{}: no path leads to `{END}`", record.place()))
+        // What was left out keeps the guide's alignment, where that does not cross the path's.
+        let mut left_out = guide.matches().filter(|pair| !excerpt.keeps(0, pair[0])).peekable();
+        let mut matches: Vec<Cell<2>> = Vec::new();
+        let found = parse.matches.iter().map(|pair| [0, 1].map(|tape| excerpt.letter(tape, pair[tape])));
+        for next in found.chain([record.lengths()]) {
+            while let Some(pair) = left_out.next_if(|pair| pair[0] < next[0]) {
+                let fits = pair[1] < next[1] && matches.last().is_none_or(|last| last[1] < pair[1]);
+                matches.extend(fits.then_some(pair));
+            }
+            matches.push(next);
+        }
+        matches.pop();
+        Ok(Some(Parse { matches, ..parse }))
     }
+}
+
+/// The columns of an alignment with these matches, where bit `r` says that sequence `r` has a letter.
+fn columns_of(matches: &[Cell<2>], lengths: Cell<2>) -> Vec<u8> {
+    let (mut columns, mut next) = (Vec::new(), [0, 0]);
+    for pair in matches.iter().chain([&lengths]) {
+        (0..2).for_each(|side| columns.resize(columns.len() + pair[side] - next[side], 1 << side));
+        columns.push(0b11);
+        next = pair.map(|letter| letter + 1);
+    }
+    columns.pop();
+    columns
 }

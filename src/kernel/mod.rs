@@ -14,11 +14,15 @@ use std::ops::Range;
 
 pub(crate) use chain::{Chain, Chunks, row_width};
 pub(crate) use reference::{Reference, backward_table, edge_term, output};
-pub(crate) use strips::{Strips, strip_layout};
+pub(crate) use strips::{Footprint, Strips, knob};
 pub(crate) use wide::Wide;
 
 use crate::lattice::Cell;
 use crate::trellis::Trellis;
+
+/// The powers of two by which a line of factors may differ from one in each float type.
+pub(crate) const SINGLE_REACH: i32 = 112;
+pub(crate) const DOUBLE_REACH: i32 = 900;
 
 /// Which slices a sweep returns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! The recurrences, cell by cell and over any semiring.
 //!
-//! This is the definition that the vector kernels are tested against. They also call it for the
-//! first few slices, where the start still has a say.
+//! This is the definition that the vector kernels are tested against. The one-tape kernel also calls
+//! it where plain floats would lose range.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::marker::PhantomData;

@@ -15,8 +15,12 @@ pub(crate) trait Retreat<const N: usize> {
     /// Steps from the end onto the last cell, whose values `table` holds.
     fn begin<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices);
 
-    /// Moves to before `slices`.
-    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>);
+    /// May set places aside for a later [`cross`](Self::cross), so that the others lie within `width`
+    /// positions of the first tape.
+    fn narrow(&mut self, _width: usize) {}
+
+    /// Moves to before `slices`. Returns whether no place is still set aside.
+    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) -> bool;
 
     /// A cell that every place where the pass stands can reach; nothing once it is over.
     fn corner(&self) -> Option<Cell<N>>;
@@ -27,15 +31,18 @@ pub(crate) struct Schedule {
     pub levels: usize,
     /// The fronts that there is room for.
     pub room: usize,
-    depth: usize,
+    /// The slices of a table that count as one front.
+    pub unit: usize,
+    /// How far apart the places may lie that share a table, if the pass can be divided.
+    pub width: Option<usize>,
 }
 
 impl Schedule {
     /// The schedule with the least room that covers `slices` on this many levels.
-    pub fn new(slices: usize, depth: usize, levels: usize) -> Self {
+    pub fn new(slices: usize, unit: usize, levels: usize) -> Self {
         let levels = levels.clamp(1, (slices.ilog2() as usize).max(1));
-        let with_room = |room| Self { levels, room, depth };
-        let (mut low, mut high) = (1, slices.div_ceil(depth));
+        let with_room = |room| Self { levels, room, unit, width: None };
+        let (mut low, mut high) = (1, slices.div_ceil(unit));
         while low < high {
             let middle = low.midpoint(high);
             if with_room(middle).capacity() >= slices as f64 { high = middle } else { low = middle + 1 }
@@ -45,7 +52,7 @@ impl Schedule {
 
     fn capacity(self) -> f64 {
         (0..self.levels)
-            .fold(self.depth as f64, |slices, level| slices * (self.room + level) as f64 / (level + 1) as f64)
+            .fold(self.unit as f64, |slices, level| slices * (self.room + level) as f64 / (level + 1) as f64)
     }
 
     /// The blocks of the next level, each with its schedule.
@@ -54,7 +61,7 @@ impl Schedule {
         for room in (1..=self.room).rev() {
             let inner = Self { levels: self.levels - 1, room, ..self };
             let share = inner.capacity() / Self { room, ..self }.capacity();
-            let len = (((slices.end - start) as f64 * share - 1e-6).ceil() as usize).max(room * self.depth);
+            let len = (((slices.end - start) as f64 * share - 1e-6).ceil() as usize).max(room * self.unit);
             let end = if room == 1 { slices.end } else { slices.end.min(start + len) };
             blocks.push((start..end, inner));
             start = end;
@@ -79,37 +86,20 @@ pub(crate) fn replay<K: Kernel<N>, const N: usize>(
     replay.total.unwrap_or(Wide::ZERO)
 }
 
-struct Replay<'a, K, R> {
+struct Replay<'a, K, R, const N: usize> {
     kernel: &'a mut K,
     retreat: &'a mut R,
     /// Known once the last slice has been reached.
     total: Option<Wide>,
 }
 
-impl<K, R> Replay<'_, K, R> {
-    fn block<const N: usize>(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, schedule: Schedule)
-    where
-        K: Kernel<N>,
-        R: Retreat<N>,
-    {
-        let last = self.kernel.trellis().lattice.last();
-        let Some(corner) = (if self.total.is_none() { Some(last) } else { self.retreat.corner() }) else {
-            return;
-        };
-        if schedule.levels == 1 || slices.len() <= schedule.room * schedule.depth {
-            let table = self.kernel.sweep(seed, slices.clone(), corner, Keep::All);
-            if self.total.is_none() {
-                let (trellis, value) = (self.kernel.trellis(), |node| self.kernel.value(&table, node, last));
-                self.total = Some(if K::IS_BEST {
-                    output(trellis, 0, |node| value(node).cast::<true>()).cast()
-                } else {
-                    output(trellis, 0, value)
-                });
-                self.retreat.begin(self.kernel, &table);
-            }
-            self.retreat.cross(self.kernel, &table, slices);
-            return self.kernel.recycle(table);
+impl<K: Kernel<N>, R: Retreat<N>, const N: usize> Replay<'_, K, R, N> {
+    fn block(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, schedule: Schedule)
+{
+        if schedule.levels == 1 || slices.len() <= schedule.room * schedule.unit {
+            return self.leaf(seed, slices, schedule.width);
         }
+        let Some(corner) = self.corner() else { return };
         let blocks = schedule.blocks(slices);
         let mut checkpoints: Vec<K::Slices> = Vec::new();
         for (slices, _) in &blocks[..blocks.len() - 1] {
@@ -125,6 +115,36 @@ impl<K, R> Replay<'_, K, R> {
             checkpoints.pop();
         }
     }
+
+    /// Crosses slices whose table there is room for.
+    fn leaf(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, width: Option<usize>)
+{
+        loop {
+            width.into_iter().for_each(|width| self.retreat.narrow(width));
+            let Some(corner) = self.corner() else { return };
+            let table = self.kernel.sweep(seed, slices.clone(), corner, Keep::All);
+            if self.total.is_none() {
+                let (trellis, value) = (self.kernel.trellis(), |node| self.kernel.value(&table, node, corner));
+                self.total = Some(if K::IS_BEST {
+                    output(trellis, 0, |node| value(node).cast::<true>()).cast()
+                } else {
+                    output(trellis, 0, value)
+                });
+                self.retreat.begin(self.kernel, &table);
+            }
+            let is_done = self.retreat.cross(self.kernel, &table, slices.clone());
+            self.kernel.recycle(table);
+            if is_done {
+                return;
+            }
+        }
+    }
+
+    /// What the next sweep must be able to reach.
+    fn corner(&self) -> Option<Cell<N>>
+{
+        if self.total.is_none() { Some(self.kernel.trellis().lattice.last()) } else { self.retreat.corner() }
+    }
 }
 
 #[cfg(test)]
@@ -133,19 +153,19 @@ mod tests {
 
     /// The most slices that are held at once, seeds aside.
     fn peak(slices: Range<usize>, schedule: Schedule) -> usize {
-        if schedule.levels == 1 || slices.len() <= schedule.room * schedule.depth {
+        if schedule.levels == 1 || slices.len() <= schedule.room * schedule.unit {
             return slices.len();
         }
         let blocks = schedule.blocks(slices).into_iter().enumerate();
-        blocks.map(|(held, (slices, inner))| held * schedule.depth + peak(slices, inner)).max().unwrap()
+        blocks.map(|(held, (slices, inner))| held * schedule.unit + peak(slices, inner)).max().unwrap()
     }
 
     #[test]
     fn a_schedule_stays_within_its_room() {
-        for (slices, depth) in [(1, 1), (2, 2), (97, 1), (1000, 2), (33_069, 2), (5000, 6)] {
+        for (slices, unit) in [(1, 1), (2, 2), (97, 1), (1000, 2), (33_069, 2), (5000, 6)] {
             for levels in 1..14 {
-                let schedule = Schedule::new(slices, depth, levels);
-                assert!(peak(0..slices, schedule) <= schedule.room * depth, "{schedule:?} on {slices}");
+                let schedule = Schedule::new(slices, unit, levels);
+                assert!(peak(0..slices, schedule) <= schedule.room * unit, "{schedule:?} on {slices}");
             }
         }
     }

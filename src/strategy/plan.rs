@@ -4,7 +4,7 @@
 //! related sequences, in nanoseconds measured on one machine; only its ratios decide anything.
 
 use super::{Budget, Schedule, Strategy};
-use crate::kernel::{Mass, row_width, strip_layout};
+use crate::kernel::{Footprint, Mass, row_width};
 use crate::lattice::{Extent, Order, Run};
 use crate::trellis::Trellis;
 
@@ -14,6 +14,8 @@ const FRESH_BYTE: f64 = 0.45;
 const WARM_BYTES: f64 = 8e6;
 /// The cells across a slice that hold posterior mass.
 const LIVE_WIDTH: f64 = 100.0;
+/// Counts of two tapes cross a block in groups of masses that are at most this wide.
+const GROUP: usize = 512;
 /// What a one-tape stream takes for its pieces and blocks.
 pub(crate) const STREAM_BYTES: usize = 3 << 20;
 /// What the allocator wastes.
@@ -65,6 +67,8 @@ pub(crate) struct Planner<const N: usize> {
     edges: f64,
     /// For the chain kernel, the values in a row.
     width: f64,
+    /// For the strip kernel.
+    footprint: Option<Footprint>,
     /// The record, its factors and their operands, and the job's result.
     fixed_bytes: f64,
     /// What a counter adds to that.
@@ -104,6 +108,7 @@ impl<const N: usize> Planner<N> {
             nodes,
             edges,
             width: if arithmetic == Arithmetic::Chain { row_width(trellis) as f64 } else { nodes },
+            footprint: matches!(arithmetic, Arithmetic::Single | Arithmetic::Double).then(|| Footprint::new(trellis, arithmetic == Arithmetic::Double)),
             fixed_bytes: fixed_bytes + operands.clone().sum::<f64>() + graph_bytes,
             counter_bytes: 2.0 * operands.fold(0.0, f64::max) + 2.0 * graph_bytes,
             threads: threads as f64,
@@ -117,7 +122,13 @@ impl<const N: usize> Planner<N> {
             Strategy::CheckpointLog => (self.slices as f64).ln().ceil() as usize,
             _ => 1,
         };
-        Schedule::new(self.slices, self.depth, levels)
+        let unit = (self.front_bytes() / self.table_bytes(0)).ceil() as usize;
+        Schedule { width: self.group(), ..Schedule::new(self.slices, unit.clamp(1, self.depth), levels) }
+    }
+
+    /// Posteriors would be reported in parts if they crossed in groups, so only counts do.
+    fn group(&self) -> Option<usize> {
+        (N == 2 && self.footprint.is_some() && matches!(self.work, Work::Counts(_))).then_some(GROUP)
     }
 
     /// The strategies that `auto` chooses from.
@@ -163,6 +174,7 @@ impl<const N: usize> Planner<N> {
         let largest = Self {
             nodes: self.nodes * (1.0 + 2.0 * copies),
             width: self.width * (1.0 + 2.0 * copies),
+            footprint: self.footprint.map(|footprint| footprint.scaled(1.0 + 2.0 * copies, pass.nodes as usize, self.depth)),
             ..*self
         };
         (
@@ -176,11 +188,15 @@ impl<const N: usize> Planner<N> {
     /// Time and bytes.
     fn checkpointed(&self, schedule: Schedule) -> (f64, f64) {
         let whole = self.bytes(self.extent.cells, self.extent.runs, self.slices as f64);
-        let held = whole.min(((schedule.room + 1) * self.depth) as f64 * self.slice_bytes());
+        let leaf = schedule.room * schedule.unit;
+        let (front, slice) = (self.front_bytes(), self.table_bytes(leaf));
+        // Each checkpoint that is held takes a unit from the table after it.
+        let checkpoints = (schedule.room - 1) as f64 * (front - schedule.unit as f64 * slice).max(0.0);
+        let held = if schedule.levels == 1 { whole } else { checkpoints + whole.min((leaf + self.depth) as f64 * slice) };
         let mut time = self.retreat_time()
             + FRESH_BYTE * (held - WARM_BYTES).max(0.0)
             + self.sweep_time(1.0, schedule.levels == 1);
-        let blocks_a_level = (self.slices as f64 / self.depth as f64).powf(1.0 / schedule.levels as f64);
+        let blocks_a_level = (self.slices as f64 / schedule.unit as f64).powf(1.0 / schedule.levels as f64);
         let mut block = self.slices as f64;
         for level in 2..=schedule.levels {
             block /= blocks_a_level;
@@ -190,7 +206,7 @@ impl<const N: usize> Planner<N> {
                 + restarts;
         }
         let sweeps = if schedule.levels == 1 { 0.0 } else { self.sweep_bytes() };
-        (time, held + sweeps + self.retreat_bytes())
+        (time, held + sweeps + self.retreat_bytes(leaf))
     }
 
     /// The share of a slice that lies within `reach` cells along each of its axes.
@@ -230,51 +246,79 @@ impl<const N: usize> Planner<N> {
         }
     }
 
+    /// A table with this many cells, runs and slices.
     fn bytes(&self, cells: f64, runs: f64, slices: f64) -> f64 {
         let run = size_of::<Run<N>>() as f64;
-        match self.arithmetic {
-            Arithmetic::Reference => 16.0 * self.nodes * cells + (run + 48.0) * runs + 300.0 * slices,
-            Arithmetic::Chain => {
+        match (self.footprint, self.arithmetic) {
+            (Some(footprint), _) => {
+                footprint.slice * self.plane_bytes(cells, runs) + (run + 8.0) * runs + self.row_bytes() * slices
+            }
+            (None, Arithmetic::Chain) => {
                 cells * (8.0 * self.width).max(16.0 * self.nodes) * (1.0 + self.depth as f64 / 32.0)
                     + 4.0 * slices
             }
-            Arithmetic::Single | Arithmetic::Double => {
-                let is_double = self.arithmetic == Arithmetic::Double;
-                let format = strip_layout(is_double, self.depth, 1);
-                let floats = 2.0 * self.nodes * (cells + runs * (format.gap + format.lanes) as f64);
-                floats * if is_double { 8.0 } else { 4.0 } + 2.0 * (run + 8.0) * runs + 320.0 * slices
-            }
+            (None, _) => 16.0 * self.nodes * cells + (run + 48.0) * runs + 300.0 * slices,
         }
     }
 
-    fn slice_bytes(&self) -> f64 {
-        self.bytes(self.extent.slice_cells, self.extent.slice_runs, 1.0)
+    /// One node's values and exponents in the strip kernel.
+    fn plane_bytes(&self, cells: f64, runs: f64) -> f64 {
+        let lanes = self.footprint.map_or(0, |footprint| footprint.lanes);
+        (cells + runs * lanes as f64) * if self.arithmetic == Arithmetic::Double { 16.0 } else { 8.0 }
+    }
+
+    /// What the strip kernel notes of each slice.
+    fn row_bytes(&self) -> f64 {
+        200.0 + 8.0 * self.nodes
+    }
+
+    /// The cells of the widest slice in a table of `slices` slices.
+    fn table_cells(&self, slices: usize) -> f64 {
+        self.group().map_or(f64::INFINITY, |group| (group + slices + 2 * self.depth) as f64).min(self.extent.slice_cells)
+    }
+
+    /// That slice.
+    fn table_bytes(&self, slices: usize) -> f64 {
+        self.bytes(self.table_cells(slices), self.extent.slice_runs, 1.0)
+    }
+
+    fn front_bytes(&self) -> f64 {
+        let (Extent { slice_cells, slice_runs, .. }, depth) = (self.extent, self.depth as f64);
+        self.footprint.map_or(depth * self.bytes(slice_cells, slice_runs, 1.0), |footprint| {
+            let pieces = if N == 2 { (slice_cells / footprint.tiling.width as f64).ceil() } else { 1.0 };
+            footprint.front * self.plane_bytes(slice_cells, slice_runs)
+                + depth * (pieces * self.row_bytes() + slice_runs * (size_of::<Run<N>>() + 8) as f64)
+        })
     }
 
     /// What a sweep that keeps only its front needs.
     fn sweep_bytes(&self) -> f64 {
-        let depth = self.depth as f64;
-        let tile = (depth + 1.0) * self.bytes(self.extent.slice_cells.min(700.0), 1.0, 1.0);
-        match self.arithmetic {
-            Arithmetic::Reference => (depth + 1.0) * self.slice_bytes(),
-            Arithmetic::Chain => {
+        let Extent { slice_cells, slice_runs, .. } = self.extent;
+        match (self.footprint, self.arithmetic) {
+            (Some(Footprint { ring, tiling, .. }), _) if N == 2 => {
+                let tile = slice_cells.min((tiling.width + tiling.height + self.depth) as f64);
+                let rings = self.threads.min((slice_cells / 1000.0).ceil()) * if tiling.tries_plain { 1.5 } else { 1.0 };
+                2.0 * self.front_bytes() + rings * ring * self.plane_bytes(tile, 1.0)
+            }
+            (Some(footprint), _) => 2.0 * self.front_bytes() + footprint.ring * self.plane_bytes(slice_cells, slice_runs),
+            (None, Arithmetic::Chain) => {
                 4.0 * 8.0 * (32.0 * self.width).max(f64::from(1 << 15)) + self.nodes * 16.0 * 128.0
             }
-            _ if N == 2 => {
-                3.0 * depth * self.slice_bytes()
-                    + 2.0 * self.threads.min((self.extent.slice_cells / 1000.0).ceil()) * tile
-            }
-            _ => (2.0 * depth + 1.0) * self.slice_bytes(),
+            (None, _) => self.front_bytes() * (1.0 + 1.0 / self.depth as f64),
         }
     }
 
-    /// The masses of the open slices, in the kernel and as a list.
-    fn retreat_bytes(&self) -> f64 {
-        let listed = self.depth as f64 * self.extent.slice_cells * self.nodes * size_of::<Mass<N>>() as f64;
+    /// The masses of the open slices of a table, in the kernel and as a list.
+    fn retreat_bytes(&self, slices: usize) -> f64 {
+        let planes = self.footprint.map_or(self.depth as f64 * self.nodes, |footprint| footprint.masses);
+        let listed = planes * self.extent.slice_cells * size_of::<Mass<N>>() as f64;
         match self.work {
             Work::Paths => 0.0,
             _ if self.arithmetic == Arithmetic::Reference => 3.0 * listed,
-            _ => listed + (self.depth as f64 + 1.0) * self.slice_bytes() / 2.0,
+            // Neighbouring groups leave masses on some of the same cells.
+            _ => {
+                listed * (self.table_cells(slices) / self.table_cells(0)) + (self.depth as f64 + 1.0) * self.table_bytes(slices) / 2.0
+            }
         }
     }
 }

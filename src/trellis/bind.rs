@@ -138,7 +138,10 @@ impl<'a, const N: usize> Binding<'a, N> {
                         parts.push((tape, Arc::clone(&all_windows[&key])));
                     }
                     self.emissions.push(Emission::new(&structure.tables[table], parts)?);
-                    self.trellis.add_factor(self.emissions[emission].factor(&self.model.probabilities, back));
+                    // A state's words come in order, so the table of its first is there to share.
+                    let first = emission_of[&(key.0, key.1, key.2, 0)];
+                    let weights = if back == 0 { self.emissions[first].weights(&self.model.probabilities) } else { self.emission_factor(first).weights.clone() };
+                    self.trellis.add_factor(Factor { axes: self.emissions[emission].axes(back), weights });
                 }
                 state_factors[index].push(self.track_count + emission);
             }
@@ -197,7 +200,7 @@ impl<'a, const N: usize> Binding<'a, N> {
                     set.is_empty() || set.iter().any(|label| Some(&**label) == state.label_on(*tape))
                 };
                 let allowed: Vec<bool> = labels.sets.iter().map(agrees).collect();
-                let factor = if state.reads[*tape] == 1 {
+                let factor = if !allowed.contains(&false) { return None; } else if state.reads[*tape] == 1 {
                     let weights = allowed.iter().map(|&allowed| f64::from(allowed)).collect();
                     Factor::along(*tape, Codes::Letters(Arc::clone(&labels.marks)), weights)
                 } else {
@@ -212,11 +215,11 @@ impl<'a, const N: usize> Binding<'a, N> {
                         [0.0, 1.0].into_iter().collect(),
                     )
                 };
-                self.trellis.add_factor(factor)
+                Some(self.trellis.add_factor(factor))
             };
             for (state, factors) in self.model.states().iter().zip(&mut *state_factors) {
-                if state.reads[*tape] > 0 && labels.sets.len() > 1 {
-                    factors.push(
+                if state.reads[*tape] > 0 {
+                    factors.extend(
                         *factor_of
                             .entry((state.label_on(*tape), state.reads[*tape]))
                             .or_insert_with(|| mask(state)),

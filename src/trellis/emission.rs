@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Axis, Codes, Factor};
+use super::{Axis, Codes};
 use crate::alphabet::complement;
 use crate::error::{Result, bail};
 use crate::model::{Table, Window};
-use crate::record::Sequence;
+use crate::record::{Sequence, Weights};
 
 /// The most mixture terms that one table may need for one record.
 const MAX_TERMS: usize = 1 << 26;
@@ -168,20 +168,25 @@ impl Emission {
         })
     }
 
-    /// The factor of the word that ends `back` words before the cell.
-    pub(super) fn factor(&self, probabilities: &[f64], back: usize) -> Factor {
+    /// The axes of the factor of the word that ends `back` words before the cell.
+    pub(super) fn axes(&self, back: usize) -> SmallVec<[Axis; 2]> {
         let (mut axes, mut entries) = (SmallVec::new(), 1);
         for part in &self.parts {
             let shift = -((back * part.windows.letters) as isize);
             axes.push(Axis { shift, ..Axis::new(part.tape, part.windows.codes.clone(), entries) });
             entries *= part.windows.mixtures.len();
         }
+        axes
+    }
+
+    /// The entries of that factor.
+    pub(super) fn weights(&self, probabilities: &[f64]) -> Weights {
         let weight = |entry| {
             let mut sum = 0.0;
             self.for_each_word(entry, |parameter, weight| sum += weight * probabilities[parameter]);
             sum
         };
-        Factor { axes, weights: (0..entries).map(weight).collect() }
+        (0..self.parts.iter().map(|part| part.windows.mixtures.len()).product()).map(weight).collect()
     }
 
     /// Calls `visit` with the parameter and the weight of each word in one of the factor's entries.

@@ -86,7 +86,30 @@ pub(crate) struct Factor {
     pub weights: Weights,
 }
 
+/// How a factor varies along an anti-diagonal, on which the last tape but one rises and the last falls.
+/// A kernel multiplies a node's factors of one kind into one *line*.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Rising,
+    Falling,
+    /// With more than one tape, or with an earlier one.
+    Mixed,
+}
+
+impl Kind {
+    pub const ALL: [Self; 3] = [Self::Rising, Self::Falling, Self::Mixed];
+}
+
 impl Factor {
+    #[inline]
+    pub fn kind(&self, tapes: usize) -> Kind {
+        match &self.axes[..] {
+            [axis] if axis.tape + 2 == tapes => Kind::Rising,
+            [axis] if axis.tape + 1 == tapes => Kind::Falling,
+            _ => Kind::Mixed,
+        }
+    }
+
     pub fn along(tape: usize, codes: Codes, weights: Weights) -> Self {
         Self { axes: smallvec::smallvec![Axis::new(tape, codes, 1)], weights }
     }

@@ -9,6 +9,7 @@ mod bind;
 mod counters;
 mod emission;
 mod factor;
+mod support;
 
 use std::ops::Range;
 
@@ -16,7 +17,8 @@ use smallvec::SmallVec;
 
 pub(crate) use bind::Binding;
 pub(crate) use counters::Counters;
-pub(crate) use factor::{Axis, Codes, Factor};
+pub(crate) use factor::{Axis, Codes, Factor, Kind};
+pub(crate) use support::{GATE_SHARE, LEAST_REACH};
 
 use crate::lattice::{Cell, Lattice, Order};
 
@@ -48,28 +50,28 @@ pub(crate) struct Edge {
 }
 
 impl<const N: usize> Trellis<N> {
-    /// How many earlier slices a kernel holds: those that the longest step spans, and on
-    /// anti-diagonals at least two, from which a tile judges how fast values fall.
+    /// How many earlier slices a kernel holds: at least those that the longest step spans.
     pub fn depth(&self) -> usize {
-        let least = if N > 1 && self.lattice.order() == Order::Diagonals { 2 } else { 1 };
+        let least = if N > 1 && self.lattice.order() == Order::Diagonals { LEAST_REACH } else { 1 };
         self.nodes.iter().map(|node| self.lattice.slice_of(node.step)).fold(least, usize::max)
     }
 
-    /// The base-2 logarithms of the least and the greatest product of these factors, zero aside.
-    pub fn factor_range(&self, factors: impl IntoIterator<Item = usize>) -> (f64, f64) {
-        factors
-            .into_iter()
-            .map(|factor| &self.factors[factor].weights)
-            .fold((0.0, 0.0), |(least, greatest), weights| {
-                (least + weights.least.log2(), greatest + weights.greatest.log2())
-            })
+    /// Powers of two below and above every product of these factors, zero aside, as exponents. They
+    /// stop at the range of `f64`.
+    pub fn factor_range(&self, factors: impl IntoIterator<Item = usize>) -> (i32, i32) {
+        let weights = factors.into_iter().map(|factor| &self.factors[factor].weights);
+        let (least, greatest) =
+            weights.fold((1.0, 1.0), |(least, greatest), weights| (least * weights.least, greatest * weights.greatest));
+        let exponent = |value: f64| (value.to_bits() >> 52) as i32 - 1023;
+        (exponent(least), exponent(f64::next_down(greatest)) + 1)
     }
 
-    /// By how many powers of two the factors of one node or edge can differ from one.
-    pub fn factor_reach(&self) -> f64 {
-        let nodes = self.nodes.iter().map(|node| self.factor_range(node.factors.iter().copied()));
+    /// By how many powers of two a line of a node's or an edge's factors can differ from one.
+    pub fn factor_reach(&self) -> i32 {
+        let line = |node: &Node<N>, kind| self.factor_range(node.factors.iter().copied().filter(|&factor| self.factors[factor].kind(N) == kind));
+        let nodes = self.nodes.iter().flat_map(|node| Kind::ALL.map(|kind| line(node, kind)));
         let edges = self.edges.iter().map(|edge| self.factor_range(edge.factor));
-        nodes.chain(edges).map(|(least, greatest)| greatest.max(-least)).fold(0.0, f64::max)
+        nodes.chain(edges).map(|(least, greatest)| greatest.max(-least)).fold(0, i32::max)
     }
 
     fn add_node(

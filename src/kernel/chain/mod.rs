@@ -80,7 +80,7 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
         for node in &trellis.nodes {
             for edge in trellis.edges[node.inputs.clone()].iter().filter(|edge| edge.from.is_some()) {
                 let (least, greatest) = trellis.factor_range(node.factors.iter().copied().chain(edge.factor));
-                floor = floor.max(-1000.0 + greatest + edge.weight.log2().abs() - least);
+                floor = floor.max(f64::from(greatest - least - 1000) + edge.weight.log2().abs());
             }
         }
         Self {

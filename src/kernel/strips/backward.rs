@@ -6,10 +6,10 @@
 use std::ops::Range;
 
 use super::dispatch::Loops;
-use super::operands::{Cells, STRIP};
+use super::operands::{Cells, STRIP, Scratch};
 use super::real::Real;
-use super::recurrence::{Split, Strip};
-use super::storage::{Layout, Place, Slices};
+use super::split::{BLOCK, Ledger, Split};
+use super::storage::{MARGIN, Table, padded};
 use super::sweep::{Sweeper, locate_source};
 use crate::kernel::{Flow, Mass};
 use crate::lattice::{Cell, along};
@@ -19,219 +19,190 @@ const TOTAL_EVERY: usize = 16;
 /// Products of a lesser mass could be subnormal, which is slow.
 const LEAST_MASS: f64 = 1.0 / (1u64 << 60) as f64;
 
-/// The masses of the few slices that are open, laid out like their forward values. Between flows
-/// all are zero.
+/// The masses of the open slices. Each has a slot, with a plane for every node.
 #[derive(Default)]
 pub(super) struct Masses<F> {
-    data: Vec<F>,
-    /// For each slot, run and node, the offsets that may hold mass.
+    ledger: Ledger<F>,
+    /// For each slot, run and node, the places in a plane that may hold mass.
     live: Vec<Range<u32>>,
     slots: usize,
     slot_size: usize,
     slot_runs: usize,
     nodes: usize,
-    /// For each input, a vector of partial sums.
-    totals: Vec<F>,
-    /// The masses of a strip: the node's, then each input's.
-    report: Vec<f64>,
 }
 
-const DEAD: Range<u32> = Range { start: u32::MAX, end: 0 };
+const EMPTY: Range<u32> = Range { start: u32::MAX, end: 0 };
 
 impl<F: Real> Masses<F> {
-    fn place<const N: usize>(&self, slice: usize, layout: &Layout<N>, run: usize, offset: isize) -> Place {
-        let first = slice % self.slots * self.slot_size + layout.starts[run];
-        Place { offset: first.wrapping_add_signed(offset), stride: layout.stride }
-    }
-
-    /// Where the live ranges of a run's nodes start.
-    fn live_index(&self, slice: usize, run: usize) -> usize {
-        (slice % self.slots * self.slot_runs + run) * self.nodes
+    /// Where a slice's first plane starts, and where the live ranges of one of its runs do.
+    #[inline(always)]
+    fn slot(&self, slice: usize, run: usize) -> (usize, usize) {
+        let slot = slice % self.slots;
+        (slot * self.slot_size, (slot * self.slot_runs + run) * self.nodes)
     }
 
     #[inline(always)]
-    fn enliven(&mut self, index: usize, offsets: Range<usize>) {
+    fn enliven(&mut self, index: usize, places: Range<usize>) {
         let live = &mut self.live[index];
-        *live = live.start.min(offsets.start as u32)..live.end.max(offsets.end as u32);
+        *live = live.start.min(places.start as u32)..live.end.max(places.end as u32);
     }
 
     /// Takes a node's live range, less the negligible masses at its ends, which are cleared.
     #[inline(always)]
     fn take_live(&mut self, index: usize, plane: usize, negligible: F) -> Range<usize> {
-        let live = std::mem::replace(&mut self.live[index], DEAD);
+        if self.live[index].end == 0 {
+            return 0..0;
+        }
+        let live = std::mem::replace(&mut self.live[index], EMPTY);
         let (mut start, mut end) = (live.start as usize, live.end as usize);
-        while start < end && self.data[plane + start] < negligible {
-            self.data[plane + start] = F::zero();
+        let masses = &mut self.ledger.masses[plane..][..end];
+        while start < end && masses[start] < negligible {
+            masses[start] = F::zero();
             start += 1;
         }
-        while start < end && self.data[plane + end - 1] < negligible {
+        while start < end && masses[end - 1] < negligible {
             end -= 1;
-            self.data[plane + end] = F::zero();
+            masses[end] = F::zero();
         }
         start..end
     }
 }
 
 impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
-    /// Moves all pending mass out of `slices`, which lie beyond the opening.
+    /// Moves all pending mass out of `slices`.
     pub fn flow(
         &self,
-        table: &Slices<F, N>,
+        table: &Table<F, N>,
         slices: Range<usize>,
         flow: &mut Flow<N>,
         masses: &mut Masses<F>,
-        scratch: &mut [F],
+        scratch: &mut Scratch<F>,
     ) {
-        let nodes = self.trellis.nodes.len();
-        masses.nodes = nodes;
-        masses.slots = self.depth + 1;
-        masses.slot_size =
-            self.format.gap + nodes * table.layouts.iter().map(|layout| layout.stride).max().unwrap_or(0);
-        masses.slot_runs = table.layouts.iter().map(|layout| layout.starts.len()).max().unwrap_or(0);
-        masses.data.resize(masses.slots * masses.slot_size + self.format.lanes, F::zero());
-        masses.live.resize(masses.slots * masses.slot_runs * nodes, DEAD);
-        masses.totals.resize(self.program.inputs.len() * self.format.lanes, F::zero());
-        let most_inputs = self.program.nodes.iter().map(|node| node.inputs.len()).max().unwrap_or(0);
         let is_followed = self.program.inputs.iter().any(|input| flow.observer.follows(input.edge));
-        masses.report.resize(STRIP * if is_followed { 1 + most_inputs } else { 1 }, 0.0);
-
+        self.make_room(table, is_followed, masses);
         for Mass { cell, node, mass } in std::mem::take(&mut flow.pending) {
-            let slice = cell.iter().sum();
-            if let Some((run, offset)) = table.layout(slice).shape.locate(cell) {
-                let at = masses.place(slice, table.layout(slice), run, offset as isize).plane(node);
-                masses.data[at] += F::narrow(mass);
-                masses.enliven(masses.live_index(slice, run) + node, offset..offset + 1);
+            let (slice, layout) = (cell.iter().sum(), table.layout(cell.iter().sum()));
+            if let Some((run, offset)) = layout.shape.locate(cell) {
+                let ((first, live), at) = (masses.slot(slice, run), layout.start(run) + offset);
+                masses.ledger.masses[first + node * layout.stride + at] += F::narrow(mass);
+                masses.enliven(live + node, at..at + 1);
             }
         }
         let negligible = F::narrow(flow.negligible.max(LEAST_MASS));
         let mut pass = Pass { sweeper: self, table, flow, masses, scratch, negligible, is_followed };
-        pass.slices(slices.clone());
-        pass.collect_pending(slices.start - self.depth..slices.start);
+        for slice in slices.clone().rev() {
+            pass.slice(slice);
+            if slice % TOTAL_EVERY == 0 || slice == slices.start {
+                pass.report_totals();
+            }
+        }
+        self.seed_of(&slices).for_each(|slice| pass.collect_pending(slice));
+    }
+
+    fn make_room(&self, table: &Table<F, N>, is_followed: bool, masses: &mut Masses<F>) {
+        let layouts = table.slices.clone().map(|slice| table.layout(slice));
+        let (stride, runs) =
+            layouts.fold((0, 0), |(stride, runs), layout| (layout.stride.max(stride), layout.shape.runs.len().max(runs)));
+        let nodes = self.program.nodes.len();
+        (masses.nodes, masses.slots, masses.slot_size, masses.slot_runs) = (nodes, self.depth + 1, nodes * stride, runs);
+        masses.live.resize(masses.slots * runs * nodes, EMPTY);
+        let (ledger, len) = (&mut masses.ledger, masses.slots * masses.slot_size + MARGIN);
+        if ledger.masses.len() < len {
+            // Fresh pages, most of which a large model never touches.
+            ledger.masses = Vec::new();
+            ledger.masses = bytemuck::zeroed_vec(len);
+        }
+        let most_inputs = self.program.nodes.iter().map(|node| node.inputs.len()).max().unwrap_or(0);
+        ledger.totals.resize(self.program.inputs.len() * self.lanes, F::zero());
+        ledger.report.resize(STRIP * if is_followed { 1 + most_inputs } else { 1 }, 0.0);
+        ledger.is_fed.resize(most_inputs, false);
+        ledger.shares.resize(most_inputs * BLOCK * self.lanes, F::zero());
     }
 }
 
 struct Pass<'a, 'b, F, const N: usize> {
     sweeper: &'a Sweeper<'a, F, N>,
-    table: &'a Slices<F, N>,
+    table: &'a Table<F, N>,
     flow: &'a mut Flow<'b, N>,
     masses: &'a mut Masses<F>,
-    scratch: &'a mut [F],
+    scratch: &'a mut Scratch<F>,
     negligible: F,
     is_followed: bool,
 }
 
-/// A stretch of one node's masses.
-#[derive(Clone, Copy)]
-struct Stretch<const N: usize> {
-    slice: usize,
-    node: usize,
-    first: Cell<N>,
-    len: usize,
-    /// Where the first mass is.
-    at: usize,
-}
-
 impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
-    fn slices(&mut self, slices: Range<usize>) {
-        for slice in slices.clone().rev() {
-            let layout = self.table.layout(slice);
-            for (index, run) in layout.shape.runs.iter().enumerate().filter(|(_, run)| run.len > 0) {
-                let (place, live) =
-                    (self.masses.place(slice, layout, index, 0), self.masses.live_index(slice, index));
-                for node in (0..self.masses.nodes).rev() {
-                    let Range { mut start, end } =
-                        self.masses.take_live(live + node, place.plane(node), self.negligible);
-                    while start < end {
-                        let len = STRIP.min(end - start);
-                        let stretch = Stretch {
-                            slice,
-                            node,
-                            first: along(run.first, start),
-                            len,
-                            at: place.plane(node) + start,
-                        };
-                        self.split(stretch);
-                        start += len;
-                    }
-                }
-            }
-            if slice % TOTAL_EVERY == 0 || slice == slices.start {
-                for (input, sums) in self
-                    .sweeper
-                    .program
-                    .inputs
-                    .iter()
-                    .zip(self.masses.totals.chunks_mut(self.sweeper.format.lanes))
-                {
-                    let total: f64 = sums.iter().map(|sum| sum.widen()).sum();
-                    if total > 0.0 {
-                        self.flow.observer.edge_total(input.edge, total);
-                        sums.fill(F::zero());
-                    }
+    fn slice(&mut self, slice: usize) {
+        let layout = self.table.layout(slice);
+        for (index, run) in layout.shape.runs.iter().enumerate().filter(|(_, run)| run.len > 0) {
+            let (first, live) = self.masses.slot(slice, index);
+            for node in (0..self.masses.nodes).rev() {
+                let plane = first + node * layout.stride;
+                let Range { mut start, end } = self.masses.take_live(live + node, plane, self.negligible);
+                while start < end {
+                    let len = STRIP.min(end - start);
+                    self.split(node, (slice, along(run.first, start - layout.start(index)), len), plane + start);
+                    start += len;
                 }
             }
         }
     }
 
-    /// Splits the masses of a stretch among the node's inputs, and reports them.
-    fn split(&mut self, stretch: Stretch<N>) {
-        let Stretch { slice, node, first, len, at } = stretch;
-        let (program, format) = (&self.sweeper.program, self.sweeper.format);
-        let (instruction, step) = (&program.nodes[node], self.sweeper.trellis.nodes[node].step);
-        let Some((layout, run, offset)) = locate_source(self.table, slice, first, step) else { return };
-        let source_slice = slice - step.iter().sum::<usize>();
-        let targets = self.masses.place(source_slice, layout, run, offset);
-        let Masses { data: masses, totals, report, .. } = &mut *self.masses;
-        let (values, source, negligible) = (&self.table.data[..], layout.place(run, offset), self.negligible);
-        let strip = Strip {
+    fn report_totals(&mut self) {
+        let totals = self.masses.ledger.totals.chunks_mut(self.sweeper.lanes);
+        for (input, sums) in self.sweeper.program.inputs.iter().zip(totals) {
+            if sums.iter().fold(false, |any, &sum| any | (sum > F::zero())) {
+                self.flow.observer.edge_total(input.edge, sums.iter().map(|sum| sum.widen()).sum());
+                sums.fill(F::zero());
+            }
+        }
+    }
+
+    /// Splits the masses of a stretch, which are at `own`, among the node's inputs, and reports them.
+    fn split(&mut self, node: usize, (slice, first, len): (usize, Cell<N>, usize), own: usize) {
+        let (sweeper, program) = (self.sweeper, &self.sweeper.program);
+        let step = sweeper.trellis.nodes[node].step;
+        let Some((source, run)) = locate_source(self.table, (slice, first, len), step) else { return };
+        debug_assert_eq!(source.valid, 0..len, "a cell without a source has no mass");
+        let (planes, live) = self.masses.slot(slice - step.iter().sum::<usize>(), run);
+        let (inputs, places) = (program.nodes[node].inputs_from(source.is_origin), source.offset..source.offset + len);
+        let split = Split {
             program,
-            weights: &program.weights,
-            cells: Cells { first: &first, padded: format.padded(len) },
-            len,
+            planes: &self.table.planes,
+            node,
+            cells: Cells { starts: sweeper.starts(first), outer: &first, padded: padded(len, sweeper.lanes) },
+            source,
+            own,
+            targets: planes + places.start,
+            negligible: self.negligible,
         };
-        let mut split = Split { node, values, source, masses, own: at, targets, negligible, totals, report };
-        F::split(self.sweeper.level, &strip, &mut split, self.scratch);
+        F::split(sweeper.level, &split, &mut self.masses.ledger, self.scratch);
 
-        // Cells whose step comes from outside the source's run have no mass to pass on.
-        let skipped = (-offset).max(0) as usize;
-        let end = (layout.shape.runs[run].len as isize - offset).clamp(0, len as isize) as usize;
-        self.flow.observer.node(node, first, &self.masses.report[..len]);
-        if skipped >= end {
-            return;
-        }
-        let (live, offsets) = (
-            self.masses.live_index(source_slice, run),
-            skipped.wrapping_add_signed(offset)..end.wrapping_add_signed(offset),
-        );
-        for (index, input) in program.inputs[instruction.inputs.clone()].iter().enumerate() {
-            self.masses.enliven(live + input.from, offsets.clone());
+        self.flow.observer.node(node, first, &self.masses.ledger.report[..len]);
+        for (index, input) in program.inputs[inputs].iter().enumerate() {
+            if !std::mem::take(&mut self.masses.ledger.is_fed[index]) {
+                continue;
+            }
+            if input.from < program.nodes.len() {
+                self.masses.enliven(live + input.from, places.clone());
+            }
             if self.is_followed && self.flow.observer.follows(input.edge) {
-                self.flow.observer.edge(
-                    input.edge,
-                    layout.shape.cell(run, offsets.start),
-                    &self.masses.report[(1 + index) * STRIP..][skipped..end],
-                );
+                let cell = std::array::from_fn(|tape| first[tape] - step[tape]);
+                self.flow.observer.edge(input.edge, cell, &self.masses.ledger.report[(1 + index) * STRIP..][..len]);
             }
         }
     }
 
-    fn collect_pending(&mut self, slices: Range<usize>) {
-        for slice in slices {
-            let layout = self.table.layout(slice);
-            for run in 0..layout.starts.len() {
-                let (place, live) =
-                    (self.masses.place(slice, layout, run, 0), self.masses.live_index(slice, run));
-                for node in 0..self.masses.nodes {
-                    for offset in self.masses.take_live(live + node, place.plane(node), self.negligible) {
-                        let mass =
-                            std::mem::replace(&mut self.masses.data[place.plane(node) + offset], F::zero());
-                        if mass >= self.negligible {
-                            self.flow.pending.push(Mass {
-                                cell: layout.shape.cell(run, offset),
-                                node,
-                                mass: mass.widen(),
-                            });
-                        }
+    fn collect_pending(&mut self, slice: usize) {
+        let layout = self.table.layout(slice);
+        for run in 0..layout.shape.runs.len() {
+            let (first, live) = self.masses.slot(slice, run);
+            for node in 0..self.masses.nodes {
+                let plane = first + node * layout.stride;
+                for at in self.masses.take_live(live + node, plane, self.negligible) {
+                    let mass = std::mem::replace(&mut self.masses.ledger.masses[plane + at], F::zero());
+                    if mass >= self.negligible {
+                        let cell = layout.shape.cell(run, at - layout.start(run));
+                        self.flow.pending.push(Mass { cell, node, mass: mass.widen() });
                     }
                 }
             }

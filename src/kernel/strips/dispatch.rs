@@ -3,35 +3,38 @@
 
 use fearless_simd::{Level, dispatch};
 
+use super::forward::Forward;
+use super::monitor::Monitor;
+use super::operands::Scratch;
 use super::real::Real;
-use super::recurrence::{Notes, Places, Split, Strip};
+use super::split::{Ledger, Split};
+use super::storage::Planes;
 
-pub(crate) type Forward<F> = fn(Level, &Strip<F>, &Places, &mut [F], &mut [F], &mut Notes);
+pub(crate) type Run<F> = fn(Level, &Forward<F>, &mut Planes<F>, &mut Scratch<F>, &mut Monitor);
 
-pub(crate) trait Loops: Real + Default {
-    /// [`Strip::forward`], by `EXACT` and `BEST`.
-    fn forward(is_exact: bool, is_best: bool) -> Forward<Self>;
+pub(crate) trait Loops: Real {
+    /// [`Forward::run`], by `EXACT` and `BEST`.
+    fn forward(is_exact: bool, is_best: bool) -> Run<Self>;
 
-    /// [`Strip::split`].
-    fn split(level: Level, strip: &Strip<Self>, split: &mut Split<Self>, scratch: &mut [Self]);
+    /// [`Split::run`].
+    fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, scratch: &mut Scratch<Self>);
 }
 
 fn forward<F: Real, const EXACT: bool, const BEST: bool>(
     level: Level,
-    strip: &Strip<F>,
-    places: &Places,
-    data: &mut [F],
-    scratch: &mut [F],
-    notes: &mut Notes,
+    forward: &Forward<F>,
+    planes: &mut Planes<F>,
+    scratch: &mut Scratch<F>,
+    monitor: &mut Monitor,
 ) {
-    dispatch!(level, simd => strip.forward::<_, EXACT, BEST>(simd, places, data, scratch, notes));
+    dispatch!(level, simd => forward.run::<_, EXACT, BEST>(simd, planes, scratch, monitor));
 }
 
 macro_rules! loops {
     ($($float:ty)+) => {$(
         impl Loops for $float {
             #[inline(never)]
-            fn forward(is_exact: bool, is_best: bool) -> Forward<Self> {
+            fn forward(is_exact: bool, is_best: bool) -> Run<Self> {
                 match (is_exact, is_best) {
                     (false, false) => forward::<Self, false, false>,
                     (false, true) => forward::<Self, false, true>,
@@ -41,8 +44,8 @@ macro_rules! loops {
             }
 
             #[inline(never)]
-            fn split(level: Level, strip: &Strip<Self>, split: &mut Split<Self>, scratch: &mut [Self]) {
-                dispatch!(level, simd => strip.split(simd, split, scratch));
+            fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, scratch: &mut Scratch<Self>) {
+                dispatch!(level, simd => split.run(simd, ledger, scratch));
             }
         }
     )+};

@@ -24,6 +24,7 @@ pub(super) fn lookup<F: Real, S: Simd>(
         );
     }
     let _ = simd;
+    assert!(!table.is_empty());
     let mask = table.len() - 1;
     for ((out, &rising), &falling) in out.iter_mut().zip(rising).zip(falling) {
         *out = table[(base + rising + falling) as usize & mask];
@@ -41,7 +42,7 @@ mod x86 {
         #[inline]
         pub(super) fn permute(avx2: Avx2, table: &[f32], base: u32, codes: [&[u32]; 2], out: &mut [f32]) {
             let registers = table.as_chunks::<8>().0;
-            let parts: [__m256; 4] = std::array::from_fn(|part| cast(registers[part % registers.len()]));
+            let parts: [__m256; 4] = std::array::from_fn(|part| cast(registers[part.min(registers.len() - 1)]));
             let base = _mm256_set1_epi32(base as i32);
             let codes = codes[0].as_chunks::<8>().0.iter().zip(codes[1].as_chunks::<8>().0);
             for (out, (&rising, &falling)) in out.as_chunks_mut::<8>().0.iter_mut().zip(codes) {

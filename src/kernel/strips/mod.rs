@@ -5,205 +5,159 @@
 
 mod backward;
 mod dispatch;
+mod footprint;
+mod forward;
+mod front;
 mod lookup;
+mod monitor;
 mod operands;
 mod program;
 mod real;
-mod recurrence;
+mod scale;
+mod split;
 mod storage;
 mod sweep;
+mod terms;
 mod tile;
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use self::backward::Masses;
 use self::dispatch::Loops;
-use self::storage::{Format, Slices};
-use self::sweep::{Sweep, Sweeper};
-use self::tile::Workspace;
+pub(crate) use self::footprint::Footprint;
+use self::storage::Table;
+use self::sweep::Sweeper;
+pub(crate) use self::tile::knob;
+use self::tile::{Tiling, Workspace};
 use super::{Flow, Keep, Kernel, Wide};
 use crate::lattice::Cell;
 use crate::trellis::Trellis;
 
-/// Fewer slices than this do not repay a tile's conversions.
-const LEAST_TILE_HEIGHT: usize = 16;
+/// The tiles to go without plain floats, after they have failed where one tile spans the lattice.
 const PAUSE: usize = 3;
 
 pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
     sweeper: Sweeper<'a, F, N>,
-    /// The threads that share out a front's tiles.
+    tiling: Tiling,
+    /// The threads that share out a front's tiles, and a workspace for each.
     pool: Option<&'a ThreadPool>,
-    workspace: Workspace<F>,
+    helpers: Vec<Mutex<Workspace<F, N>>>,
+    workspace: Workspace<F, N>,
     masses: Masses<F>,
-    /// The memory of the last table or front.
-    spare: Vec<F>,
-    /// The tiles to go before plain floats are tried again.
+    /// The last table, for its memory.
+    spare: Option<Table<F, N>>,
     pause: usize,
-}
-
-/// The format in which slices of `nodes` nodes are stored, in `f64` or else in `f32`.
-pub(crate) fn strip_layout(is_double: bool, depth: usize, nodes: usize) -> Format {
-    let level = fearless_simd::Level::new();
-    Format::new(
-        if is_double { sweep::lanes::<f64>(level) } else { sweep::lanes::<f32>(level) },
-        depth,
-        2 * nodes,
-    )
 }
 
 impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
     pub fn new(trellis: &'a Trellis<N>, pool: Option<&'a ThreadPool>) -> Self {
         let sweeper = Sweeper::new(trellis, BEST);
+        let helpers = (0..pool.map_or(0, ThreadPool::current_num_threads)).map(|_| Mutex::new(sweeper.workspace()));
         Self {
-            workspace: Workspace::new(sweeper.program.operands.scratch()),
-            sweeper,
+            tiling: Tiling::new(trellis.nodes.len(), sweeper.depth),
             pool,
+            helpers: helpers.collect(),
+            workspace: sweeper.workspace(),
+            sweeper,
             masses: Masses::default(),
-            spare: Vec::new(),
+            spare: None,
             pause: 0,
         }
     }
 
     /// Every slice, with the seed in front.
-    fn table(&mut self, seed: Option<&Slices<F, N>>, slices: Range<usize>, corner: Cell<N>) -> Slices<F, N> {
+    fn table(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Table<F, N> {
         let sweeper = &self.sweeper;
-        let mut table = sweeper.allocate(
-            slices.start.saturating_sub(sweeper.depth)..slices.end,
-            corner,
-            std::mem::take(&mut self.spare),
-        );
-        if let Some(seed) = seed {
-            table.copy_from(seed);
-        }
-        let opened = (sweeper.depth + 1).clamp(slices.start, slices.end);
-        sweeper.open::<BEST>(&mut table, slices.start..opened);
-        let sweep = Sweep {
-            slices: opened..slices.end,
-            corner,
-            weights: &sweeper.program.weights,
-            spare: None,
-            floor: None,
-        };
-        sweeper.run(&mut table, sweep, &mut self.workspace.scratch);
+        let mut table = self.spare.take().unwrap_or_else(|| Table::empty(sweeper.program.nodes.len(), 2));
+        let (first, planes) = (sweeper.seed_of(&slices).start, sweeper.program.pools.iter().map(|pool| pool.nodes).sum::<usize>());
+        let layouts = (first..slices.end).map(|slice| sweeper.layout(slice, corner));
+        // The start is among the planes, but only the origin has it.
+        table.reset((first, corner), layouts, |slice| planes - usize::from(slice > 0));
+        sweeper.import(&mut table, &slices, seed);
+        sweeper.run(&mut table, slices, None, &mut self.workspace.gear);
         table
     }
 
-    /// The front after `slices`, which lie beyond the opening.
-    fn advance(&mut self, seed: &Slices<F, N>, slices: Range<usize>, corner: Cell<N>) -> Slices<F, N> {
-        let sweeper = &self.sweeper;
-        if const { N != 2 } || !self.uses_tiles() || slices.len() < LEAST_TILE_HEIGHT {
-            let ring = sweeper.exact_ring(seed, slices, corner, &mut self.workspace.scratch);
-            return self.front_of(&ring, corner);
+    /// The front after `slices`.
+    fn front(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Vec<Table<F, N>> {
+        let mut front = self.advance(seed, slices.clone(), corner);
+        while front[0].slices.end < slices.end {
+            front = self.advance(&front, front[0].slices.end..slices.end, corner);
         }
+        front
+    }
+
+    /// The front after the first of `slices`, as many as a tile spans.
+    fn advance(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Vec<Table<F, N>> {
+        let (sweeper, Tiling { width, height, tries_plain }) = (&self.sweeper, self.tiling);
+        let is_narrow = || sweeper.trellis.lattice.extent().slice_cells <= width as f64;
+        if const { N != 2 } || (!tries_plain && is_narrow()) {
+            return vec![sweeper.tile(seed, (slices, corner), false, &mut self.workspace)];
+        }
+        let end = if slices.start > sweeper.depth { slices.start + height } else { sweeper.depth + 1 };
+        let slices = slices.start..slices.end.min(end);
         let last = sweeper.trellis.lattice.shape(slices.end - 1, corner).runs[0];
-        let count = last.len.div_ceil(tile::WIDTH);
+        let count = last.len.div_ceil(width);
         if count <= 1 {
-            // Where one tile spans the lattice, the next after a failure would most likely fail too.
-            let front = sweeper.tile(seed, slices, corner, self.pause == 0, &mut self.workspace);
+            let piece = sweeper.tile(seed, (slices, corner), tries_plain && self.pause == 0, &mut self.workspace);
             self.pause = if self.workspace.has_failed { PAUSE } else { self.pause.saturating_sub(1) };
-            return front;
+            return vec![piece];
         }
-        let corner_of = |tile: usize| {
+        let compute = |tile: usize, workspace: &mut Workspace<F, N>| {
             let (start, end) = (tile * last.len / count, (tile + 1) * last.len / count);
             let mut own = corner;
-            if tile + 1 < count {
-                own[0] = last.first[0] + end - 1;
-            }
+            own[0] = if tile + 1 < count { last.first[0] + end - 1 } else { corner[0] };
             own[N - 1] = if tile > 0 { last.first[N - 1] - start } else { corner[N - 1] };
-            own
+            sweeper.tile(seed, (slices.clone(), own), tries_plain, workspace)
         };
-        let mut front =
-            sweeper.allocate(slices.end - sweeper.depth..slices.end, corner, std::mem::take(&mut self.spare));
-        // Neighbours share a few cells and round them differently, so they are pasted in order.
-        let compute = |workspace: &mut Workspace<F>, tile| {
-            sweeper.tile(seed, slices.clone(), corner_of(tile), true, workspace)
-        };
-        match self.pool {
-            None => (0..count).for_each(|tile| front.copy_from(&compute(&mut self.workspace, tile))),
-            Some(pool) => {
-                let workspace = || Workspace::new(sweeper.program.operands.scratch());
-                let tiles: Vec<_> =
-                    pool.install(|| (0..count).into_par_iter().map_init(workspace, compute).collect());
-                tiles.iter().for_each(|tile| front.copy_from(tile));
-            }
+        if self.helpers.is_empty() {
+            return (0..count).map(|tile| compute(tile, &mut self.workspace)).collect();
         }
-        front
-    }
-
-    /// A tile converts a front on the way in and out, so deep fronts gain nothing.
-    fn uses_tiles(&self) -> bool {
-        N == 2 && self.sweeper.depth <= tile::HEIGHT / 8
-    }
-
-    fn front_of(&self, slices: &Slices<F, N>, corner: Cell<N>) -> Slices<F, N> {
-        let mut front = self.sweeper.allocate(
-            slices.end().saturating_sub(self.sweeper.depth)..slices.end(),
-            corner,
-            Vec::new(),
-        );
-        front.copy_from(slices);
-        front
+        let on_helper = |tile: usize| {
+            let helper = &self.helpers[rayon::current_thread_index().unwrap_or(0)];
+            compute(tile, &mut helper.lock().unwrap_or_else(PoisonError::into_inner))
+        };
+        (0..count).into_par_iter().with_max_len(1).map(on_helper).collect()
     }
 }
 
 impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BEST, N> {
-    type Slices = Slices<F, N>;
+    /// One table, or the pieces of a front.
+    type Slices = Vec<Table<F, N>>;
     const IS_BEST: bool = BEST;
 
     fn trellis(&self) -> &Trellis<N> {
         self.sweeper.trellis
     }
 
-    fn sweep(
-        &mut self,
-        seed: Option<&Self::Slices>,
-        slices: Range<usize>,
-        corner: Cell<N>,
-        keep: Keep,
-    ) -> Self::Slices {
+    fn sweep(&mut self, seed: Option<&Self::Slices>, slices: Range<usize>, corner: Cell<N>, keep: Keep) -> Self::Slices {
+        let seed = seed.map_or(&[][..], Vec::as_slice);
         if keep == Keep::All {
-            return self.table(seed, slices, corner);
+            return vec![self.table(seed, slices, corner)];
         }
         // Checkpoints need the room that the last table had.
-        self.spare = Vec::new();
-        let height = if self.uses_tiles() { tile::HEIGHT } else { usize::MAX };
-        let block = |first: usize| first..slices.end.min(first.saturating_add(height));
-        let mut front = match seed {
-            Some(seed) if slices.start > self.sweeper.depth => {
-                self.advance(seed, block(slices.start), corner)
-            }
-            _ => {
-                let opening = self.table(seed, slices.start..slices.end.min(self.sweeper.depth + 1), corner);
-                self.front_of(&opening, corner)
-            }
-        };
-        while front.end() < slices.end {
-            let next = self.advance(&front, block(front.end()), corner);
-            self.spare = std::mem::replace(&mut front, next).data;
+        self.spare = None;
+        match self.pool {
+            // Inside the pool, its threads stay awake from one front to the next.
+            Some(pool) => pool.install(|| self.front(seed, slices, corner)),
+            None => self.front(seed, slices, corner),
         }
-        self.spare = Vec::new();
-        front
     }
 
     #[inline]
     fn value(&self, slices: &Self::Slices, node: usize, cell: Cell<N>) -> Wide {
-        slices.get(node, cell)
+        slices.iter().rev().find_map(|piece| piece.get(node, cell)).unwrap_or(Wide::ZERO)
     }
 
-    fn recycle(&mut self, table: Self::Slices) {
-        self.spare = table.data;
+    fn recycle(&mut self, mut table: Self::Slices) {
+        self.spare = table.pop();
     }
 
     fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>) {
-        let opened = (self.sweeper.depth + 1).clamp(slices.start, slices.end);
-        if opened < slices.end {
-            self.sweeper.flow(table, opened..slices.end, flow, &mut self.masses, &mut self.workspace.scratch);
-        }
-        if slices.start < opened {
-            flow.drain(self.sweeper.trellis, slices.start, |node, cell| table.get(node, cell));
-        }
+        self.sweeper.flow(&table[0], slices, flow, &mut self.masses, &mut self.workspace.gear.scratch);
     }
 }

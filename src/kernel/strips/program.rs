@@ -1,16 +1,16 @@
 //! A trellis in the form that the strip loops interpret.
+//!
+//! The start is one more node, after the others, which is one at the origin.
 
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::operands::{ONES, OperandBuilder, Operands};
+use super::operands::{Line, OperandBuilder, Operands};
 use super::real::Real;
 use crate::kernel::Wide;
 use crate::lattice::Cell;
-use crate::trellis::{Factor, Trellis};
-
-const LEAST_SPARSE_NODES: usize = 24;
+use crate::trellis::{GATE_SHARE, Kind, Trellis};
 
 pub(super) struct Program<F> {
     pub nodes: Vec<Instruction>,
@@ -18,108 +18,119 @@ pub(super) struct Program<F> {
     /// Each input's weight, as a mantissa and an exponent without offset.
     pub weights: Vec<[F; 2]>,
     pub operands: Operands<F>,
-    /// The operands that are computed for each strip, and those among them that edges use.
-    pub computed: Vec<usize>,
-    pub computed_tracks: Vec<usize>,
-    pub zero: F,
-    /// Every input's index, for nodes to take their ranges from.
-    pub all_inputs: Vec<u32>,
-    /// Whether it pays to look for nodes that are zero on a whole strip, and to skip them.
-    pub is_sparse: bool,
+    /// The recipes of computed lines, for nodes to take their ranges from.
+    pub needs: Vec<usize>,
+    /// The nodes that are read equally far back share a pool of a ring's memory.
+    pub pools: SmallVec<[Share; 4]>,
+    pub pool_of_start: usize,
+}
+
+/// The nodes of one pool.
+pub(super) struct Share {
+    pub reach: usize,
+    pub nodes: usize,
 }
 
 pub(super) struct Instruction {
     /// Which of the distinct steps the node takes.
     pub step: usize,
+    /// Empty if the node is zero everywhere.
     pub inputs: Range<usize>,
-    pub factor: usize,
-    /// The factors along one tape that are zero somewhere, which are cheap to test.
-    pub gates: SmallVec<[usize; 4]>,
-    /// What must be computed for `factor`, in order.
-    pub needs: Vec<usize>,
-    /// Whether any input has a track.
-    pub is_tracked: bool,
+    /// Where the inputs end that do not come from the start.
+    pub inner_end: usize,
+    pub factors: SmallVec<[Line; 3]>,
+    /// Whether their product may be beyond the range of `F`, though none of them is.
+    pub is_wide: bool,
+    /// Factors that are mostly zero, and so worth testing first. The two may be the same.
+    pub gate: Option<[Line; 2]>,
+    /// What must be computed for the inputs' tracks, and for those and the factors.
+    pub track_needs: Range<usize>,
+    pub needs: Range<usize>,
+    pub pool: usize,
 }
 
 pub(super) struct Input {
     pub from: usize,
+    pub track: Option<Line>,
     pub edge: usize,
-    pub track: usize,
-    /// Exponents below and above every product of the track and the node's factors, zero aside.
-    pub factor_range: (i32, i32),
 }
 
+impl Instruction {
+    #[inline(always)]
+    pub fn inputs_from(&self, is_origin: bool) -> Range<usize> {
+        self.inputs.start..if is_origin { self.inputs.end } else { self.inner_end }
+    }
+}
+
+/// A node's rising and falling factor, each with the share of its positions that is above zero.
+type Sides = SmallVec<[(Line, f64); 2]>;
+
 impl<F: Real> Program<F> {
-    /// Also returns the distinct steps. Edges from the start are left to the reference kernel.
+    /// Also returns the distinct steps.
     pub fn new<const N: usize>(trellis: &Trellis<N>) -> (Self, Vec<Cell<N>>) {
-        let mut builder = OperandBuilder::new(
-            &trellis.factors,
-            trellis.lattice.last(),
-            trellis.lattice.extent().slice_cells as usize,
-        );
-        let (mut steps, mut nodes, mut inputs, mut weights) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for node in &trellis.nodes {
-            let first = inputs.len();
-            for (index, edge) in node.inputs.clone().zip(&trellis.edges[node.inputs.clone()]) {
-                let Some(from) = edge.from else { continue };
-                let track = edge.factor.map_or(ONES, |factor| builder.single(factor, node.step));
-                let weight = <Wide>::new(edge.weight, 0);
-                let (least, greatest) = trellis.factor_range(node.factors.iter().copied().chain(edge.factor));
-                inputs.push(Input {
-                    from,
-                    edge: index,
-                    track,
-                    factor_range: (least.floor() as i32, greatest.ceil() as i32),
-                });
-                weights.push([F::narrow(weight.mantissa), F::from_high(weight.exponent as i32)]);
+        let (lengths, start) = (trellis.lattice.last(), trellis.nodes.len());
+        let mut builder = OperandBuilder::new(&trellis.factors, lengths, trellis.lattice.extent().slice_cells as usize);
+        let sides: Vec<Sides> = trellis.nodes.iter().map(|node| sides_of(&mut builder, &node.factors, lengths)).collect();
+        let is_possible = |node: usize| sides[node].iter().all(|side| side.1 > 0.0);
+
+        let (reaches, mut pools) = (trellis.reaches(), SmallVec::<[Share; 4]>::new());
+        let mut pool_of = |node: usize, is_stored: bool| {
+            let pool = pools.iter().take_while(|pool| pool.reach != reaches[node]).count();
+            if pool == pools.len() {
+                pools.push(Share { reach: reaches[node], nodes: 0 });
             }
+            pools[pool].nodes += usize::from(is_stored);
+            pool
+        };
+        let (mut steps, mut needs, mut nodes) = (Vec::new(), Vec::new(), Vec::with_capacity(start));
+        let mut inputs = Vec::with_capacity(trellis.edges.len());
+        for (index, node) in trellis.nodes.iter().enumerate() {
+            let (first, first_need) = (inputs.len(), needs.len());
+            for edge in node.inputs.clone().filter(|&edge| is_possible(index) && trellis.edges[edge].from.is_none_or(is_possible)) {
+                let track = trellis.edges[edge].factor.and_then(|factor| builder.line(&[factor], builder.kind_of(factor), node.step));
+                track.into_iter().for_each(|track| builder.operands.list_needs(track, &mut needs));
+                inputs.push(Input { from: trellis.edges[edge].from.unwrap_or(start), track, edge });
+            }
+            inputs[first..].sort_by_key(|input| input.from == start);
+            let track_needs = first_need..needs.len();
+            let computed = (inputs.len() > first).then(|| builder.line(&node.factors, Kind::Mixed, [0; N])).flatten();
+            computed.into_iter().for_each(|line| builder.operands.list_needs(line, &mut needs));
             if !steps.contains(&node.step) {
                 steps.push(node.step);
             }
+            let (least, greatest) = trellis.factor_range(node.factors.iter().copied());
+            let mut gates = sides[index].iter().filter(|side| side.1 < GATE_SHARE).map(|side| side.0);
             nodes.push(Instruction {
                 step: steps.iter().take_while(|&&step| step != node.step).count(),
                 inputs: first..inputs.len(),
-                factor: ONES,
-                gates: SmallVec::new(),
-                needs: Vec::new(),
-                is_tracked: inputs[first..].iter().any(|input| input.track != ONES),
+                inner_end: first + inputs[first..].partition_point(|input| input.from < start),
+                factors: sides[index].iter().map(|side| side.0).chain(computed).collect(),
+                is_wide: greatest.max(-least) > F::REACH,
+                gate: gates.next().map(|one| [one, gates.next().unwrap_or(one)]),
+                track_needs,
+                needs: first_need..needs.len(),
+                pool: pool_of(index, inputs.len() > first),
             });
         }
-        let is_gate = |factor: &Factor| {
-            matches!(&factor.axes[..], [axis] if axis.tape + 2 >= N) && factor.weights.has_zero
+        let weight = |input: &Input| {
+            let weight = <Wide>::new(trellis.edges[input.edge].weight, 0);
+            [F::narrow(weight.mantissa), F::from_high(weight.exponent as i32)]
         };
-        let (nodes_count, is_gate) = (nodes.len(), trellis.factors.iter().map(is_gate).collect::<Vec<_>>());
-        let tracks = builder.operands.len();
-        for (instruction, node) in nodes.iter_mut().zip(&trellis.nodes) {
-            instruction.factor = builder.product(&node.factors);
-            if nodes_count >= LEAST_SPARSE_NODES {
-                instruction.gates = node
-                    .factors
-                    .iter()
-                    .filter(|&&factor| is_gate[factor])
-                    .map(|&factor| builder.single(factor, [0; N]))
-                    .collect();
-                builder.operands.list_needs(instruction.factor, &mut instruction.needs);
-            }
-        }
-        let operands = builder.operands;
-        let (computed, computed_tracks) = (operands.computed(operands.len()), operands.computed(tracks));
-        let is_sparse = 4 * nodes.iter().filter(|node| !node.gates.is_empty()).count() > nodes.len();
-        let all_inputs = (0..inputs.len() as u32).collect();
-        (
-            Self {
-                all_inputs,
-                is_sparse,
-                nodes,
-                inputs,
-                weights,
-                operands,
-                computed,
-                computed_tracks,
-                zero: F::zero(),
-            },
-            steps,
-        )
+        let (weights, pool_of_start) = (inputs.iter().map(weight).collect(), pool_of(start, true));
+        (Self { nodes, inputs, weights, operands: builder.operands, needs, pools, pool_of_start }, steps)
     }
+
+    /// The pool of a node or of the start.
+    pub fn pool_of(&self, node: usize) -> usize {
+        self.nodes.get(node).map_or(self.pool_of_start, |node| node.pool)
+    }
+}
+
+fn sides_of<F: Real, const N: usize>(builder: &mut OperandBuilder<F, N>, factors: &[usize], lengths: Cell<N>) -> Sides {
+    let side = |(kind, length): (Kind, usize)| {
+        let line = builder.line(factors, kind, [0; N])?;
+        let open = builder.operands.whole(line)[..=length].iter().map(|&value| u32::from(value > F::zero())).sum::<u32>();
+        Some((line, f64::from(open) / (length + 1) as f64))
+    };
+    [(Kind::Rising, lengths[N - 2]), (Kind::Falling, lengths[N - 1])].into_iter().filter_map(side).collect()
 }

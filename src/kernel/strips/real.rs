@@ -3,10 +3,12 @@
 //! An exponent is an `i32` kept in the high word of a float-sized slot, so that one array holds
 //! mantissas and exponents, and the same 32-bit instructions serve `f32` and `f64`.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 use fearless_simd::prelude::*;
 
-use crate::kernel::Wide;
+use crate::kernel::{DOUBLE_REACH, SINGLE_REACH, Wide};
 
 /// Added to every stored exponent, so that a slot of zero bits is the least of all.
 const EXPONENT_OFFSET: i32 = 1 << 30;
@@ -15,7 +17,7 @@ const EXPONENT_OFFSET: i32 = 1 << 30;
 const VANISHING: i32 = 60;
 
 pub(crate) trait Real:
-    num_traits::Float + fearless_simd::SimdFloatElement + Pod + Send + Sync
+    num_traits::Float + fearless_simd::SimdFloatElement + Pod + Default + Send + Sync
 {
     type Vector<S: Simd>: SimdFloat<S, Element = Self, ByteVector = S::u8s>
         + std::ops::Div<Output = Self::Vector<S>>;
@@ -25,6 +27,8 @@ pub(crate) trait Real:
     /// The exponent field of one.
     const FIELD_BIAS: i32;
     const MANTISSA_BITS: i32;
+    /// The powers of two by which a line of factors may differ from one.
+    const REACH: i32;
 
     fn from_high(word: i32) -> Self;
     fn high(self) -> i32;
@@ -44,6 +48,7 @@ impl Real for f32 {
     const FIELD_SHIFT: u32 = 23;
     const FIELD_BIAS: i32 = 127;
     const MANTISSA_BITS: i32 = 23;
+    const REACH: i32 = SINGLE_REACH;
 
     #[inline(always)]
     fn from_high(word: i32) -> Self {
@@ -72,6 +77,7 @@ impl Real for f64 {
     const FIELD_SHIFT: u32 = 20;
     const FIELD_BIAS: i32 = 1023;
     const MANTISSA_BITS: i32 = 52;
+    const REACH: i32 = DOUBLE_REACH;
 
     #[inline(always)]
     fn from_high(word: i32) -> Self {
@@ -127,6 +133,26 @@ pub(super) fn splat_high<F: Real, S: Simd>(simd: S, word: i32) -> S::i32s {
     splat(simd, F::from_high(word)).bitcast()
 }
 
+/// Zero in all lanes but `kept`, whatever they held.
+#[inline(always)]
+pub(super) fn keep_lanes<F: Real, S: Simd>(simd: S, vector: Vector<F, S>, kept: Range<usize>) -> Vector<F, S> {
+    const WORDS: [i32; 48] = {
+        let (mut words, mut at) = ([0; 48], 16);
+        while at < 32 {
+            (words[at], at) = (-1, at + 1);
+        }
+        words
+    };
+    let (words, mut bits) = (size_of::<F>() / 4, vector.bitcast::<S::i32s>());
+    if kept.start > 0 {
+        bits &= S::i32s::from_slice(simd, &WORDS[16 - kept.start * words..][..S::i32s::LEN]);
+    }
+    if kept.end < Vector::<F, S>::LEN {
+        bits &= S::i32s::from_slice(simd, &WORDS[32 - kept.end * words..][..S::i32s::LEN]);
+    }
+    bits.bitcast()
+}
+
 /// A vector of `mantissa * 2^exponent`.
 #[derive(Clone, Copy)]
 pub(super) struct Numbers<F: Real, S: Simd> {
@@ -135,16 +161,15 @@ pub(super) struct Numbers<F: Real, S: Simd> {
 }
 
 impl<F: Real, S: Simd> Numbers<F, S> {
-    /// Multiplies by plain numbers, and brings the mantissas back into [1, 2).
+    /// Brings the mantissas back into [1, 2).
     #[inline(always)]
-    pub fn times(self, simd: S, factor: Vector<F, S>) -> Self {
-        let product = self.mantissa * factor;
-        let bits: S::i32s = product.bitcast();
+    pub fn normalized(self, simd: S) -> Self {
+        let bits: S::i32s = self.mantissa.bitcast();
         let field = bits & splat_high::<F, S>(simd, (2 * F::FIELD_BIAS + 1) << F::FIELD_SHIFT);
         let mantissa = (bits ^ field) | splat_high::<F, S>(simd, F::FIELD_BIAS << F::FIELD_SHIFT);
         let exponent = self.exponent + (field >> F::FIELD_SHIFT) - splat_high::<F, S>(simd, F::FIELD_BIAS);
         let zero = splat(simd, F::zero());
-        let is_zero = product.simd_eq(zero);
+        let is_zero = self.mantissa.simd_eq(zero);
         Self {
             mantissa: is_zero.select(zero, mantissa.bitcast()),
             exponent: is_zero.select(zero, exponent.max(0).bitcast::<Vector<F, S>>()).bitcast(),

@@ -1,198 +1,247 @@
 //! How slices lie in memory.
 //!
-//! A slice has one plane a node, or two where each value has its own exponent. A plane holds the
-//! slice's runs, each followed by a gap of zeros that is wide enough for any step to read into.
-//! That is all the boundary handling that the strip loops need.
+//! A slice has a plane for each node that is above zero somewhere on it. A plane holds the slice's
+//! runs, each padded to whole vectors, and then their exponents unless the values are plain.
+//! Whatever a vector reads beyond a run is masked, so memory is never cleared.
 
-use std::collections::VecDeque;
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::real::{Real, from_slots, to_slots};
+use super::program::Program;
+use super::real::{Real, from_slots};
 use crate::kernel::Wide;
 use crate::lattice::{Cell, Shape};
 
-const ALIGNMENT: usize = 64;
+/// The place of a plane that is zero, or that nothing will read.
+pub(super) const DEAD: usize = usize::MAX;
+/// In floats: the room before and after the planes, and what they are aligned to.
+pub(super) const MARGIN: usize = 16;
 
-/// The sizes that all slices of a trellis share.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Format {
-    pub lanes: usize,
-    pub gap: usize,
-    pub planes: usize,
-}
-
-impl Format {
-    pub(super) fn new(lanes: usize, depth: usize, planes: usize) -> Self {
-        Self { lanes, gap: depth.next_multiple_of(lanes), planes }
-    }
-
-    /// The cells of the whole vectors that cover `len` cells.
-    #[inline(always)]
-    pub(super) fn padded(&self, len: usize) -> usize {
-        (len + self.lanes - 1) & !(self.lanes - 1)
-    }
-}
-
-/// Where one slice is.
+/// Where the runs of one slice are within each of its planes.
 #[derive(Clone, Debug)]
 pub(super) struct Layout<const N: usize> {
     pub shape: Shape<N>,
-    /// The start of each run within a plane.
-    pub starts: SmallVec<[usize; 1]>,
-    /// The start of the slice's memory, which opens with a gap.
-    pub base: usize,
-    pub stride: usize,
-}
-
-/// Where a strip's first cell is in the first plane, and how far apart the planes are.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Place {
-    pub offset: usize,
+    /// Empty for two tapes, whose one run starts the plane.
+    starts: Vec<usize>,
+    /// The padded cells.
     pub stride: usize,
 }
 
 impl<const N: usize> Layout<N> {
-    #[inline]
-    pub fn new(shape: Shape<N>, format: Format, base: usize) -> Self {
-        let (mut starts, mut stride) = (SmallVec::new(), 0);
+    #[inline(always)]
+    pub fn new(shape: Shape<N>, lanes: usize) -> Self {
+        let (mut starts, mut stride) = (Vec::new(), 0);
         for run in &shape.runs {
-            starts.push(format.gap + stride);
-            stride += if run.len > 0 { format.padded(run.len) + format.gap } else { 0 };
+            if N > 2 {
+                starts.push(stride);
+            }
+            stride += padded(run.len, lanes);
         }
-        Self { shape, starts, base, stride }
+        Self { shape, starts, stride }
     }
 
-    pub fn size(&self, format: Format) -> usize {
-        format.gap + format.planes * self.stride
+    #[inline(always)]
+    pub fn start(&self, run: usize) -> usize {
+        if N > 2 { self.starts[run] } else { 0 }
     }
 
-    #[inline]
-    pub fn place(&self, run: usize, offset: isize) -> Place {
-        Place { offset: (self.base + self.starts[run]).wrapping_add_signed(offset), stride: self.stride }
-    }
-}
-
-/// Consecutive slices in one allocation.
-pub(crate) struct Slices<F, const N: usize> {
-    pub(super) first: usize,
-    pub(super) layouts: VecDeque<Layout<N>>,
-    pub(super) data: Vec<F>,
-    pub(super) format: Format,
-}
-
-impl<F: Real, const N: usize> Slices<F, N> {
-    /// Zeroed slices, numbered from `first`. Each takes `slot` floats if that is given, and then
-    /// there is one spare slot at the end, so that they can be used as a ring.
-    pub(super) fn new(
-        first: usize,
-        shapes: impl Iterator<Item = Shape<N>>,
-        format: Format,
-        slot: Option<usize>,
-        mut data: Vec<F>,
-    ) -> Self {
-        let mut end = 0;
-        let lay_out = |shape| {
-            let layout = Layout::new(shape, format, end);
-            end += slot.unwrap_or(layout.size(format));
-            layout
-        };
-        let mut layouts: VecDeque<_> = shapes.map(lay_out).collect();
-        let len = end + slot.unwrap_or(0) + ALIGNMENT;
-        let has_history = data.capacity() > 0;
-        if data.capacity() < len {
-            drop(data);
-            // What grew once will grow again, and pages that are never touched cost nothing.
-            data = bytemuck::zeroed_vec(if has_history { len + len / 8 } else { len });
-            data.truncate(len);
-        } else {
-            data.clear();
-            data.resize(len, F::zero());
-        }
-        let misalignment = data.as_ptr().align_offset(ALIGNMENT).min(ALIGNMENT);
-        layouts.iter_mut().for_each(|layout| layout.base += misalignment);
-        Self { first, layouts, data, format }
-    }
-
-    pub(super) fn end(&self) -> usize {
-        self.first + self.layouts.len()
-    }
-
-    #[inline]
-    pub(super) fn layout(&self, slice: usize) -> &Layout<N> {
-        &self.layouts[slice - self.first]
-    }
-
-    /// Where a node's mantissa and exponent are.
-    #[inline]
-    fn slots(&self, node: usize, cell: Cell<N>) -> Option<[usize; 2]> {
-        let layout = self.layouts.get(cell.iter().sum::<usize>().wrapping_sub(self.first))?;
-        let (run, offset) = layout.shape.locate(cell)?;
-        let mantissa = layout.place(run, offset as isize).offset + 2 * node * layout.stride;
-        Some([mantissa, mantissa + layout.stride])
-    }
-
-    #[inline]
-    pub(super) fn get(&self, node: usize, cell: Cell<N>) -> Wide {
-        self.slots(node, cell)
-            .map_or(Wide::ZERO, |[mantissa, exponent]| from_slots(self.data[mantissa], self.data[exponent]))
-    }
-
-    pub(super) fn set(&mut self, node: usize, cell: Cell<N>, value: Wide) {
-        if let Some([mantissa, exponent]) = self.slots(node, cell) {
-            [self.data[mantissa], self.data[exponent]] = to_slots(value);
-        }
-    }
-
-    /// The stretches that both hold, run by run.
-    pub(super) fn overlaps<'a, G>(
-        &'a self,
-        other: &'a Slices<G, N>,
-    ) -> impl Iterator<Item = Overlap<N>> + 'a {
-        let pairs = self.layouts.iter().skip(other.first.saturating_sub(self.first));
-        let pairs = pairs.zip(other.layouts.iter().skip(self.first.saturating_sub(other.first)));
-        pairs.flat_map(|(mine, theirs)| {
-            mine.shape.runs.iter().enumerate().filter(|(_, run)| run.len > 0).filter_map(
-                move |(index, run)| {
-                    let (other_run, offset) = theirs.shape.align(run.first)?;
-                    let skipped = (-offset).max(0);
-                    let len =
-                        (run.len as isize).min(theirs.shape.runs[other_run].len as isize - offset) - skipped;
-                    (len > 0).then(|| Overlap {
-                        first: mine.shape.cell(index, skipped as usize),
-                        len: len as usize,
-                        mine: mine.place(index, skipped),
-                        theirs: theirs.place(other_run, offset + skipped),
-                    })
-                },
-            )
+    /// The stretches of cells that both hold: where each starts here and in `other`, and its length.
+    fn overlaps<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (usize, usize, usize)> + 'a {
+        self.shape.runs.iter().enumerate().filter(|(_, run)| run.len > 0).filter_map(|(index, run)| {
+            let (theirs, offset) = other.shape.align(run.first)?;
+            let shared = within(offset, run.len, other.shape.runs[theirs].len);
+            let start = (other.start(theirs) + shared.start).wrapping_add_signed(offset);
+            (!shared.is_empty()).then(|| (self.start(index) + shared.start, start, shared.len()))
         })
     }
+}
 
-    /// Takes over the values of the cells that both hold.
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        let mut data = std::mem::take(&mut self.data);
-        for Overlap { len, mine, theirs, .. } in self.overlaps(other) {
-            for plane in 0..self.format.planes {
-                data[mine.plane(plane)..][..len].copy_from_slice(&other.data[theirs.plane(plane)..][..len]);
+/// The cells of the whole vectors that cover `len` cells.
+#[inline(always)]
+pub(super) fn padded(len: usize, lanes: usize) -> usize {
+    (len + lanes - 1) & !(lanes - 1)
+}
+
+/// Those of `len` cells that lie within a run of `other` cells, if the first is at `offset` there.
+#[inline(always)]
+pub(super) fn within(offset: isize, len: usize, other: usize) -> Range<usize> {
+    (-offset).max(0) as usize..(other as isize - offset).min(len as isize).max(0) as usize
+}
+
+/// Memory that is handed out in order, and again from its start once it is used up.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Pool {
+    start: usize,
+    next: usize,
+    end: usize,
+}
+
+impl Pool {
+    #[inline(always)]
+    pub fn take(&mut self, size: usize) -> usize {
+        let place = if self.next + size > self.end { self.start } else { self.next };
+        self.next = place + size;
+        place
+    }
+
+    /// Takes back the last plane.
+    #[inline(always)]
+    pub fn give_back(&mut self, place: usize) {
+        self.next = place;
+    }
+}
+
+/// What the vector code sees of a table.
+#[derive(Default)]
+pub(crate) struct Planes<F> {
+    pub(super) data: Vec<F>,
+    /// A row for each slice, with the start of each node's plane.
+    pub(super) places: Vec<usize>,
+    /// One for all nodes, or in a ring one for each pool of the program.
+    pub(super) pools: SmallVec<[Pool; 4]>,
+}
+
+impl<F: Real> Planes<F> {
+    #[inline(always)]
+    pub(super) fn pool(&mut self, pool: usize) -> &mut Pool {
+        let last = self.pools.len() - 1;
+        &mut self.pools[pool.min(last)]
+    }
+
+    fn set_pools(&mut self, sizes: impl Iterator<Item = usize> + Clone) {
+        let len = sizes.clone().sum::<usize>() + 3 * MARGIN;
+        if self.data.len() < len {
+            // What grew once will grow again, and pages that are never touched cost nothing.
+            let spare = if std::mem::take(&mut self.data).is_empty() { 0 } else { len / 8 };
+            self.data = bytemuck::zeroed_vec(len + spare);
+        }
+        let mut end = MARGIN + self.data.as_ptr().align_offset(MARGIN * size_of::<f32>()).min(MARGIN);
+        self.pools.clear();
+        self.pools.extend(sizes.map(|size| {
+            let start = end;
+            end += size;
+            Pool { start, next: start, end }
+        }));
+    }
+}
+
+/// Consecutive slices, as far as they can reach a corner. A ring holds only the latest, and of
+/// those only the planes that a step can still read.
+pub(crate) struct Table<F, const N: usize> {
+    pub(super) corner: Cell<N>,
+    /// The slices that have been laid out.
+    pub(super) slices: Range<usize>,
+    pub(super) planes: Planes<F>,
+    /// The arrays in a plane: one for plain values, two with exponents.
+    pub(super) parts: usize,
+    layouts: Vec<Layout<N>>,
+    /// Turns a slice's distance from the first into its row.
+    row_mask: usize,
+    /// The nodes and the start.
+    columns: usize,
+}
+
+impl<F: Real, const N: usize> Table<F, N> {
+    pub(super) fn empty(nodes: usize, parts: usize) -> Self {
+        let (planes, layouts) = Default::default();
+        Self { corner: [0; N], slices: 0..0, planes, parts, layouts, row_mask: usize::MAX, columns: nodes + 1 }
+    }
+
+    /// Becomes a table of these slices without any plane, with room for `planes(slice)` in each.
+    pub(super) fn reset(
+        &mut self,
+        (first, corner): (usize, Cell<N>),
+        layouts: impl Iterator<Item = Layout<N>>,
+        planes: impl Fn(usize) -> usize,
+    ) {
+        self.layouts.clear();
+        self.layouts.extend(layouts);
+        (self.corner, self.slices, self.row_mask) = (corner, first..first + self.layouts.len(), usize::MAX);
+        self.clear_places(self.layouts.len());
+        let cells: usize = (first..).zip(&self.layouts).map(|(slice, layout)| planes(slice) * layout.stride).sum();
+        self.planes.set_pools([self.parts * cells].into_iter());
+    }
+
+    /// Becomes an empty ring for steps across `depth` slices of up to `stride` padded cells.
+    pub(super) fn reset_as_ring(&mut self, (first, corner): (usize, Cell<N>), program: &Program<F>, (depth, stride): (usize, usize)) {
+        let rows = (depth + 1).next_power_of_two();
+        self.layouts.clear();
+        (self.corner, self.slices, self.row_mask) = (corner, first..first, rows - 1);
+        self.clear_places(rows);
+        // One more plane covers what is lost where a pool starts over.
+        let size = self.parts * stride;
+        self.planes.set_pools(program.pools.iter().map(|pool| ((pool.reach + 1) * pool.nodes + 1) * size));
+    }
+
+    fn clear_places(&mut self, rows: usize) {
+        self.planes.places.clear();
+        self.planes.places.resize(rows * self.columns, DEAD);
+    }
+
+    /// Adds the next slice to a ring.
+    #[inline(always)]
+    pub(super) fn push(&mut self, layout: Layout<N>) {
+        let row = self.slices.len() & self.row_mask;
+        match self.layouts.get_mut(row) {
+            Some(old) => *old = layout,
+            None => self.layouts.push(layout),
+        }
+        self.slices.end += 1;
+    }
+
+    #[inline(always)]
+    pub(super) fn layout(&self, slice: usize) -> &Layout<N> {
+        &self.layouts[(slice - self.slices.start) & self.row_mask]
+    }
+
+    /// Where the places of a slice start.
+    #[inline(always)]
+    pub(super) fn row(&self, slice: usize) -> usize {
+        ((slice - self.slices.start) & self.row_mask) * self.columns
+    }
+
+    #[inline(always)]
+    pub(super) fn plane(&self, slice: usize, node: usize) -> Option<&[F]> {
+        let (place, stride) = (self.planes.places[self.row(slice) + node], self.layout(slice).stride);
+        (place != DEAD && stride > 0).then(|| &self.planes.data[place..][..self.parts * stride])
+    }
+
+    /// A node's plane, and whether it is new and so holds anything.
+    #[inline(always)]
+    pub(super) fn plane_mut(&mut self, slice: usize, node: usize, pool: usize) -> (&mut [F], bool) {
+        let (column, size) = (self.row(slice) + node, self.parts * self.layout(slice).stride);
+        let is_new = self.planes.places[column] == DEAD;
+        if is_new {
+            self.planes.places[column] = self.planes.pool(pool).take(size);
+        }
+        (&mut self.planes.data[self.planes.places[column]..][..size], is_new)
+    }
+
+    /// A value with its exponent; nothing if the cell is not held.
+    #[inline]
+    pub(super) fn get(&self, node: usize, cell: Cell<N>) -> Option<Wide> {
+        let slice = Some(cell.iter().sum()).filter(|slice| self.slices.contains(slice))?;
+        let layout = self.layout(slice);
+        let (run, offset) = layout.shape.locate(cell)?;
+        let at = layout.start(run) + offset;
+        Some(self.plane(slice, node).map_or(Wide::ZERO, |plane| from_slots(plane[at], plane[layout.stride + at])))
+    }
+
+    /// Takes over the values of one slice's cells that `other` holds too. Both have exponents.
+    pub(super) fn import(&mut self, other: &Self, slice: usize, program: &Program<F>) {
+        let overlaps: SmallVec<[_; 1]> = self.layout(slice).overlaps(other.layout(slice)).collect();
+        let (stride, other_stride) = (self.layout(slice).stride, other.layout(slice).stride);
+        for node in (0..self.columns).filter(|_| !overlaps.is_empty()) {
+            let Some(theirs) = other.plane(slice, node) else { continue };
+            let (mine, is_new) = self.plane_mut(slice, node, program.pool_of(node));
+            if is_new {
+                mine.fill(F::zero());
+            }
+            for &(at, from, len) in &overlaps {
+                mine[at..][..len].copy_from_slice(&theirs[from..][..len]);
+                mine[stride + at..][..len].copy_from_slice(&theirs[other_stride + from..][..len]);
             }
         }
-        self.data = data;
     }
-}
-
-impl Place {
-    #[inline(always)]
-    pub fn plane(self, plane: usize) -> usize {
-        self.offset + plane * self.stride
-    }
-}
-
-/// Cells that two sets of slices share.
-#[derive(Clone, Copy)]
-pub(super) struct Overlap<const N: usize> {
-    pub first: Cell<N>,
-    pub len: usize,
-    pub mine: Place,
-    pub theirs: Place,
 }

@@ -4,20 +4,21 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
-use smallvec::SmallVec;
 
 use super::dispatch::Loops;
-use super::operands::{Cells, STRIP};
+use super::forward::{Forward, Route, Strip};
+use super::monitor::Monitor;
+use super::operands::{STRIP, Scratch};
 use super::program::Program;
-use super::real::{Real, Vector};
-use super::recurrence::{Notes, Places, Strip};
-use super::storage::{Format, Layout, Place, Slices};
-use crate::kernel::reference::forward_value;
+use super::real::{Real, Vector, to_slots};
+use super::storage::{Layout, Table, padded, within};
+use super::terms::Source;
+use crate::kernel::Wide;
 use crate::lattice::{Cell, along};
 use crate::trellis::Trellis;
 
-/// A plain sweep checks its range this often, so that little is wasted when it fails.
-const CHECK_EVERY: usize = 8;
+/// The strips of one route. Plain values are checked after each, so little is wasted when they fail.
+const ROUTE: usize = 16;
 
 /// All that sweeps of one trellis share.
 pub(super) struct Sweeper<'a, F, const N: usize> {
@@ -26,22 +27,19 @@ pub(super) struct Sweeper<'a, F, const N: usize> {
     pub steps: Vec<Cell<N>>,
     pub depth: usize,
     pub level: Level,
+    pub lanes: usize,
     /// Whether the best path counts, and not the sum of all.
-    pub is_best: bool,
-    /// The format of exact slices.
-    pub format: Format,
+    is_best: bool,
 }
 
-/// Slices to compute in place, and how.
-pub(super) struct Sweep<'a, F, const N: usize> {
-    pub slices: Range<usize>,
-    pub corner: Cell<N>,
-    pub weights: &'a [[F; 2]],
-    /// The base of the spare slot, if the slices are a ring that turns.
-    pub spare: Option<usize>,
-    /// If the values are plain floats, the exponent of the least that is safe.
-    pub floor: Option<i32>,
+/// What one thread reuses from sweep to sweep.
+pub(super) struct Gear<F> {
+    pub scratch: Scratch<F>,
+    route: Route,
 }
+
+/// Scaled weights for plain floats, and the exponent of the least value that is safe with them.
+pub(super) type Plain<'a, F> = (&'a [[F; 2]], i32);
 
 pub(super) fn lanes<F: Real>(level: Level) -> usize {
     fn of<F: Real, S: Simd>(_: S) -> usize {
@@ -52,136 +50,112 @@ pub(super) fn lanes<F: Real>(level: Level) -> usize {
 
 impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
     pub fn new(trellis: &'a Trellis<N>, is_best: bool) -> Self {
-        let (program, steps) = Program::new(trellis);
-        let (level, depth) = (Level::new(), trellis.depth());
-        Self {
-            trellis,
-            program,
-            steps,
-            depth,
-            level,
-            is_best,
-            format: Format::new(lanes::<F>(level), depth, 2 * trellis.nodes.len()),
-        }
+        let ((program, steps), level) = (Program::new(trellis), Level::new());
+        Self { trellis, program, steps, depth: trellis.depth(), level, lanes: lanes::<F>(level), is_best }
     }
 
-    /// Zeroed slices. `data` is memory to reuse.
-    pub fn allocate(&self, slices: Range<usize>, corner: Cell<N>, data: Vec<F>) -> Slices<F, N> {
-        let shapes = slices.clone().map(|slice| self.trellis.lattice.shape(slice, corner));
-        Slices::new(slices.start, shapes, self.format, None, data)
+    pub fn gear(&self) -> Gear<F> {
+        Gear { scratch: self.program.operands.scratch(), route: Route::default() }
     }
 
-    /// A ring of the zeroed slices before `slices`, with room for each of those in turn, and the
-    /// base of its spare slot. `data` is memory to reuse.
-    pub fn ring(
-        &self,
-        slices: Range<usize>,
-        corner: Cell<N>,
-        format: Format,
-        data: Vec<F>,
-    ) -> (Slices<F, N>, usize) {
-        let shape = |slice| self.trellis.lattice.shape(slice, corner);
-        let first = slices.start - self.depth;
-        let slot = if N == 2 {
+    #[inline(always)]
+    pub fn layout(&self, slice: usize, corner: Cell<N>) -> Layout<N> {
+        Layout::new(self.trellis.lattice.shape(slice, corner), self.lanes)
+    }
+
+    /// The slices that steps into `slices` come from.
+    pub fn seed_of(&self, slices: &Range<usize>) -> Range<usize> {
+        slices.start.saturating_sub(self.depth)..slices.start
+    }
+
+    /// Makes `ring` ready for `slices`, with their seed laid out but empty.
+    pub fn reset_ring(&self, ring: &mut Table<F, N>, slices: &Range<usize>, corner: Cell<N>) {
+        let all = self.seed_of(slices).start..slices.end;
+        let stride = if N == 2 {
             // A run grows by at most one cell a slice, from either end of the range.
-            let len = |slice| shape(slice).runs[0].len + 1;
-            let widest = (len(first) + len(slices.end - 1) + slices.end - first).div_ceil(2);
-            format.gap
-                + format.planes
-                    * (format.padded(widest.min(self.trellis.lattice.extent().slice_cells as usize))
-                        + format.gap)
+            let len = |slice| self.trellis.lattice.shape(slice, corner).runs[0].len + 1;
+            let widest = (len(all.start) + len(all.end - 1) + all.len()).div_ceil(2);
+            padded(widest.min(self.trellis.lattice.extent().slice_cells as usize), self.lanes)
         } else {
-            (first..slices.end)
-                .map(|slice| Layout::new(shape(slice), format, 0).size(format))
-                .max()
-                .unwrap_or(0)
+            all.clone().map(|slice| self.layout(slice, corner).stride).max().unwrap_or(0)
         };
-        let ring = Slices::new(first, (first..slices.start).map(shape), format, Some(slot), data);
-        let spare = ring.layouts[self.depth - 1].base + slot;
-        (ring, spare)
+        ring.reset_as_ring((all.start, corner), &self.program, (self.depth, stride));
+        self.seed_of(slices).for_each(|slice| ring.push(self.layout(slice, corner)));
     }
 
-    /// Computes slices that the start can reach in one step.
-    pub fn open<const BEST: bool>(&self, table: &mut Slices<F, N>, slices: Range<usize>) {
-        for cell in slices.flat_map(|slice| self.trellis.lattice.cells(slice)) {
-            for node in 0..self.trellis.nodes.len() {
-                let value = forward_value(self.trellis, node, cell, |from, source| {
-                    table.get(from, source).cast::<BEST>()
-                });
-                table.set(node, cell, value.cast());
+    /// Computes slices, with exponents unless they are `plain`. Returns whether all stayed in range.
+    pub fn run(&self, table: &mut Table<F, N>, slices: Range<usize>, plain: Option<Plain<F>>, gear: &mut Gear<F>) -> bool {
+        let (run, mut monitor) = (F::forward(plain.is_none(), self.is_best), Monitor::new());
+        let weights = plain.map_or(&self.program.weights[..], |plain| plain.0);
+        let Gear { scratch, route } = gear;
+        for slice in slices.clone() {
+            if slice == table.slices.end {
+                table.push(self.layout(slice, table.corner));
             }
-        }
-    }
-
-    /// Computes slices beyond the opening. Returns whether all values stayed in range.
-    pub fn run(&self, table: &mut Slices<F, N>, mut sweep: Sweep<F, N>, scratch: &mut [F]) -> bool {
-        let (format, forward) = (table.format, F::forward(sweep.floor.is_none(), self.is_best));
-        let mut notes = Notes::new(&self.program, self.depth + 1);
-        let nodes = self.program.nodes.len();
-        let flags_of = |slice: usize| slice % (self.depth + 1) * nodes;
-        let (mut flags, mut source_flags) = (0, SmallVec::<[usize; 8]>::new());
-        let mut sources: SmallVec<[Option<Place>; 8]> = smallvec::smallvec![None; self.steps.len()];
-        let sources = &mut sources[..];
-        for slice in sweep.slices.clone() {
-            if let Some(base) = sweep.spare {
-                table.layouts.push_back(Layout::new(
-                    self.trellis.lattice.shape(slice, sweep.corner),
-                    format,
-                    base,
-                ));
+            if slice == 0 {
+                self.place_start(table);
             }
-            if self.program.is_sparse {
-                flags = flags_of(slice);
-                source_flags =
-                    self.steps.iter().map(|step| flags_of(slice - step.iter().sum::<usize>())).collect();
-                notes.is_alive[flags..][..nodes].fill(false);
-            }
-            let layout = &table.layouts[slice - table.first];
-            for (index, run) in layout.shape.runs.iter().enumerate() {
-                let mut done = 0;
-                while done < run.len {
-                    let (first, len) = (along(run.first, done), STRIP.min(run.len - done));
-                    for (source, &step) in sources.iter_mut().zip(&self.steps) {
-                        *source = locate_source(table, slice, first, step)
-                            .map(|(layout, run, offset)| layout.place(run, offset));
-                    }
-                    let cells = Cells { first: &first, padded: format.padded(len) };
-                    // Fresh slices are all zero; only a ring has old values to clear.
-                    let gap = if done + len == run.len && sweep.spare.is_some() { format.gap } else { 0 };
-                    let places = Places {
-                        target: layout.place(index, done as isize),
-                        gap,
-                        sources,
-                        flags: (flags, &source_flags),
-                    };
-                    let strip = Strip { program: &self.program, weights: sweep.weights, cells, len };
-                    forward(self.level, &strip, &places, &mut table.data, scratch, &mut notes);
-                    done += len;
+            self.extend_route(table, slice, route);
+            if route.strips.len() >= ROUTE || (slice + 1 == slices.end && !route.strips.is_empty()) {
+                run(self.level, &Forward { program: &self.program, weights, route }, &mut table.planes, scratch, &mut monitor);
+                route.strips.clear();
+                route.sources.clear();
+                route.outer.clear();
+                if plain.is_some_and(|(_, floor)| !monitor.stayed_above::<F>(floor)) {
+                    return false;
                 }
-            }
-            if sweep.spare.is_some() {
-                sweep.spare = table.layouts.pop_front().map(|oldest| oldest.base);
-                table.first += 1;
-            }
-            let is_checked = slice % CHECK_EVERY == 0 || slice + 1 == sweep.slices.end;
-            if sweep.floor.is_some_and(|floor| is_checked && !notes.monitor.stayed_above::<F>(floor)) {
-                return false;
             }
         }
         true
     }
+
+    fn place_start(&self, table: &mut Table<F, N>) {
+        let (stride, one) = (table.layout(0).stride, to_slots::<F>(Wide::ONE));
+        let (plane, _) = table.plane_mut(0, self.program.nodes.len(), self.program.pool_of_start);
+        plane.chunks_mut(stride).zip(one).for_each(|(part, value)| part[0] = value);
+    }
+
+    #[inline(always)]
+    fn extend_route(&self, table: &Table<F, N>, slice: usize, route: &mut Route) {
+        let (layout, row) = (table.layout(slice), table.row(slice));
+        for (index, run) in layout.shape.runs.iter().enumerate() {
+            let mut done = 0;
+            while done < run.len {
+                let (first, len) = (along(run.first, done), STRIP.min(run.len - done));
+                let offset = layout.start(index) + done;
+                route.strips.push(Strip { row, offset, stride: layout.stride, len, starts: self.starts(first) });
+                route.outer.extend_from_slice(&first[..N - 2]);
+                route.sources.extend(self.steps.iter().map(|&step| {
+                    locate_source(table, (slice, first, len), step).map_or_else(Source::default, |found| found.0)
+                }));
+                done += len;
+            }
+        }
+    }
+
+    /// Where a strip starts in rising lines and in falling ones.
+    #[inline(always)]
+    pub fn starts(&self, first: Cell<N>) -> [usize; 2] {
+        [first[N - 2], self.trellis.lattice.last()[N - 1] - first[N - 1]]
+    }
 }
 
-/// The slice, the run and the offset that `step` leads from to the cell `first` of `slice`.
+/// Where `step` leads from to `len` cells of a slice, with the run there.
 #[inline(always)]
 pub(super) fn locate_source<F: Real, const N: usize>(
-    table: &Slices<F, N>,
-    slice: usize,
-    first: Cell<N>,
+    table: &Table<F, N>,
+    (slice, first, len): (usize, Cell<N>, usize),
     step: Cell<N>,
-) -> Option<(&Layout<N>, usize, isize)> {
-    let layout = table.layout(slice - step.iter().sum::<usize>());
-    let (run, offset) =
-        layout.shape.align(std::array::from_fn(|tape| first[tape].wrapping_sub(step[tape])))?;
-    Some((layout, run, offset))
+) -> Option<(Source, usize)> {
+    let slice = slice.checked_sub(step.iter().sum())?;
+    let layout = table.layout(slice);
+    let (run, offset) = layout.shape.align(std::array::from_fn(|tape| first[tape].wrapping_sub(step[tape])))?;
+    let source = Source {
+        row: table.row(slice),
+        offset: layout.start(run).wrapping_add_signed(offset),
+        stride: layout.stride,
+        valid: within(offset, len, layout.shape.runs[run].len),
+        is_origin: slice == 0,
+    };
+    Some((source, run))
 }

@@ -2,6 +2,7 @@
 
 use crate::engine::Engine;
 use crate::error::Result;
+use crate::lattice::BestBefore;
 use crate::lattice::Cell;
 use crate::model::Model;
 use crate::record::Record;
@@ -75,31 +76,21 @@ impl PairPosteriors {
 
     /// The pairs, rising on both tapes, whose summed probability is greatest among those `allowed`.
     pub fn heaviest_chain(&self, allowed: impl Fn(&Pair) -> bool) -> Vec<[usize; 2]> {
-        const NONE: u32 = u32::MAX;
-        // A Fenwick tree over the second tape: the best chain that ends before each letter.
-        let mut tree = vec![(0.0, NONE); self.paired[1].len() + 1];
-        let best_before = |tree: &[(f64, u32)], letter: usize| {
-            let slots = std::iter::successors(Some(letter), |&slot| (slot > 0).then(|| slot & (slot - 1)));
-            slots
-                .map(|slot| tree[slot])
-                .fold((0.0, NONE), |best, other| if other.0 > best.0 { other } else { best })
-        };
+        const NONE: u32 = BestBefore::<f64>::NONE;
+        // The best chain that ends before each letter of the second tape.
+        let mut chains = BestBefore::new(self.paired[1].len());
         let (mut previous, mut first) = (vec![NONE; self.pairs.len()], 0);
         for row in self.pairs.chunk_by(|a, b| a.letters[0] == b.letters[0]) {
             // From right to left, so that no pair follows another of its own row.
             for (offset, pair) in row.iter().enumerate().rev().filter(|(_, pair)| allowed(pair)) {
-                let (weight, before) = best_before(&tree, pair.letters[1] as usize);
+                let (weight, before): (f64, _) = chains.best(pair.letters[1] as usize);
                 let chain = (weight + f64::from(pair.probability), (first + offset) as u32);
                 previous[first + offset] = before;
-                let mut slot = pair.letters[1] as usize + 1;
-                while tree.get(slot).is_some_and(|best| chain.0 > best.0) {
-                    tree[slot] = chain;
-                    slot += slot & slot.wrapping_neg();
-                }
+                chains.offer(pair.letters[1] as usize, chain);
             }
             first += row.len();
         }
-        let last = best_before(&tree, self.paired[1].len()).1;
+        let last = chains.best(self.paired[1].len()).1;
         let indexes = std::iter::successors(Some(last), |&index| previous.get(index as usize).copied())
             .take_while(|&index| index != NONE);
         let mut chain: Vec<_> =

@@ -34,7 +34,8 @@ impl<const N: usize> Retreat<N> for Spread<'_, N> {
     fn begin<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices) {
         let trellis = kernel.trellis();
         let last = trellis.lattice.last();
-        self.flow.split(trellis, trellis.outputs[0].clone(), last, 1.0, |node| kernel.value(table, node, last));
+        self.flow
+            .split(trellis, trellis.outputs[0].clone(), last, 1.0, |node| kernel.value(table, node, last));
     }
 
     fn narrow(&mut self, width: usize) {

@@ -41,12 +41,7 @@ impl Engine {
                 self.fold_posteriors(model, record, (floor, bytes), empty, visit)?;
             return Ok((result, log_likelihood, record.clone()));
         }
-        // Fitting needs posteriors, which the linear strategies do not give.
-        let engine = if self.strategy.counters().is_some() {
-            self.clone().strategy(crate::Strategy::Auto)
-        } else {
-            self.clone()
-        };
+        let engine = self.for_decoding();
         let mut corridor = record.corridor()?;
         let reach = model.states().iter().flat_map(|state| state.reads).fold(1, usize::max);
         let whole: f64 = record.lengths().iter().map(|&length| length as f64 + 1.0).product();

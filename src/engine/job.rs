@@ -166,7 +166,22 @@ impl Engine {
                 strategy: plan.strategy,
                 schedule: planner.schedule(plan.strategy),
             });
-            if crate::kernel::knob("V", 0.0) > 0.0 { let e = binding.trellis.lattice.extent(); eprintln!("JOB nodes {} edges {} slices {} width {:.1} widest {} {} {:?} {:?} MB {:.0} us/slice {:.2}", binding.trellis.nodes.len(), binding.trellis.edges.len(), slices, e.cells / slices as f64, e.slice_cells, plan.strategy, arithmetic, planner.schedule(plan.strategy), plan.bytes / 1e6, t0.elapsed().as_secs_f64() * 1e6 / slices as f64); } // KNOB
+            if crate::kernel::knob("V", 0.0) > 0.0 {
+                let e = binding.trellis.lattice.extent();
+                eprintln!(
+                    "JOB nodes {} edges {} slices {} width {:.1} widest {} {} {:?} {:?} MB {:.0} us/slice {:.2}",
+                    binding.trellis.nodes.len(),
+                    binding.trellis.edges.len(),
+                    slices,
+                    e.cells / slices as f64,
+                    e.slice_cells,
+                    plan.strategy,
+                    arithmetic,
+                    planner.schedule(plan.strategy),
+                    plan.bytes / 1e6,
+                    t0.elapsed().as_secs_f64() * 1e6 / slices as f64
+                );
+            } // KNOB
             if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
                 return Err(error!(
                     Limit,

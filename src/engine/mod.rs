@@ -186,6 +186,11 @@ impl Engine {
         Ok([chosen].into_iter().chain(others.map(|other| planner.estimate(other, &self.budget))).collect())
     }
 
+    /// The engine for paths and posteriors, which the linear strategies do not give.
+    pub(crate) fn for_decoding(&self) -> Self {
+        self.clone().strategy(if self.strategy.counters().is_some() { Strategy::Auto } else { self.strategy })
+    }
+
     /// The engine for a caller that keeps `bytes` of input in memory.
     pub(crate) fn holding(&self, bytes: usize) -> Self {
         Self { held: self.held + bytes, ..self.clone() }

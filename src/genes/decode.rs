@@ -1,7 +1,5 @@
 //! The best gene structures of a record: a pass over all paths, and then one for the best.
 
-use std::collections::HashMap;
-
 use super::Gene;
 use super::labels::Label;
 use super::parse::{Boundaries, Reading, Step, gene_pairs, labels_by_state};
@@ -10,7 +8,7 @@ use crate::engine::Engine;
 use crate::error::{Result, error};
 use crate::lattice::Cell;
 use crate::model::{END, Model};
-use crate::record::{Record, Track};
+use crate::record::Record;
 
 /// The best path is sought among the states and steps whose posterior is at least this somewhere.
 const LIKELY: f64 = 1e-3;
@@ -54,7 +52,10 @@ impl Decoder {
         let matches = steps.iter().flat_map(|&(_, reads, end)| {
             (0..reads[0].min(reads[1])).map(move |at| [0, 1].map(|tape| end[tape] - reads[tape] + at))
         });
-        Ok(Some(Parse { genes: gene_pairs(&steps, &survey.boundaries, record.lengths()), matches: matches.collect() }))
+        Ok(Some(Parse {
+            genes: gene_pairs(&steps, &survey.boundaries, record.lengths()),
+            matches: matches.collect(),
+        }))
     }
 
     /// The pass over all paths; nothing if there is none.
@@ -86,36 +87,10 @@ impl Decoder {
         Ok(log_likelihood.is_finite().then_some(survey))
     }
 
-    /// Weighs each end of an exon by its posterior, so that the best path keeps to the ends that
-    /// many alignments support, and not to those that only one does.
-    fn favouring_likely_ends(&self, mut record: Record<2>, survey: &Survey) -> Record<2> {
-        let (mut tracks, lengths) = (HashMap::new(), record.lengths());
-        for (index, state) in self.model.states().iter().enumerate().filter(|entry| survey.is_used[entry.0]) {
-            for (tape, label) in (0..2).filter_map(|tape| Some((tape, self.labels[index][tape]?))) {
-                let (reads, boundary) = (state.reads[tape], |end: usize| {
-                    Reading::new(label, end - state.reads[tape]..end).boundary()
-                });
-                let weight = |end: usize| {
-                    (end >= reads)
-                        .then(|| survey.boundaries.get(&(tape, label, boundary(end)?)))
-                        .flatten()
-                        .map_or(0.0, |posterior| posterior.max(LIKELY))
-                };
-                if boundary(reads).is_some() {
-                    let track = tracks
-                        .entry((tape, label, reads))
-                        .or_insert_with(|| Track::along(tape, (0..=lengths[tape]).map(weight)));
-                    record = record.weigh_state(state.name(), track.clone());
-                }
-            }
-        }
-        record
-    }
-
     /// The best path's labels, reads and cells. Leaving out the unlikely states and cells makes this
     /// pass several times faster than the survey.
     fn best_steps(&self, engine: &Engine, survey: &Survey, record: &Record<2>) -> Result<Vec<Step>> {
-        let narrow = record.clone().banded(survey.envelope.band(1));
+        let mut narrow = record.clone().banded(survey.envelope.band(1));
         let attempt = |model: &Model<2>, record: &Record<2>| -> Result<Option<Vec<_>>> {
             let (labels, path) = (labels_by_state(model)?, engine.viterbi(model, record)?);
             Ok(path.map(|path| {
@@ -126,10 +101,14 @@ impl Decoder {
         };
         // What is left may lack a way to the end, or a label; then the whole model decides.
         let pruned = self.model.to_builder().without(|state, _| !survey.is_used[state]).build();
-        if let Ok(Some(steps)) =
-            pruned.and_then(|pruned| attempt(&pruned, &self.favouring_likely_ends(narrow, survey)))
-        {
-            return Ok(steps);
+        if let Ok(pruned) = pruned {
+            narrow
+                .labels
+                .iter_mut()
+                .for_each(|(tape, labels)| labels.restrict_to(&pruned.structure.labels(*tape)));
+            if let Ok(Some(steps)) = attempt(&pruned, &narrow) {
+                return Ok(steps);
+            }
         }
         attempt(&self.model, record)?
             .ok_or_else(|| error!(Impossible, "{}: no path leads to `{END}`", record.place()))

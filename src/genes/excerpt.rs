@@ -33,9 +33,11 @@ impl Excerpt {
                 *far = (end[tape] + flank).max(*far);
             }
         }
-        let (mut letters, mut kept_before, mut wanted_to) = ([Vec::new(), Vec::new()], [vec![0], vec![0]], [0, 0]);
+        let (mut letters, mut kept_before, mut wanted_to) =
+            ([Vec::new(), Vec::new()], [vec![0], vec![0]], [0, 0]);
         for column in &guide.columns {
-            let read = || (0..2).filter(|&tape| column.step[tape] > 0).map(|tape| (tape, column.end[tape] - 1));
+            let read =
+                || (0..2).filter(|&tape| column.step[tape] > 0).map(|tape| (tape, column.end[tape] - 1));
             read().for_each(|(tape, letter)| wanted_to[tape] = reach[tape][letter].max(wanted_to[tape]));
             let is_kept = read().any(|(tape, letter)| letter < wanted_to[tape]);
             for (tape, letter) in read() {

@@ -3,13 +3,12 @@
 //! Transitions are written as *flows*: how often a typical locus takes them. Flows, unlike
 //! probabilities, can be turned around, and that gives the reverse strand.
 
-use super::gene::GENETIC_CODE;
 use super::labels::{Label, Part};
 use super::sites::{ACCEPTOR_FROM, DONOR_FROM, START_FROM, Sites};
+use super::tables::add_tables;
 use crate::alphabet::Alphabet;
 use crate::error::Result;
-use crate::kernel::knob;
-use crate::model::{END, Model, START, State, Symmetry};
+use crate::model::{END, Model, START, State};
 
 /// The letters of the two fixed stretches of an intron, and of those at an exon's ends.
 const STRETCH: usize = 16;
@@ -73,12 +72,12 @@ impl Graph {
                 .labels([&labels[0], &labels[1]]);
             state = match table {
                 "" => state,
-                "codons" | "codon" if is_reverse => {
-                    state.emit(table).repeat(reads[0].max(reads[1]) / 3).reverse()
+                _ if table.starts_with("codon") => {
+                    let state = state.emit(table).repeat(reads[0].max(reads[1]) / 3);
+                    if is_reverse { state.reverse() } else { state }
                 }
-                "codons" => state.emit(table).repeat(reads[0] / 3),
                 "near_site" | "letter" => state.emit(table).repeat(reads[0].max(reads[1])),
-                "aligned" | "conserved" | "island" => state.emit(table).context([1, 1]),
+                "aligned" | "conserved" => state.emit(table).context([1, 1]),
                 "unaligned" => state.emit(table).context(reads.map(|letters| 2 * letters)),
                 _ => state.emit(table),
             };
@@ -110,8 +109,8 @@ impl Graph {
 
     /// Non-coding DNA that is entered `visits` times. Returns its aligned and unaligned states,
     /// each with its share of the entries and of the exits.
-    fn non_coding(&mut self, name: impl Fn(&str) -> String, part: Part, visits: f64) -> Vec<(String, f64)> {
-        let [aligned, conserved, a, b] = ["aligned", "conserved", "a", "b"].map(&name);
+    fn non_coding(&mut self, name: impl Fn(&str) -> String, part: Part, visits: f64) -> [(String, f64); 4] {
+        let [aligned, conserved, a, b] = ["aligned", "conserved", "a", "b"].map(name);
         self.plain_state(&aligned, [1, 1], "aligned", part);
         self.plain_state(&conserved, [1, 1], "conserved", part);
         self.flow(&aligned, &aligned, 600.0 * visits);
@@ -126,14 +125,7 @@ impl Graph {
             self.flow(one, other, count * visits);
             self.flow(other, one, count * visits);
         }
-        if knob("ISL", 0.0) > f64::from(part == Part::Intron) {
-            let island = name("island");
-            self.plain_state(&island, [1, 1], "island", part);
-            self.flow(&island, &island, 60.0 * visits);
-            for other in [&aligned, &a, &b] { self.flow(&island, other, 0.5 * visits); self.flow(other, &island, 0.5 * visits); }
-            return vec![(aligned, 0.5), (conserved, 0.2), (a, 0.1), (b, 0.1), (island, 0.1)];
-        }
-        vec![(aligned, 0.6), (conserved, 0.2), (a, 0.1), (b, 0.1)]
+        [(aligned, 0.6), (conserved, 0.2), (a, 0.1), (b, 0.1)]
     }
 
     /// An intron's first and last stretch, in both sequences or in one.
@@ -212,6 +204,18 @@ impl Graph {
         self.flow("first_codons+", "codons+", 8.5);
         self.flow("codons+", "last_codons+", 8.5);
         self.flow("first_codons+", "last_codons+", 0.03);
+        // Stretches under weak selection would otherwise be taken for non-coding DNA.
+        self.plain_state("codons_far+", [3, 3], "codons_far", Part::Codon);
+        self.flow("codons_far+", "codons_far+", 100.0);
+        for (before, after, count) in [
+            ("first_codons+", "last_codons+", 1.5),
+            ("codons+", "codons+", 0.5),
+            ("codon_a+", "codon_a+", 0.7),
+            ("codon_b+", "codon_b+", 0.7),
+        ] {
+            self.flow(before, "codons_far+", count);
+            self.flow("codons_far+", after, count);
+        }
         for (tape, side) in SIDES.into_iter().enumerate() {
             let alone = format!("codon_{side}+");
             self.plain_state(&alone, only(tape, 3), "codon", Part::Codon);
@@ -271,6 +275,7 @@ impl Graph {
             }
             for (outer, inner, count) in chains {
                 intergenic.iter().for_each(|(state, share)| flow(self, state, &outer, share * count));
+                flow(self, &inner, "codons_far+", 0.3 * count);
                 [
                     ("codons+", 0.88),
                     (if end == "start" { "last_codons+" } else { "first_codons+" }, 0.06),
@@ -311,24 +316,6 @@ impl Graph {
     }
 }
 
-/// The probability of two aligned letters.
-fn letter_pair(a: usize, b: usize, identity: f64) -> f64 {
-    0.25 * if a == b { identity } else { (1.0 - identity) * if a % 2 == b % 2 { 0.6 } else { 0.2 } }
-}
-
-/// A change of amino acid is rarer than a silent change, and a stop has no place.
-fn codon_pairs() -> Vec<f64> {
-    let weight = |pair: usize| {
-        let (a, b) = (pair / 64, pair % 64);
-        let letters: f64 =
-            [16, 4, 1].iter().map(|place| letter_pair(a / place % 4, b / place % 4, 0.65)).product();
-        let selection = if GENETIC_CODE[a] == GENETIC_CODE[b] { 1.0 } else { 0.12 };
-        if GENETIC_CODE[a] == b'*' || GENETIC_CODE[b] == b'*' { 0.0 } else { letters * selection }
-    };
-    let total: f64 = (0..4096).map(weight).sum();
-    (0..4096).map(|pair| weight(pair) / total).collect()
-}
-
 /// The untrained model, with these sites' signals.
 pub(super) fn skeleton(sites: &Sites) -> Result<Model<2>> {
     let mut graph = Graph::default();
@@ -339,30 +326,9 @@ pub(super) fn skeleton(sites: &Sites) -> Result<Model<2>> {
     graph.introns();
     graph.edges();
 
-    let pairs = |identity: f64, contexts: usize| {
-        (0..16 * contexts).map(move |word| letter_pair(word / 4 % 4, word % 4, identity))
-    };
-    let mut builder = Model::builder([Alphabet::dna(), Alphabet::dna()])
+    let mut builder = add_tables(Model::builder([Alphabet::dna(), Alphabet::dna()]))?
         .start(graph.row(START))
-        .emission_values("codons", codon_pairs())
-        .emission_values("codon", GENETIC_CODE.map(|amino_acid| f64::from(amino_acid != b'*') / 61.0))
-        .emission_values("aligned", pairs(0.65, 16))
-        .emission_values("conserved", pairs(0.88, 16))
-        .emission_values("near_site", pairs(0.7, 1))
-        .emission_values("unaligned", [0.25; 64])
-        .emission_values("letter", [0.25; 4])
-        .symmetric("near_site", Symmetry::ReverseComplement)
-        .fix("letter[*]")
         .fix("start -> *");
-    for table in ["codons", "aligned", "conserved", "near_site"] {
-        builder = builder.symmetric(table, Symmetry::Swap);
-    }
-    if knob("ISL", 0.0) > 0.0 {
-        let gc = |word: usize| letter_pair(word / 4 % 4, word % 4, 0.7) * [word / 4 % 4, word % 4].iter().map(|&l| if l == 1 || l == 2 { 1.35 } else { 0.65 }).product::<f64>();
-        let total: f64 = (0..16).map(gc).sum();
-        builder = builder.emission_values("island", (0..256).map(|word| gc(word) / total)).symmetric("island", Symmetry::Swap);
-        if knob("ISL", 0.0) > 1.0 { for strand in ['+', '-'] { builder = builder.tie(CLASSES.iter().map(|class| format!("intron{}_island{strand} -> *", class.name))); } }
-    }
     for state in &graph.states {
         builder = builder.state(state.clone().next(graph.row(state.name())));
     }

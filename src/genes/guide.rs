@@ -6,7 +6,6 @@ use crate::alphabet::Alphabet;
 use crate::decode::Envelope;
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::kernel::knob;
 use crate::lattice::{Cell, after};
 use crate::model::{Model, State};
 use crate::record::Record;
@@ -19,24 +18,26 @@ pub(super) const OVERSHOOT: usize = 60;
 
 /// A small model with short gaps and unaligned stretches.
 static SCOUT: LazyLock<Result<Model<2>>> = LazyLock::new(|| {
-    let open = knob("OPEN", 1.0);
     let mut builder = Model::builder([Alphabet::dna(), Alphabet::dna()])
-        .unnormalized()
         .start([("match", 0.2), ("long_a", 0.4), ("long_b", 0.4)])
         .state(State::new("match", [1, 1]).emit("pair").next([
             ("match", 0.958),
             ("short_a", 0.02),
             ("short_b", 0.02),
-            ("long_a", 0.001 * open),
-            ("long_b", 0.001 * open),
+            ("long_a", 0.001),
+            ("long_b", 0.001),
         ]))
-        .emission_values("pair", (0..16).map(|pair| [0.175, 0.016, 0.043, 0.016][(pair / 4 + 4 - pair % 4) % 4]))
+        .emission_values(
+            "pair",
+            (0..16).map(|pair| [0.175, 0.016, 0.043, 0.016][(pair / 4 + 4 - pair % 4) % 4]),
+        )
         .emission_values("letter", [0.25; 4]);
     for (side, reads, after) in
         [("a", [1, 0], vec![("match", 0.002), ("long_b", 0.001)]), ("b", [0, 1], vec![("match", 0.003)])]
     {
         let (short, long) = (format!("short_{side}"), format!("long_{side}"));
-        builder = builder.state(State::new(&short, reads).emit("letter").next([(&*short, 0.72), ("match", 0.28)]));
+        builder =
+            builder.state(State::new(&short, reads).emit("letter").next([(&*short, 0.72), ("match", 0.28)]));
         builder = builder.state(State::new(&long, reads).emit("letter").next([(&long, 0.997)]).next(after));
     }
     builder.build()
@@ -84,7 +85,12 @@ impl Guide {
     /// Adds an unaligned stretch, with an overshoot at each end.
     fn skip(&mut self, letters: Cell<2>) {
         let both = letters[0].min(letters[1]).min(2 * OVERSHOOT);
-        let runs = [([1, 1], both / 2), ([1, 0], letters[0] - both), ([0, 1], letters[1] - both), ([1, 1], both - both / 2)];
+        let runs = [
+            ([1, 1], both / 2),
+            ([1, 0], letters[0] - both),
+            ([0, 1], letters[1] - both),
+            ([1, 1], both - both / 2),
+        ];
         for (step, count) in runs {
             (0..count).for_each(|_| self.push(step, false));
         }

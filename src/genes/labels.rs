@@ -170,7 +170,11 @@ impl Forward<'_> {
             let (first, end) = (intron.start.saturating_sub(phase), intron.end + rest);
             self.allow(labels, first..end, &[Part::Donor(phase), Part::Intron, Part::Acceptor(phase)])?;
             // No state reads further, and the engine stores less where the sites are ruled out.
-            self.allow(labels, end.min(first + SIGNAL_REACH)..end.saturating_sub(SIGNAL_REACH), &[Part::Intron])?;
+            self.allow(
+                labels,
+                end.min(first + SIGNAL_REACH)..end.saturating_sub(SIGNAL_REACH),
+                &[Part::Intron],
+            )?;
             self.allow(labels, first..first + 1, &[Part::Donor(phase)])?;
             self.allow(labels, end - 1..end, &[Part::Acceptor(phase)])?;
         }

@@ -82,7 +82,7 @@ impl Oriented {
         warnings: &mut Vec<String>,
         mut attempt: impl FnMut(&Record<2>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-let bare = self.record()?;
+        let bare = self.record()?;
         let mut labels = Vec::new();
         for (side, genes) in self.genes.iter().enumerate() {
             labels.extend(
@@ -93,7 +93,11 @@ let bare = self.record()?;
                     .map(|labels| (side, labels)),
             );
         }
-        let envelope = matches!(banding, Banding::Anchored).then(|| Guide::new(engine, &bare)).transpose()?.as_ref().map(Guide::envelope);
+        let envelope = matches!(banding, Banding::Anchored)
+            .then(|| Guide::new(engine, &bare))
+            .transpose()?
+            .as_ref()
+            .map(Guide::envelope);
         loop {
             for margin in MARGINS.into_iter().take(if envelope.is_some() { MARGINS.len() } else { 1 }) {
                 let mut record = bare.clone();

@@ -25,6 +25,7 @@ mod parse;
 mod predict;
 mod sites;
 mod sketch;
+mod tables;
 mod train;
 
 pub use evaluate::{Accuracy, Agreement};

@@ -8,14 +8,13 @@ use super::locus::{Banding, Oriented};
 use super::sketch::Sketch;
 use crate::engine::{Batch, Engine};
 use crate::error::{Result, bail};
-use crate::kernel::knob;
 use crate::lattice::{Band, Cell};
 use crate::model::Model;
 use crate::record::{Entry, Record};
 
 /// The letters that are kept around what the sketch finds, and the cells on both sides of it.
-const FLANK: usize = 24;
-const MARGIN: usize = 2;
+const FLANK: usize = 16;
+const MARGIN: usize = 3;
 /// A gene is reported if the mean posterior of its exons is at least this.
 const LEAST_POSTERIOR: f64 = 0.3;
 /// Unless it is known, it also needs this many coding letters.
@@ -111,7 +110,8 @@ impl GeneFinder {
     /// With a model that [`GeneTrainer`](super::GeneTrainer) made, or one with the same labels.
     pub fn new(model: Model<2>) -> Result<Self> {
         Ok(Self {
-            sketch: Sketch::new(&model).ok(), decoder: Decoder::new(model)?,
+            sketch: Sketch::new(&model).ok(),
+            decoder: Decoder::new(model)?,
             engine: Engine::new(),
             banding: Banding::Anchored,
         })
@@ -175,7 +175,9 @@ impl GeneFinder {
             parse = self.parse_excerpt(engine, &oriented.record()?, sketch)?;
         }
         if parse.is_none() {
-            parse = oriented.until_possible(engine, &self.banding, &mut warnings, |record| self.decoder.parse(engine, record))?;
+            parse = oriented.until_possible(engine, &self.banding, &mut warnings, |record| {
+                self.decoder.parse(engine, record)
+            })?;
         }
         let Some(Parse { genes: mut found, matches }) = parse else {
             let [first, second] = pair.map(Entry::name);
@@ -224,9 +226,9 @@ impl GeneFinder {
     fn parse_excerpt(&self, engine: &Engine, record: &Record<2>, sketch: &Sketch) -> Result<Option<Parse>> {
         let guide = Guide::new(engine, record)?;
         let Some(moves) = sketch.exonic_moves(engine, record, &guide)? else { return Ok(None) };
-        let (excerpt, mut parse) = (Excerpt::new(&guide, moves.iter().copied(), knob("FL", FLANK as f64) as usize), Parse::default());
+        let (excerpt, mut parse) = (Excerpt::new(&guide, moves.iter().copied(), FLANK), Parse::default());
         if !moves.is_empty() {
-            let mut record = excerpt.of(record, guide.moves().chain(moves), knob("EM", MARGIN as f64) as usize);
+            let mut record = excerpt.of(record, guide.moves().chain(moves), MARGIN);
             for tape in 0..2 {
                 record = record.labelled(tape, excerpt.guards(tape, &self.decoder.non_coding_labels(tape))?);
             }

@@ -14,12 +14,13 @@ pub(super) const ACCEPTOR_FROM: isize = -26;
 pub(super) const START_FROM: isize = -6;
 
 /// Both sequences score a site, and they are related, so each gets less than its full weight.
-const SHARE: f64 = 0.8;
+const SHARE: f64 = 0.95;
+const STOP_SHARE: f64 = 0.8;
 const CODING_SHARE: f64 = 0.6;
 /// Conserved non-coding DNA adapts to each letter's context and codons do not; this evens the odds.
-const CODING_BIAS: f64 = 0.1;
+const CODING_BIAS: f64 = 0.06;
 /// No single letter may count more than this against a site.
-const LEAST_SCORE: f64 = -2.5;
+const LEAST_SCORE: f64 = -3.0;
 /// Nor may a whole site, which keeps every weight within the range of single precision.
 const FLOOR: f64 = -8.0;
 /// The observations that a context borrows from its position's letter frequencies.
@@ -31,7 +32,7 @@ struct Site {
     name: &'static str,
     /// The letters that a row allows, where it does not allow all.
     required: &'static [(usize, &'static str)],
-    /// Added to the first row. It takes back the reward for GT and AG that the two sequences share.
+    /// Added to the first row. It takes back the reward for the fixed letters that the two sequences share.
     bias: f64,
     /// The first rows, in which neighbours pool their counts.
     pooled: usize,
@@ -117,9 +118,9 @@ impl Sites {
             rows: vec![[[0.0; 4]; 4]; rows],
         };
         let sites = [
-            site("donor", -1.2, 10, 0, &[(3, "G"), (4, "CT")][..]),
-            site("acceptor", -0.5, 28, 20, &[(24, "A"), (25, "G")][..]),
-            site("start", 0.0, 11, 0, &[(6, "A"), (7, "T"), (8, "G")][..]),
+            site("donor", -2.1, 10, 0, &[(3, "G"), (4, "CT")][..]),
+            site("acceptor", -1.3, 28, 20, &[(24, "A"), (25, "G")][..]),
+            site("start", -1.2, 11, 0, &[(6, "A"), (7, "T"), (8, "G")][..]),
         ];
         Self { sites, background: [[1.0; 4]; 4], codons: [[0.0; 64]; 16] }
     }
@@ -179,7 +180,7 @@ impl Sites {
                 "stop",
                 2,
                 0.0,
-                mask(64, rounded(SHARE * (64.0f64 / 3.0).ln()), &|codon| GENETIC_CODE[codon] == b'*'),
+                mask(64, rounded(STOP_SHARE * (64.0f64 / 3.0).ln()), &|codon| GENETIC_CODE[codon] == b'*'),
             )
             .signal("not-stop", 2, 0.0, mask(64, 0.0, &|codon| GENETIC_CODE[codon] != b'*'))
             .signal("not-T", 0, 0.0, mask(4, 0.0, &|letter| letter != t))

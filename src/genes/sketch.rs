@@ -11,14 +11,13 @@ use super::labels::{Label, Part};
 use super::parse::labels_by_state;
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::kernel::knob;
 use crate::model::Model;
 use crate::record::Record;
 
 /// The cells on both sides of the guide in which exons are sought.
 const MARGIN: usize = 11;
 /// An exon is kept for the whole model if one of its steps has this posterior.
-const PLAUSIBLE: f64 = 1e-3;
+const PLAUSIBLE: f64 = 3e-3;
 /// What entering an exon without a site weighs. It stands in for an intron in one sequence.
 const WITHOUT_SITE: f64 = 1e-5;
 
@@ -35,10 +34,23 @@ fn has_part(labels: &[Option<Label>; 2], test: impl Fn(Part) -> bool) -> bool {
 impl Sketch {
     pub fn new(model: &Model<2>) -> Result<Self> {
         let (labels, states) = (labels_by_state(model)?, model.states());
-        let is_lone_site = |state: usize| {
-            labels[state].contains(&None) && has_part(&labels[state], |part| matches!(part, Part::Donor(_) | Part::Acceptor(_)))
+        let is_splice = |state: usize| {
+            has_part(&labels[state], |part| matches!(part, Part::Donor(_) | Part::Acceptor(_)))
         };
-        let is_dropped = |state: usize| is_lone_site(state) || has_part(&labels[state], |part| part == Part::Intron);
+        // Staggered ends of genes, and the sites of an intron in one sequence.
+        let is_one_sided = |state: usize| match labels[state] {
+            [Some(a), Some(b)] => a != b,
+            _ => is_splice(state),
+        };
+        let first_like = |state: usize| {
+            (0..state).find(|&other| {
+                is_splice(state)
+                    && labels[other] == labels[state]
+                    && states[other].reads == states[state].reads
+            })
+        };
+        let is_dropped =
+            |state: usize| is_one_sided(state) || has_part(&labels[state], |part| part == Part::Intron);
         let is_stand_in = |&state: &usize| {
             labels[state] != [None; 2] && !has_part(&labels[state], |part| part != Part::Intergenic)
         };
@@ -54,7 +66,7 @@ impl Sketch {
                 let takes_all = !stand_ins.iter().any(is_alike);
                 stand_ins.iter().copied().filter(move |other| takes_all || is_alike(other))
             };
-            let weight = weight * if is_lone_site(from) { WITHOUT_SITE } else { 1.0 };
+            let weight = weight * if is_one_sided(from) { WITHOUT_SITE } else { 1.0 };
             let pairs: Vec<(usize, usize)> = match (is_dropped(from), is_dropped(to)) {
                 (true, false) => like(from).map(|from| (from, to)).collect(),
                 (false, true) => like(to).map(|to| (from, to)).collect(),
@@ -62,7 +74,7 @@ impl Sketch {
             };
             for pair in pairs {
                 let known = added.entry(pair).or_default();
-                *known = (weight * if is_dropped(from) { knob("BONUS", 1.0) } else { 1.0 }).max(*known);
+                *known = weight.max(*known);
             }
         }
         for ((from, to), weight) in added {
@@ -72,24 +84,39 @@ impl Sketch {
                 None => row.push((to.into(), weight)),
             }
         }
-        let model = builder.without(|state, _| is_dropped(state)).build()?;
+        for (state, first) in (0..states.len()).filter_map(|state| Some((state, first_like(state)?))) {
+            builder.states[first].signals.retain(|signal| states[state].signals.contains(signal));
+        }
+        let model = builder.without(|state, _| is_dropped(state) || first_like(state).is_some()).build()?;
         let is_exonic = |labels| has_part(labels, Part::is_exonic);
         Ok(Self { is_exonic: labels_by_state(&model)?.iter().map(is_exonic).collect(), model })
     }
 
     /// The steps that an exon or its sites may take near the guide; nothing if there is no path at all.
-    pub fn exonic_moves(&self, engine: &Engine, record: &Record<2>, guide: &Guide) -> Result<Option<Vec<Move>>> {
+    pub fn exonic_moves(
+        &self,
+        engine: &Engine,
+        record: &Record<2>,
+        guide: &Guide,
+    ) -> Result<Option<Vec<Move>>> {
         let matches = guide.columns.iter().filter(|column| column.is_match);
         let aligned = Excerpt::new(guide, matches.map(|column| (column.step, column.end)), OVERSHOOT);
         if aligned.lengths().contains(&0) {
             return Ok(Some(Vec::new()));
         }
-        let record = aligned.of(record, guide.moves(), knob("SM", MARGIN as f64) as usize);
+        let record = aligned.of(record, guide.moves(), MARGIN);
         let add = |moves: &mut Vec<Move>, state: usize, cell, _| {
-            moves.extend(self.is_exonic[state].then(|| aligned.restored((self.model.states()[state].reads, cell))));
+            moves.extend(
+                self.is_exonic[state].then(|| aligned.restored((self.model.states()[state].reads, cell))),
+            );
         };
-        let (moves, log_likelihood) =
-            engine.fold_posteriors(&self.model, &record, (knob("PL", PLAUSIBLE), 64 * record.letters()), Vec::new, add)?;
+        let (moves, log_likelihood) = engine.fold_posteriors(
+            &self.model,
+            &record,
+            (PLAUSIBLE, 64 * record.letters()),
+            Vec::new,
+            add,
+        )?;
         Ok(log_likelihood.is_finite().then_some(moves))
     }
 }

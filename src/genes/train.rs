@@ -12,7 +12,6 @@ use crate::error::{Result, bail};
 use crate::lattice::Band;
 use crate::model::Model;
 use crate::record::{Entry, Record};
-use crate::strategy::Strategy;
 use crate::train::{Counting, Counts};
 
 /// The starting model counts for this many observations of each outcome, on average.
@@ -98,11 +97,7 @@ impl GeneTrainer {
             .engine
             .holding(loci.iter().flat_map(|locus| &locus.entries).map(|entry| 12 * entry.text().len()).sum());
         let prepare = |engine: &Engine, locus: &&Locus| {
-            let engine = if engine.strategy.counters().is_some() {
-                engine.clone().strategy(Strategy::Auto)
-            } else {
-                engine.clone()
-            };
+            let engine = engine.for_decoding();
             let oriented =
                 Oriented::new(locus.entries.each_ref(), locus.genes.each_ref().map(Option::as_deref))?;
             let mut warnings = Vec::new();

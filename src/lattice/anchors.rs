@@ -1,6 +1,6 @@
 //! Anchors between two sequences, and the band around their chain.
 
-use super::Band;
+use super::{Band, BestBefore};
 
 /// A word that occurs more often than this in either sequence makes no anchors.
 const MAX_OCCURRENCES: usize = 6;
@@ -121,24 +121,21 @@ fn best_chain(anchors: &[Anchor], word: usize, lengths: [usize; 2], bits: f64) -
         let (along, across) = (gaps[0].min(gaps[1]).max(0.0), (gaps[0] - gaps[1]).abs());
         (((along + 1.0) * (across + 1.0).powi(2)).log2() / bits as f32 + 0.01 * across).min(JUMP_COST)
     };
-    // A Fenwick tree over ends on the second sequence finds the best predecessor however far back.
-    let mut best_before = vec![(0.0, u32::MAX); lengths[1] / word + 2];
+    // By their ends on the second sequence, to find the best predecessor however far back.
+    let mut best_before = BestBefore::new(lengths[1] / word + 1);
     let mut by_end: Vec<u32> = (0..anchors.len() as u32).collect();
     by_end.sort_unstable_by_key(|&index| anchors[index as usize].end()[0]);
     let mut ended = by_end.into_iter().peekable();
     let mut links: Vec<(f32, u32)> = Vec::with_capacity(anchors.len());
     for (index, anchor) in anchors.iter().enumerate() {
         while let Some(done) = ended.next_if(|&done| anchors[done as usize].end()[0] <= anchor.start[0]) {
-            let mut slot = anchors[done as usize].end()[1].div_ceil(word);
-            while let Some(best) = best_before.get_mut(slot) {
-                *best = if links[done as usize].0 > best.0 { (links[done as usize].0, done) } else { *best };
-                slot += slot & slot.wrapping_neg();
-            }
+            best_before
+                .offer(anchors[done as usize].end()[1].div_ceil(word) - 1, (links[done as usize].0, done));
         }
-        let slots = std::iter::successors(Some(anchor.start[1] / word), |&slot| {
-            (slot > 0).then(|| slot & (slot - 1))
-        });
-        let far = slots.map(|slot| best_before[slot].1 as usize).filter(|&earlier| earlier < index);
+        let far = best_before
+            .leaders(anchor.start[1] / word)
+            .map(|leader| leader.1 as usize)
+            .filter(|&earlier| earlier < index);
         let mut link = (anchor.len as f32 - step_cost([0, 0], anchor.start), u32::MAX);
         for earlier in (index.saturating_sub(LOOKBACK)..index).chain(far) {
             let overlap = overlap(anchors[earlier], *anchor);

@@ -154,7 +154,7 @@ fn a_profile_equals_its_one_tape_model_in_every_mode_and_strategy() {
                     assert_eq!(
                         path.steps(&weighted.model)
                             .filter(|step| step.0 == MATCH)
-                            .map(|(_, [letter, node])| [usize::from(text.as_bytes()[letter - 1]), node])
+                            .map(|(_, [node, letter])| [usize::from(text.as_bytes()[letter - 1]), node])
                             .collect::<Vec<_>>(),
                         matched
                     );

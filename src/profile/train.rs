@@ -11,7 +11,6 @@ use crate::engine::{Batch, Engine};
 use crate::error::{Result, bail};
 use crate::random::Random;
 use crate::record::{Entry, Sequence};
-use crate::strategy::Strategy;
 use crate::train::{Iteration, Method, Paths};
 
 /// Nodes are added and removed after every so many iterations, except near the end.
@@ -125,8 +124,7 @@ impl ProfileTrainer {
             entries.iter().map(|entry| entry.encode(&prior.alphabet)).collect::<Result<_>>()?;
         let mut best: Option<(f64, Profile)> = None;
         for (start, first) in self.first_sequences(&sequences).into_iter().enumerate() {
-            let (mut profile, mut log_odds) =
-                (self.first_profile(name, first, &entries, &prior.alphabet)?, 0.0);
+            let (mut profile, mut log_odds) = (self.first_profile(name, first, &entries, &prior)?, 0.0);
             let mut run = Run {
                 trainer: self,
                 sequences: &sequences,
@@ -164,15 +162,11 @@ impl ProfileTrainer {
         name: &str,
         centre: &Sequence,
         entries: &[Entry],
-        alphabet: &Alphabet,
+        prior: &Prior,
     ) -> Result<Profile> {
-        let engine = if self.engine.strategy.counters().is_some() {
-            self.engine.clone().strategy(Strategy::Auto)
-        } else {
-            self.engine.clone()
-        };
+        let engine = self.engine.for_decoding();
         let (aligner, mut rows) =
-            (Aligner::new().engine(engine).alphabet(alphabet.clone()).forward_only(), Vec::new());
+            (Aligner::new().engine(engine).alphabet(prior.alphabet.clone()).forward_only(), Vec::new());
         aligner.align_all(Pairing::Across(&[Entry::new(name, centre.text())], entries), |alignment| {
             let (top, row) = (alignment.row(0), alignment.row(1));
             let spell = |(top, letter): (char, char)| {
@@ -184,7 +178,7 @@ impl ProfileTrainer {
             ));
             Ok(())
         })?;
-        Profile::from_columns(name, &rows, &a2m_columns(&rows), &Prior::new(entries, Some(alphabet))?)
+        Profile::from_columns(name, &rows, &a2m_columns(&rows), prior)
     }
 
     /// The sequences that the starts centre on: some of those that are neither fragments nor outliers in length.

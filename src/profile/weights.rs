@@ -1,4 +1,4 @@
-//! A profile in one mode, as a pair model and weights along its second tape.
+//! A profile in one mode, as a pair model and weights along its first tape.
 //!
 //! As in SAM, the free-insertion modules are the insert states before the first node and after
 //! the last, which loop at no cost. A jump is a run of a state that skips nodes. As in HMMER, every
@@ -11,8 +11,9 @@ use crate::error::{Result, bail};
 use crate::model::{END, Model, START, State};
 use crate::record::{Record, Sequence, Track};
 
-pub(super) const SEQUENCE: usize = 0;
-pub(super) const NODES: usize = 1;
+/// The nodes come first because the kernel reads the first tape's tracks fastest.
+pub(super) const NODES: usize = 0;
+pub(super) const SEQUENCE: usize = 1;
 /// The first of the model's states.
 pub(super) const MATCH: usize = 0;
 
@@ -122,10 +123,10 @@ impl Weighted {
         let last = profile.node_count();
         let all = [
             ("match", [1, 1]),
-            ("insert", [1, 0]),
-            ("delete", [0, 1]),
-            ("skip_in", [0, 1]),
-            ("skip_out", [0, 1]),
+            ("insert", [0, 1]),
+            ("delete", [1, 0]),
+            ("skip_in", [1, 0]),
+            ("skip_out", [1, 0]),
         ];
         let states = &all[..if mode.has_jumps() { 5 } else { 3 }];
         let names = || states.iter().map(|state| state.0);
@@ -142,7 +143,7 @@ impl Weighted {
             links.iter().filter(move |link| link.ends.0 == from).map(|link| (link.ends.1, 1.0))
         };
         let node_alphabet = Alphabet::custom(".")?;
-        let builder = Model::builder([profile.alphabet.clone(), node_alphabet.clone()])
+        let builder = Model::builder([node_alphabet.clone(), profile.alphabet.clone()])
             .unnormalized()
             .start(row(START));
         let model = states
@@ -151,8 +152,8 @@ impl Weighted {
             .build()?;
 
         let mut template = Record::new([
-            Sequence::new("", &profile.alphabet, "")?,
             Sequence::from_symbols(&profile.name, &node_alphabet, vec![0; last]),
+            Sequence::new("", &profile.alphabet, "")?,
         ]);
         for Link { ends: (from, to), roles } in &links {
             let weights =
@@ -175,7 +176,7 @@ impl Weighted {
     }
 
     pub fn record(&self, sequence: Sequence) -> Result<Record<2>> {
-        let [empty, nodes] = self.template.sequences();
+        let [nodes, empty] = self.template.sequences();
         if sequence.alphabet() != empty.alphabet() {
             bail!(
                 Input,
@@ -185,7 +186,7 @@ impl Weighted {
                 empty.alphabet()
             );
         }
-        let mut record = Record::new([sequence, nodes.clone()]);
+        let mut record = Record::new([nodes.clone(), sequence]);
         record.tracks.clone_from(&self.template.tracks);
         Ok(record)
     }

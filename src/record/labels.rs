@@ -58,6 +58,12 @@ impl Labels {
         Ok(())
     }
 
+    /// Leaves out the labels that a model lacks, wherever another one is left.
+    pub(crate) fn restrict_to(&mut self, known: &[&str]) {
+        let is_known = |label: &String| known.contains(&label.as_str());
+        self.sets.iter_mut().filter(|set| set.iter().any(is_known)).for_each(|set| set.retain(is_known));
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.marks.len()
     }

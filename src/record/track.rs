@@ -46,6 +46,12 @@ impl FromIterator<f64> for Weights {
     }
 }
 
+impl Weights {
+    pub fn is_all_ones(&self) -> bool {
+        !self.has_zero && self.least == 1.0 && self.greatest == 1.0
+    }
+}
+
 impl Track {
     /// One weight a position: one more than `tape` has letters.
     pub fn along(tape: usize, weights: impl IntoIterator<Item = f64>) -> Self {

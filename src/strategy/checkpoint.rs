@@ -94,8 +94,7 @@ struct Replay<'a, K, R, const N: usize> {
 }
 
 impl<K: Kernel<N>, R: Retreat<N>, const N: usize> Replay<'_, K, R, N> {
-    fn block(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, schedule: Schedule)
-{
+    fn block(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, schedule: Schedule) {
         if schedule.levels == 1 || slices.len() <= schedule.room * schedule.unit {
             return self.leaf(seed, slices, schedule.width);
         }
@@ -117,14 +116,14 @@ impl<K: Kernel<N>, R: Retreat<N>, const N: usize> Replay<'_, K, R, N> {
     }
 
     /// Crosses slices whose table there is room for.
-    fn leaf(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, width: Option<usize>)
-{
+    fn leaf(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, width: Option<usize>) {
         loop {
             width.into_iter().for_each(|width| self.retreat.narrow(width));
             let Some(corner) = self.corner() else { return };
             let table = self.kernel.sweep(seed, slices.clone(), corner, Keep::All);
             if self.total.is_none() {
-                let (trellis, value) = (self.kernel.trellis(), |node| self.kernel.value(&table, node, corner));
+                let (trellis, value) =
+                    (self.kernel.trellis(), |node| self.kernel.value(&table, node, corner));
                 self.total = Some(if K::IS_BEST {
                     output(trellis, 0, |node| value(node).cast::<true>()).cast()
                 } else {
@@ -141,8 +140,7 @@ impl<K: Kernel<N>, R: Retreat<N>, const N: usize> Replay<'_, K, R, N> {
     }
 
     /// What the next sweep must be able to reach.
-    fn corner(&self) -> Option<Cell<N>>
-{
+    fn corner(&self) -> Option<Cell<N>> {
         if self.total.is_none() { Some(self.kernel.trellis().lattice.last()) } else { self.retreat.corner() }
     }
 }

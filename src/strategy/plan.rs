@@ -108,7 +108,8 @@ impl<const N: usize> Planner<N> {
             nodes,
             edges,
             width: if arithmetic == Arithmetic::Chain { row_width(trellis) as f64 } else { nodes },
-            footprint: matches!(arithmetic, Arithmetic::Single | Arithmetic::Double).then(|| Footprint::new(trellis, arithmetic == Arithmetic::Double)),
+            footprint: matches!(arithmetic, Arithmetic::Single | Arithmetic::Double)
+                .then(|| Footprint::new(trellis, arithmetic == Arithmetic::Double)),
             fixed_bytes: fixed_bytes + operands.clone().sum::<f64>() + graph_bytes,
             counter_bytes: 2.0 * operands.fold(0.0, f64::max) + 2.0 * graph_bytes,
             threads: threads as f64,
@@ -174,7 +175,9 @@ impl<const N: usize> Planner<N> {
         let largest = Self {
             nodes: self.nodes * (1.0 + 2.0 * copies),
             width: self.width * (1.0 + 2.0 * copies),
-            footprint: self.footprint.map(|footprint| footprint.scaled(1.0 + 2.0 * copies, pass.nodes as usize, self.depth)),
+            footprint: self
+                .footprint
+                .map(|footprint| footprint.scaled(1.0 + 2.0 * copies, pass.nodes as usize, self.depth)),
             ..*self
         };
         (
@@ -192,7 +195,11 @@ impl<const N: usize> Planner<N> {
         let (front, slice) = (self.front_bytes(), self.table_bytes(leaf));
         // Each checkpoint that is held takes a unit from the table after it.
         let checkpoints = (schedule.room - 1) as f64 * (front - schedule.unit as f64 * slice).max(0.0);
-        let held = if schedule.levels == 1 { whole } else { checkpoints + whole.min((leaf + self.depth) as f64 * slice) };
+        let held = if schedule.levels == 1 {
+            whole
+        } else {
+            checkpoints + whole.min((leaf + self.depth) as f64 * slice)
+        };
         let mut time = self.retreat_time()
             + FRESH_BYTE * (held - WARM_BYTES).max(0.0)
             + self.sweep_time(1.0, schedule.levels == 1);
@@ -251,7 +258,9 @@ impl<const N: usize> Planner<N> {
         let run = size_of::<Run<N>>() as f64;
         match (self.footprint, self.arithmetic) {
             (Some(footprint), _) => {
-                footprint.slice * self.plane_bytes(cells, runs) + (run + 8.0) * runs + self.row_bytes() * slices
+                footprint.slice * self.plane_bytes(cells, runs)
+                    + (run + 8.0) * runs
+                    + self.row_bytes() * slices
             }
             (None, Arithmetic::Chain) => {
                 cells * (8.0 * self.width).max(16.0 * self.nodes) * (1.0 + self.depth as f64 / 32.0)
@@ -274,7 +283,9 @@ impl<const N: usize> Planner<N> {
 
     /// The cells of the widest slice in a table of `slices` slices.
     fn table_cells(&self, slices: usize) -> f64 {
-        self.group().map_or(f64::INFINITY, |group| (group + slices + 2 * self.depth) as f64).min(self.extent.slice_cells)
+        self.group()
+            .map_or(f64::INFINITY, |group| (group + slices + 2 * self.depth) as f64)
+            .min(self.extent.slice_cells)
     }
 
     /// That slice.
@@ -296,11 +307,16 @@ impl<const N: usize> Planner<N> {
         let Extent { slice_cells, slice_runs, .. } = self.extent;
         match (self.footprint, self.arithmetic) {
             (Some(Footprint { ring, tiling, .. }), _) if N == 2 => {
-                let tile = slice_cells.min((tiling.width + tiling.height + self.depth) as f64);
-                let rings = self.threads.min((slice_cells / 1000.0).ceil()) * if tiling.tries_plain { 1.5 } else { 1.0 };
+                // With exponents, in plain `f64`, and at half the size in plain `f32`.
+                let tile =
+                    slice_cells.min(tiling.width as f64) + (tiling.lone_height + 2 * self.depth + 32) as f64;
+                let rings = if tiling.has_plain { 2.5 } else { 1.0 }
+                    * self.threads.min((slice_cells / 1000.0).ceil());
                 2.0 * self.front_bytes() + rings * ring * self.plane_bytes(tile, 1.0)
             }
-            (Some(footprint), _) => 2.0 * self.front_bytes() + footprint.ring * self.plane_bytes(slice_cells, slice_runs),
+            (Some(footprint), _) => {
+                2.0 * self.front_bytes() + footprint.ring * self.plane_bytes(slice_cells, slice_runs)
+            }
             (None, Arithmetic::Chain) => {
                 4.0 * 8.0 * (32.0 * self.width).max(f64::from(1 << 15)) + self.nodes * 16.0 * 128.0
             }
@@ -317,7 +333,8 @@ impl<const N: usize> Planner<N> {
             _ if self.arithmetic == Arithmetic::Reference => 3.0 * listed,
             // Neighbouring groups leave masses on some of the same cells.
             _ => {
-                listed * (self.table_cells(slices) / self.table_cells(0)) + (self.depth as f64 + 1.0) * self.table_bytes(slices) / 2.0
+                listed * (self.table_cells(slices) / self.table_cells(0))
+                    + (self.depth as f64 + 1.0) * self.table_bytes(slices) / 2.0
             }
         }
     }

@@ -140,7 +140,11 @@ impl<'a, const N: usize> Binding<'a, N> {
                     self.emissions.push(Emission::new(&structure.tables[table], parts)?);
                     // A state's words come in order, so the table of its first is there to share.
                     let first = emission_of[&(key.0, key.1, key.2, 0)];
-                    let weights = if back == 0 { self.emissions[first].weights(&self.model.probabilities) } else { self.emission_factor(first).weights.clone() };
+                    let weights = if back == 0 {
+                        self.emissions[first].weights(&self.model.probabilities)
+                    } else {
+                        self.emission_factor(first).weights.clone()
+                    };
                     self.trellis.add_factor(Factor { axes: self.emissions[emission].axes(back), weights });
                 }
                 state_factors[index].push(self.track_count + emission);
@@ -200,7 +204,9 @@ impl<'a, const N: usize> Binding<'a, N> {
                     set.is_empty() || set.iter().any(|label| Some(&**label) == state.label_on(*tape))
                 };
                 let allowed: Vec<bool> = labels.sets.iter().map(agrees).collect();
-                let factor = if !allowed.contains(&false) { return None; } else if state.reads[*tape] == 1 {
+                let factor = if !allowed.contains(&false) {
+                    return None;
+                } else if state.reads[*tape] == 1 {
                     let weights = allowed.iter().map(|&allowed| f64::from(allowed)).collect();
                     Factor::along(*tape, Codes::Letters(Arc::clone(&labels.marks)), weights)
                 } else {

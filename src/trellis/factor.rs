@@ -61,10 +61,13 @@ impl Axis {
     #[inline]
     pub fn zip<T>(&self, first: usize, mut items: impl Iterator<Item = T>, mut visit: impl FnMut(T, usize)) {
         let shifted = first as isize + self.shift;
-        items.by_ref().take((1 - shifted).max(0) as usize).for_each(|item| visit(item, self.codes.at(0)));
+        for _ in shifted..1 {
+            let Some(item) = items.next() else { return };
+            visit(item, self.codes.at(0));
+        }
         let first = shifted.max(1) as usize;
         match &self.codes {
-            Codes::Position => items.zip(first..).for_each(|(item, position)| visit(item, position)),
+            Codes::Position => items.enumerate().for_each(|(offset, item)| visit(item, first + offset)),
             Codes::Letters(letters) => {
                 items.zip(&letters[first - 1..]).for_each(|(item, &code)| visit(item, code.into()))
             }

@@ -60,15 +60,20 @@ impl<const N: usize> Trellis<N> {
     /// stop at the range of `f64`.
     pub fn factor_range(&self, factors: impl IntoIterator<Item = usize>) -> (i32, i32) {
         let weights = factors.into_iter().map(|factor| &self.factors[factor].weights);
-        let (least, greatest) =
-            weights.fold((1.0, 1.0), |(least, greatest), weights| (least * weights.least, greatest * weights.greatest));
+        let (least, greatest) = weights.fold((1.0, 1.0), |(least, greatest), weights| {
+            (least * weights.least, greatest * weights.greatest)
+        });
         let exponent = |value: f64| (value.to_bits() >> 52) as i32 - 1023;
         (exponent(least), exponent(f64::next_down(greatest)) + 1)
     }
 
     /// By how many powers of two a line of a node's or an edge's factors can differ from one.
     pub fn factor_reach(&self) -> i32 {
-        let line = |node: &Node<N>, kind| self.factor_range(node.factors.iter().copied().filter(|&factor| self.factors[factor].kind(N) == kind));
+        let line = |node: &Node<N>, kind| {
+            self.factor_range(
+                node.factors.iter().copied().filter(|&factor| self.factors[factor].kind(N) == kind),
+            )
+        };
         let nodes = self.nodes.iter().flat_map(|node| Kind::ALL.map(|kind| line(node, kind)));
         let edges = self.edges.iter().map(|edge| self.factor_range(edge.factor));
         nodes.chain(edges).map(|(least, greatest)| greatest.max(-least)).fold(0, i32::max)

@@ -4,6 +4,7 @@ mod agreement;
 mod enumeration;
 mod models;
 mod random;
+mod tiles;
 mod training;
 
 /// Asserts agreement to a relative tolerance, or an absolute one below 1.

@@ -215,7 +215,7 @@ pub(crate) struct Train {
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
     /// The number of iterations
-    #[arg(long, value_name = "N", default_value_t = 2)]
+    #[arg(long, value_name = "N", default_value_t = 3)]
     iterations: usize,
     #[command(flatten)]
     engine: EngineOptions,

@@ -114,8 +114,6 @@ impl EngineOptions {
 
     /// The same, preferring plans within `bytes` unless a budget is given.
     pub fn engine_within(&self, bytes: u64, repeats: usize) -> Engine {
-        // A preference is planned as two jobs side by side; one thread has it all to itself.
-        let bytes = if self.threads() == 1 { 2 * bytes } else { bytes };
         if self.memory.is_some() { self.engine(repeats) } else { self.engine(repeats).prefer_memory(bytes) }
     }
 

@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use super::dispatch::Loops;
-use super::operands::{Cells, STRIP, Scratch};
+use super::forward::Gear;
+use super::operands::{Cells, STRIP};
 use super::real::Real;
 use super::split::{BLOCK, Ledger, Split};
 use super::storage::{MARGIN, Table, padded};
@@ -76,7 +77,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
         slices: Range<usize>,
         flow: &mut Flow<N>,
         masses: &mut Masses<F>,
-        scratch: &mut Scratch<F>,
+        gear: &mut Gear<F>,
     ) {
         let is_followed = self.program.inputs.iter().any(|input| flow.observer.follows(input.edge));
         self.make_room(table, is_followed, masses);
@@ -89,7 +90,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             }
         }
         let negligible = F::narrow(flow.negligible.max(LEAST_MASS));
-        let mut pass = Pass { sweeper: self, table, flow, masses, scratch, negligible, is_followed };
+        let mut pass = Pass { sweeper: self, table, flow, masses, gear, negligible, is_followed };
         for slice in slices.clone().rev() {
             pass.slice(slice);
             if slice % TOTAL_EVERY == 0 || slice == slices.start {
@@ -101,10 +102,12 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
 
     fn make_room(&self, table: &Table<F, N>, is_followed: bool, masses: &mut Masses<F>) {
         let layouts = table.slices.clone().map(|slice| table.layout(slice));
-        let (stride, runs) =
-            layouts.fold((0, 0), |(stride, runs), layout| (layout.stride.max(stride), layout.shape.runs.len().max(runs)));
+        let (stride, runs) = layouts.fold((0, 0), |(stride, runs), layout| {
+            (layout.stride.max(stride), layout.shape.runs.len().max(runs))
+        });
         let nodes = self.program.nodes.len();
-        (masses.nodes, masses.slots, masses.slot_size, masses.slot_runs) = (nodes, self.depth + 1, nodes * stride, runs);
+        (masses.nodes, masses.slots, masses.slot_size, masses.slot_runs) =
+            (nodes, self.depth + 1, nodes * stride, runs);
         masses.live.resize(masses.slots * runs * nodes, EMPTY);
         let (ledger, len) = (&mut masses.ledger, masses.slots * masses.slot_size + MARGIN);
         if ledger.masses.len() < len {
@@ -112,7 +115,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             ledger.masses = Vec::new();
             ledger.masses = bytemuck::zeroed_vec(len);
         }
-        let most_inputs = self.program.nodes.iter().map(|node| node.inputs.len()).max().unwrap_or(0);
+        let most_inputs = self.program.most_inputs();
         ledger.totals.resize(self.program.inputs.len() * self.lanes, F::zero());
         ledger.report.resize(STRIP * if is_followed { 1 + most_inputs } else { 1 }, 0.0);
         ledger.is_fed.resize(most_inputs, false);
@@ -125,7 +128,7 @@ struct Pass<'a, 'b, F, const N: usize> {
     table: &'a Table<F, N>,
     flow: &'a mut Flow<'b, N>,
     masses: &'a mut Masses<F>,
-    scratch: &'a mut Scratch<F>,
+    gear: &'a mut Gear<F>,
     negligible: F,
     is_followed: bool,
 }
@@ -140,7 +143,11 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
                 let Range { mut start, end } = self.masses.take_live(live + node, plane, self.negligible);
                 while start < end {
                     let len = STRIP.min(end - start);
-                    self.split(node, (slice, along(run.first, start - layout.start(index)), len), plane + start);
+                    self.split(
+                        node,
+                        (slice, along(run.first, start - layout.start(index)), len),
+                        plane + start,
+                    );
                     start += len;
                 }
             }
@@ -164,7 +171,8 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
         let Some((source, run)) = locate_source(self.table, (slice, first, len), step) else { return };
         debug_assert_eq!(source.valid, 0..len, "a cell without a source has no mass");
         let (planes, live) = self.masses.slot(slice - step.iter().sum::<usize>(), run);
-        let (inputs, places) = (program.nodes[node].inputs_from(source.is_origin), source.offset..source.offset + len);
+        let (inputs, places) =
+            (program.nodes[node].inputs_from(source.is_origin), source.offset..source.offset + len);
         let split = Split {
             program,
             planes: &self.table.planes,
@@ -175,7 +183,7 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
             targets: planes + places.start,
             negligible: self.negligible,
         };
-        F::split(sweeper.level, &split, &mut self.masses.ledger, self.scratch);
+        F::split(sweeper.level, &split, &mut self.masses.ledger, self.gear);
 
         self.flow.observer.node(node, first, &self.masses.ledger.report[..len]);
         for (index, input) in program.inputs[inputs].iter().enumerate() {
@@ -187,7 +195,11 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
             }
             if self.is_followed && self.flow.observer.follows(input.edge) {
                 let cell = std::array::from_fn(|tape| first[tape] - step[tape]);
-                self.flow.observer.edge(input.edge, cell, &self.masses.ledger.report[(1 + index) * STRIP..][..len]);
+                self.flow.observer.edge(
+                    input.edge,
+                    cell,
+                    &self.masses.ledger.report[(1 + index) * STRIP..][..len],
+                );
             }
         }
     }

@@ -3,52 +3,66 @@
 
 use fearless_simd::{Level, dispatch};
 
-use super::forward::Forward;
-use super::monitor::Monitor;
-use super::operands::Scratch;
+use super::forward::{Forward, Gear};
+use super::plain::{Plain, Task};
 use super::real::Real;
 use super::split::{Ledger, Split};
 use super::storage::Planes;
 
-pub(crate) type Run<F> = fn(Level, &Forward<F>, &mut Planes<F>, &mut Scratch<F>, &mut Monitor);
-
 pub(crate) trait Loops: Real {
-    /// [`Forward::run`], by `EXACT` and `BEST`.
-    fn forward(is_exact: bool, is_best: bool) -> Run<Self>;
+    /// [`Forward::run`].
+    fn forward(
+        level: Level,
+        is_best: bool,
+        forward: &Forward<Self>,
+        planes: &mut Planes<Self>,
+        gear: &mut Gear<Self>,
+    );
 
     /// [`Split::run`].
-    fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, scratch: &mut Scratch<Self>);
+    fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, gear: &mut Gear<Self>);
+
+    /// [`Plain::run`], in this float and in `f64`.
+    const PLAIN: RunPlain<Self, Self>;
+    const DOUBLE: RunPlain<Self, f64>;
 }
 
-fn forward<F: Real, const EXACT: bool, const BEST: bool>(
-    level: Level,
-    forward: &Forward<F>,
-    planes: &mut Planes<F>,
-    scratch: &mut Scratch<F>,
-    monitor: &mut Monitor,
-) {
-    dispatch!(level, simd => forward.run::<_, EXACT, BEST>(simd, planes, scratch, monitor));
-}
+pub(crate) type RunPlain<F, G> = fn(Level, bool, &mut Plain<G>, &mut Task<F>) -> bool;
 
-macro_rules! loops {
-    ($($float:ty)+) => {$(
-        impl Loops for $float {
-            #[inline(never)]
-            fn forward(is_exact: bool, is_best: bool) -> Run<Self> {
-                match (is_exact, is_best) {
-                    (false, false) => forward::<Self, false, false>,
-                    (false, true) => forward::<Self, false, true>,
-                    (true, false) => forward::<Self, true, false>,
-                    (true, true) => forward::<Self, true, true>,
-                }
-            }
-
-            #[inline(never)]
-            fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, scratch: &mut Scratch<Self>) {
-                dispatch!(level, simd => split.run(simd, ledger, scratch));
+macro_rules! plain {
+    ($($name:ident $float:ty, $plain:ty;)+) => {$(
+        #[inline(never)]
+        fn $name(level: Level, is_best: bool, plain: &mut Plain<$plain>, task: &mut Task<$float>) -> bool {
+            match is_best {
+                true => dispatch!(level, simd => plain.run::<_, _, true>(simd, task)),
+                false => dispatch!(level, simd => plain.run::<_, _, false>(simd, task)),
             }
         }
     )+};
 }
 
-loops!(f32 f64);
+plain!(single f32, f32; widened f32, f64; double f64, f64;);
+
+macro_rules! loops {
+    ($($float:ty, $plain:ident, $double:ident;)+) => {$(
+        impl Loops for $float {
+            #[inline(never)]
+            fn forward(level: Level, is_best: bool, forward: &Forward<Self>, planes: &mut Planes<Self>, gear: &mut Gear<Self>) {
+                match is_best {
+                    true => dispatch!(level, simd => forward.run::<_, true>(simd, planes, gear)),
+                    false => dispatch!(level, simd => forward.run::<_, false>(simd, planes, gear)),
+                }
+            }
+
+            #[inline(never)]
+            fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, gear: &mut Gear<Self>) {
+                dispatch!(level, simd => split.run(simd, ledger, gear));
+            }
+
+            const PLAIN: RunPlain<Self, Self> = $plain;
+            const DOUBLE: RunPlain<Self, f64> = $double;
+        }
+    )+};
+}
+
+loops!(f32, single, widened; f64, double, double;);

@@ -21,13 +21,16 @@ pub(crate) struct Footprint {
 
 impl Footprint {
     pub fn new<const N: usize>(trellis: &Trellis<N>, is_double: bool) -> Self {
-        let (depth, nodes, cells) = (trellis.depth(), trellis.nodes.len(), trellis.lattice.extent().slice_cells);
+        let (depth, nodes, cells) =
+            (trellis.depth(), trellis.nodes.len(), trellis.lattice.extent().slice_cells);
         let lanes = if is_double { lanes::<f64>(Level::new()) } else { lanes::<f32>(Level::new()) };
         let tiling = Tiling::new(nodes, depth);
         let is_tiled = N == 2 && cells > tiling.width as f64;
         // A piece keeps a whole plane for one cell, so what counts there is the cells near an open one.
         let shares = |node: usize| match is_tiled && depth > LEAST_REACH {
-            true => trellis.open_positions(node, [0, tiling.width + 2 * depth]).map(|open| (open as f64 / cells).min(1.0)),
+            true => trellis
+                .open_positions(node, [0, tiling.width + 2 * depth])
+                .map(|open| (open as f64 / cells).min(1.0)),
             false => [1.0; 2],
         };
         let shares: Vec<[f64; 2]> = (0..nodes).map(shares).collect();
@@ -45,7 +48,8 @@ impl Footprint {
         for (share, wanted) in shares.iter().zip(wanted.chunks(depth)) {
             for (back, wanted) in wanted.iter().enumerate() {
                 let overlap = if is_tiled { 2.0 * (back + lanes) as f64 / tiling.width as f64 } else { 0.0 };
-                front += (1.0 + overlap) * if back < LEAST_REACH { share[1] } else { share[1].min(wanted[1]) };
+                front +=
+                    (1.0 + overlap) * if back < LEAST_REACH { share[1] } else { share[1].min(wanted[1]) };
                 masses += share[0].min(wanted[0]);
             }
         }
@@ -56,7 +60,8 @@ impl Footprint {
 
     /// For a trellis that has `times` as many nodes of the same kinds.
     pub fn scaled(self, times: f64, nodes: usize, depth: usize) -> Self {
-        let [slice, front, ring, masses] = [self.slice, self.front, self.ring, self.masses].map(|planes| planes * times);
+        let [slice, front, ring, masses] =
+            [self.slice, self.front, self.ring, self.masses].map(|planes| planes * times);
         Self { tiling: Tiling::new(nodes, depth), slice, front, ring, masses, ..self }
     }
 }

@@ -4,66 +4,81 @@ use fearless_simd::prelude::*;
 
 use super::real::Real;
 
-/// The table's length is a power of two, and at least eight.
+/// With `TIMES`, the entries multiply `out`. The table has at least eight, and a multiple of eight.
 #[inline(always)]
-pub(super) fn lookup<F: Real, S: Simd>(
+pub(super) fn lookup<F: Real, S: Simd, const TIMES: bool>(
     simd: S,
-    table: &[F],
-    base: u32,
+    (table, base): (&[F], u32),
     [rising, falling]: [&[u32]; 2],
     out: &mut [F],
 ) {
     #[cfg(target_arch = "x86_64")]
-    if let (Some(avx2), 4, ..=32) = (simd.level().as_avx2(), size_of::<F>(), table.len()) {
-        return x86::permute(
-            avx2,
-            bytemuck::cast_slice(table),
-            base,
-            [rising, falling],
-            bytemuck::cast_slice_mut(out),
-        );
+    if let (Some(avx2), 4) = (simd.level().as_avx2(), size_of::<F>()) {
+        let (table, out) = (bytemuck::cast_slice(table), bytemuck::cast_slice_mut(out));
+        return x86::lookup(avx2, (table, base), [rising, falling], out, TIMES);
     }
     let _ = simd;
-    assert!(!table.is_empty());
-    let mask = table.len() - 1;
+    let last = table.len() - 1;
     for ((out, &rising), &falling) in out.iter_mut().zip(rising).zip(falling) {
-        *out = table[(base + rising + falling) as usize & mask];
+        let entry = table[last.min((base + rising + falling) as usize)];
+        *out = if TIMES { *out * entry } else { entry };
     }
 }
 
 #[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
 mod x86 {
     use std::arch::x86_64::*;
 
     use bytemuck::cast;
 
     fearless_simd::kernel!(
-        /// Looks a table of up to four registers up with permutes, which beat loads severalfold.
+        /// A table of up to four registers is looked up with permutes, which beat loads severalfold.
         #[inline]
-        pub(super) fn permute(avx2: Avx2, table: &[f32], base: u32, codes: [&[u32]; 2], out: &mut [f32]) {
-            let registers = table.as_chunks::<8>().0;
-            let parts: [__m256; 4] = std::array::from_fn(|part| cast(registers[part.min(registers.len() - 1)]));
-            let base = _mm256_set1_epi32(base as i32);
+        pub(super) fn lookup(
+            avx2: Avx2,
+            table: (&[f32], u32),
+            codes: [&[u32]; 2],
+            out: &mut [f32],
+            times: bool,
+        ) {
+            let (registers, base) = (table.0.as_chunks::<8>().0, _mm256_set1_epi32(table.1 as i32));
             let codes = codes[0].as_chunks::<8>().0.iter().zip(codes[1].as_chunks::<8>().0);
-            for (out, (&rising, &falling)) in out.as_chunks_mut::<8>().0.iter_mut().zip(codes) {
-                let index = _mm256_add_epi32(_mm256_add_epi32(cast(rising), cast(falling)), base);
-                let of_two = |low, high| {
-                    let is_high = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(index));
-                    _mm256_blendv_ps(
-                        _mm256_permutevar8x32_ps(low, index),
-                        _mm256_permutevar8x32_ps(high, index),
-                        is_high,
-                    )
+            let vectors = out.as_chunks_mut::<8>().0.iter_mut().zip(codes);
+            macro_rules! fill {
+                (|$index:ident| $found:expr) => {
+                    for (out, (&rising, &falling)) in vectors {
+                        let $index = _mm256_add_epi32(_mm256_add_epi32(cast(rising), cast(falling)), base);
+                        *out = cast(if times { _mm256_mul_ps($found, cast(*out)) } else { $found });
+                    }
                 };
-                let mut found = of_two(parts[0], parts[1]);
-                if registers.len() > 2 {
-                    found = _mm256_blendv_ps(
-                        found,
-                        of_two(parts[2], parts[3]),
-                        _mm256_castsi256_ps(_mm256_slli_epi32::<27>(index)),
-                    );
+            }
+            let of_two = |low: [f32; 8], high: [f32; 8], index| {
+                let is_high = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(index));
+                _mm256_blendv_ps(
+                    _mm256_permutevar8x32_ps(cast(low), index),
+                    _mm256_permutevar8x32_ps(cast(high), index),
+                    is_high,
+                )
+            };
+            match *registers {
+                [] => {}
+                [one] => fill!(|index| _mm256_permutevar8x32_ps(cast(one), index)),
+                [one, two] => fill!(|index| of_two(one, two, index)),
+                [one, two, three] | [one, two, three, _] => {
+                    let four = registers[registers.len() - 1];
+                    fill!(|index| {
+                        let is_high = _mm256_castsi256_ps(_mm256_slli_epi32::<27>(index));
+                        _mm256_blendv_ps(of_two(one, two, index), of_two(three, four, index), is_high)
+                    })
                 }
-                *out = cast(found);
+                _ => {
+                    let last = _mm256_set1_epi32(i32::try_from(table.0.len() - 1).unwrap_or(i32::MAX));
+                    // SAFETY: each index is held to the table's last.
+                    fill!(|index| unsafe {
+                        _mm256_i32gather_ps::<4>(table.0.as_ptr(), _mm256_min_epu32(index, last))
+                    })
+                }
             }
         }
     );

@@ -4,6 +4,7 @@
 //! a whole strip of them, and each transition becomes one multiply-add over contiguous arrays.
 
 mod backward;
+mod block;
 mod dispatch;
 mod footprint;
 mod forward;
@@ -11,6 +12,7 @@ mod front;
 mod lookup;
 mod monitor;
 mod operands;
+mod plain;
 mod program;
 mod real;
 mod scale;
@@ -32,17 +34,30 @@ pub(crate) use self::footprint::Footprint;
 use self::storage::Table;
 use self::sweep::Sweeper;
 pub(crate) use self::tile::knob;
-use self::tile::{Tiling, Workspace};
+use self::tile::{Numbers, Tiling, Workspace};
 use super::{Flow, Keep, Kernel, Wide};
 use crate::lattice::Cell;
 use crate::trellis::Trellis;
 
-/// The tiles to go without plain floats, after they have failed where one tile spans the lattice.
+/// Where one tile spans the lattice, the next most likely fares as the last did. After a failure
+/// this many go by before faster numbers are tried again.
 const PAUSE: usize = 3;
+/// On runs up to this long, setting a slice up costs so much that `f64` is hardly slower.
+const SHORT_RUN: f64 = 128.0;
+
+/// How the next tile that spans the lattice is tried.
+#[derive(Clone, Copy)]
+struct Pace {
+    numbers: Numbers,
+    height: usize,
+    pause: usize,
+}
 
 pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
     sweeper: Sweeper<'a, F, N>,
     tiling: Tiling,
+    /// The numbers that are worth trying first.
+    fastest: Numbers,
     /// The threads that share out a front's tiles, and a workspace for each.
     pool: Option<&'a ThreadPool>,
     helpers: Vec<Mutex<Workspace<F, N>>>,
@@ -50,35 +65,48 @@ pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
     masses: Masses<F>,
     /// The last table, for its memory.
     spare: Option<Table<F, N>>,
-    pause: usize,
+    pace: Pace,
 }
 
 impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
     pub fn new(trellis: &'a Trellis<N>, pool: Option<&'a ThreadPool>) -> Self {
         let sweeper = Sweeper::new(trellis, BEST);
-        let helpers = (0..pool.map_or(0, ThreadPool::current_num_threads)).map(|_| Mutex::new(sweeper.workspace()));
+        let (tiling, cells) =
+            (Tiling::new(trellis.nodes.len(), sweeper.depth), trellis.lattice.extent().slice_cells);
+        let fastest = match cells {
+            _ if N > 2 || !tiling.has_plain => Numbers::Exact,
+            ..=SHORT_RUN => Numbers::Double,
+            _ => Numbers::Plain,
+        };
+        let height = if fastest == Numbers::Double { tiling.lone_height } else { tiling.height };
+        let helpers =
+            (0..pool.map_or(0, ThreadPool::current_num_threads)).map(|_| Mutex::new(sweeper.workspace()));
         Self {
-            tiling: Tiling::new(trellis.nodes.len(), sweeper.depth),
+            tiling,
+            fastest,
             pool,
             helpers: helpers.collect(),
             workspace: sweeper.workspace(),
             sweeper,
             masses: Masses::default(),
             spare: None,
-            pause: 0,
+            pace: Pace { numbers: fastest, height, pause: 0 },
         }
     }
 
     /// Every slice, with the seed in front.
     fn table(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Table<F, N> {
         let sweeper = &self.sweeper;
-        let mut table = self.spare.take().unwrap_or_else(|| Table::empty(sweeper.program.nodes.len(), 2));
-        let (first, planes) = (sweeper.seed_of(&slices).start, sweeper.program.pools.iter().map(|pool| pool.nodes).sum::<usize>());
+        let mut table = self.spare.take().unwrap_or_else(|| Table::empty(sweeper.program.nodes.len()));
+        let (first, planes) = (
+            sweeper.seed_of(&slices).start,
+            sweeper.program.pools.iter().map(|pool| pool.nodes).sum::<usize>(),
+        );
         let layouts = (first..slices.end).map(|slice| sweeper.layout(slice, corner));
         // The start is among the planes, but only the origin has it.
         table.reset((first, corner), layouts, |slice| planes - usize::from(slice > 0));
-        sweeper.import(&mut table, &slices, seed);
-        sweeper.run(&mut table, slices, None, &mut self.workspace.gear);
+        sweeper.import(&mut table, &slices, sweeper.pieces_for(seed, &slices, corner));
+        sweeper.run(&mut table, slices, &mut self.workspace.gear);
         table
     }
 
@@ -93,26 +121,30 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
 
     /// The front after the first of `slices`, as many as a tile spans.
     fn advance(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Vec<Table<F, N>> {
-        let (sweeper, Tiling { width, height, tries_plain }) = (&self.sweeper, self.tiling);
-        let is_narrow = || sweeper.trellis.lattice.extent().slice_cells <= width as f64;
-        if const { N != 2 } || (!tries_plain && is_narrow()) {
-            return vec![sweeper.tile(seed, (slices, corner), false, &mut self.workspace)];
+        let (sweeper, Tiling { width, height, .. }) = (&self.sweeper, self.tiling);
+        let until = |end: usize| slices.start..slices.end.min(end);
+        let is_one = N > 2
+            || (self.fastest == Numbers::Exact
+                && sweeper.trellis.lattice.extent().slice_cells <= width as f64);
+        if is_one || slices.start <= sweeper.depth {
+            let slices = if is_one { slices } else { until(sweeper.depth + 1) };
+            return vec![sweeper.tile(seed, (slices, corner), Numbers::Exact, &mut self.workspace).0];
         }
-        let end = if slices.start > sweeper.depth { slices.start + height } else { sweeper.depth + 1 };
-        let slices = slices.start..slices.end.min(end);
-        let last = sweeper.trellis.lattice.shape(slices.end - 1, corner).runs[0];
-        let count = last.len.div_ceil(width);
-        if count <= 1 {
-            let piece = sweeper.tile(seed, (slices, corner), tries_plain && self.pause == 0, &mut self.workspace);
-            self.pause = if self.workspace.has_failed { PAUSE } else { self.pause.saturating_sub(1) };
-            return vec![piece];
+        let run_before = |end: usize| sweeper.trellis.lattice.shape(end - 1, corner).runs[0];
+        let lone = until(slices.start + self.pace.height);
+        if run_before(lone.start).len.max(run_before(lone.end).len) <= width {
+            return vec![self.lone_tile(seed, lone, corner)];
         }
+        let slices = until(slices.start + height);
+        let last = run_before(slices.end);
+        let count = last.len.div_ceil(width).max(1);
+        let fastest = self.fastest;
         let compute = |tile: usize, workspace: &mut Workspace<F, N>| {
             let (start, end) = (tile * last.len / count, (tile + 1) * last.len / count);
             let mut own = corner;
             own[0] = if tile + 1 < count { last.first[0] + end - 1 } else { corner[0] };
             own[N - 1] = if tile > 0 { last.first[N - 1] - start } else { corner[N - 1] };
-            sweeper.tile(seed, (slices.clone(), own), tries_plain, workspace)
+            sweeper.tile(seed, (slices.clone(), own), fastest, workspace).0
         };
         if self.helpers.is_empty() {
             return (0..count).map(|tile| compute(tile, &mut self.workspace)).collect();
@@ -122,6 +154,21 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
             compute(tile, &mut helper.lock().unwrap_or_else(PoisonError::into_inner))
         };
         (0..count).into_par_iter().with_max_len(1).map(on_helper).collect()
+    }
+
+    /// A tile that spans the lattice. These grow taller for as long as they keep their range.
+    fn lone_tile(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Table<F, N> {
+        let Pace { numbers: tried, height, pause } = self.pace;
+        let (piece, numbers) = self.sweeper.tile(seed, (slices, corner), tried, &mut self.workspace);
+        self.pace = match pause {
+            _ if numbers > tried && (numbers == Numbers::Exact || size_of::<F>() < size_of::<f64>()) => {
+                Pace { numbers, height: self.tiling.height, pause: PAUSE }
+            }
+            1 => Pace { numbers: self.fastest, height, pause: 0 },
+            2.. => Pace { pause: pause - 1, ..self.pace },
+            0 => Pace { height: self.tiling.lone_height.min(2 * height), ..self.pace },
+        };
+        piece
     }
 }
 
@@ -134,7 +181,13 @@ impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BES
         self.sweeper.trellis
     }
 
-    fn sweep(&mut self, seed: Option<&Self::Slices>, slices: Range<usize>, corner: Cell<N>, keep: Keep) -> Self::Slices {
+    fn sweep(
+        &mut self,
+        seed: Option<&Self::Slices>,
+        slices: Range<usize>,
+        corner: Cell<N>,
+        keep: Keep,
+    ) -> Self::Slices {
         let seed = seed.map_or(&[][..], Vec::as_slice);
         if keep == Keep::All {
             return vec![self.table(seed, slices, corner)];
@@ -158,6 +211,6 @@ impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BES
     }
 
     fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>) {
-        self.sweeper.flow(&table[0], slices, flow, &mut self.masses, &mut self.workspace.gear.scratch);
+        self.sweeper.flow(&table[0], slices, flow, &mut self.masses, &mut self.workspace.gear.0);
     }
 }

@@ -6,13 +6,13 @@ use fearless_simd::prelude::*;
 use smallvec::SmallVec;
 
 use super::lookup::lookup;
-use super::real::{Real, Vector, load, store};
+use super::real::Real;
 use crate::lattice::Cell;
-use crate::trellis::{Axis, Factor, Kind};
+use crate::trellis::{Axis, Codes, Factor, Kind};
 
 /// The most cells that are computed at once.
 pub(super) const STRIP: usize = 768;
-/// Room for the lanes that a vector reads beyond the last cell.
+/// Room for the lanes that a vector reads before the first cell and beyond the last.
 const OVERHANG: usize = 16;
 
 /// One value for each cell of a strip. Falling lines are stored reversed, and mixed ones are computed
@@ -20,14 +20,25 @@ const OVERHANG: usize = 16;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Line {
     pub kind: Kind,
+    index: u32,
     start: usize,
 }
 
-/// How a computed line is filled.
-enum Recipe {
-    /// The codes of the two tapes start at `codes`; each outer tape adds one to all indexes.
-    Lookup { table: usize, codes: [usize; 2], outer: SmallVec<[(usize, usize); 1]> },
-    Product([usize; 2]),
+impl Line {
+    /// Which of the mixed lines it is, or else which of the others.
+    #[inline(always)]
+    pub fn index(&self) -> usize {
+        self.index as usize
+    }
+}
+
+/// A factor of a mixed line.
+struct Lookup {
+    table: usize,
+    /// Where the codes of the last two tapes start.
+    codes: [usize; 2],
+    /// Each earlier tape, with the start of its codes.
+    outer: Vec<(usize, usize)>,
 }
 
 /// Where a strip is.
@@ -44,14 +55,20 @@ pub(super) struct Cells<'a> {
 pub(super) struct Operands<F> {
     /// All rising and falling lines, each for a whole tape.
     fixed: Vec<F>,
+    fixed_lines: Vec<Line>,
+    /// The positions of a rising line and of a falling one.
+    positions: [usize; 2],
+    /// A bit for each of those values that is above zero, if there are gates.
+    open: Vec<u8>,
     codes: Vec<u32>,
     tables: Vec<Vec<F>>,
-    recipes: Vec<Recipe>,
+    /// The factors of each mixed line.
+    recipes: Vec<Vec<Lookup>>,
     /// No longer than the strips need, so that many lines fit in the cache.
     line_len: usize,
 }
 
-/// One thread's computed lines.
+/// One thread's mixed lines.
 pub(crate) struct Scratch<F> {
     values: Vec<F>,
     /// The strip that each line was last computed for, and the current one.
@@ -63,10 +80,17 @@ pub(crate) struct Scratch<F> {
 #[derive(Clone, Copy)]
 pub(super) struct Lines<'a, F>([&'a [F]; 3]);
 
-impl<F> Scratch<F> {
+impl<F: Real> Scratch<F> {
     #[inline(always)]
     pub(super) fn next_strip(&mut self) {
         self.strip += 1;
+    }
+
+    /// Room for one line, which spoils those of the strip.
+    #[inline(always)]
+    pub(super) fn room(&mut self, len: usize) -> &mut [F] {
+        self.values.resize(self.values.len().max(len), F::zero());
+        &mut self.values[..len]
     }
 }
 
@@ -95,47 +119,72 @@ impl<F: Real> Operands<F> {
         &self.fixed[line.start..]
     }
 
-    /// Appends the recipes that a line needs, each after its parts.
-    pub fn list_needs(&self, line: Line, needs: &mut Vec<usize>) {
-        if line.kind == Kind::Mixed {
-            self.list_recipe(line.start / self.line_len, needs);
-        }
+    pub fn mixed_count(&self) -> usize {
+        self.recipes.len()
     }
 
-    fn list_recipe(&self, recipe: usize, needs: &mut Vec<usize>) {
-        if let Recipe::Product(parts) = self.recipes[recipe] {
-            parts.into_iter().for_each(|part| self.list_recipe(part, needs));
-        }
-        needs.push(recipe);
+    pub fn fixed_lines(&self) -> &[Line] {
+        &self.fixed_lines
     }
 
-    /// Follows those of the recipes `needs` that this strip has not had yet.
+    /// Copies what a rising or falling line has of the places from `first` on.
+    pub fn copy<G: Real>(&self, line: &Line, first: isize, out: &mut [G]) {
+        let values = &self.whole(*line)[..self.positions[usize::from(line.kind == Kind::Falling)]];
+        let values = values.get(first.max(0) as usize..).unwrap_or_default();
+        let out = out.get_mut((-first).max(0) as usize..).unwrap_or_default();
+        out.iter_mut().zip(values).for_each(|(out, value)| *out = G::narrow(value.widen()));
+    }
+
+    /// Makes [`any_open`](Self::any_open) work.
+    pub fn index_gates(&mut self) {
+        let byte = |values: &[F]| {
+            values.iter().rev().fold(0, |byte, &value| byte << 1 | u8::from(value > F::zero()))
+        };
+        self.open = self.fixed.chunks(8).map(byte).chain([0; 8]).collect();
+    }
+
+    /// Whether two rising or falling lines are both above zero at one of the first `len` cells.
     #[inline(always)]
-    pub fn prepare<S: Simd>(&self, simd: S, needs: &[usize], cells: Cells, scratch: &mut Scratch<F>) {
-        for &need in needs {
-            if std::mem::replace(&mut scratch.stamps[need], scratch.strip) == scratch.strip {
-                continue;
+    pub fn any_open(&self, gate: &[Line; 2], starts: &[usize; 2], len: usize) -> bool {
+        const BITS: usize = 56;
+        let bits = |line: &Line, at: usize| {
+            let first = line.start + starts[usize::from(line.kind == Kind::Falling)] + at;
+            self.open[first / 8..].first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes) >> (first % 8))
+        };
+        let mut at = 0;
+        while at < len {
+            if (bits(&gate[0], at) & bits(&gate[1], at)) << (64 - BITS.min(len - at)) != 0 {
+                return true;
             }
-            let (earlier, rest) = scratch.values.split_at_mut(need * self.line_len);
-            let line = &mut rest[..cells.padded];
-            match &self.recipes[need] {
-                Recipe::Lookup { table, codes, outer } => {
-                    let mut base = 0;
-                    for &(tape, codes) in outer {
-                        base += self.codes[codes + cells.outer[tape]];
-                    }
-                    let rising = &self.codes[codes[0] + cells.starts[0]..][..cells.padded];
-                    let falling = &self.codes[codes[1] + cells.starts[1]..][..cells.padded];
-                    lookup(simd, &self.tables[*table], base, [rising, falling], line);
-                }
-                Recipe::Product([one, other]) => {
-                    let lanes = Vector::<F, S>::LEN;
-                    let one = earlier[one * self.line_len..].chunks_exact(lanes);
-                    let other = earlier[other * self.line_len..].chunks_exact(lanes);
-                    for (product, (one, other)) in line.chunks_exact_mut(lanes).zip(one.zip(other)) {
-                        store::<F, S>(load(simd, one, 0) * load(simd, other, 0), product, 0);
-                    }
-                }
+            at += BITS;
+        }
+        false
+    }
+
+    /// Computes a mixed line, unless this strip has had it.
+    #[inline(always)]
+    pub fn prepare<S: Simd>(&self, simd: S, line: Line, cells: Cells, scratch: &mut Scratch<F>) {
+        if line.kind == Kind::Mixed
+            && std::mem::replace(&mut scratch.stamps[line.index()], scratch.strip) != scratch.strip
+        {
+            self.compute(simd, line.index(), cells, &mut scratch.values[line.start..][..cells.padded]);
+        }
+    }
+
+    /// Computes a mixed line. The strip may start less than a vector before the last tape's end.
+    #[inline(always)]
+    pub fn compute<S: Simd>(&self, simd: S, mixed: usize, cells: Cells, out: &mut [F]) {
+        for (index, Lookup { table, codes, outer }) in self.recipes[mixed].iter().enumerate() {
+            let mut base = 0;
+            for &(tape, codes) in outer {
+                base += self.codes[codes + cells.outer[tape]];
+            }
+            let rising = &self.codes[codes[0] + cells.starts[0]..][..cells.padded];
+            let falling = &self.codes[codes[1].wrapping_add(cells.starts[1])..][..cells.padded];
+            if index == 0 {
+                lookup::<F, S, false>(simd, (&self.tables[*table], base), [rising, falling], out);
+            } else {
+                lookup::<F, S, true>(simd, (&self.tables[*table], base), [rising, falling], out);
             }
         }
     }
@@ -157,10 +206,21 @@ pub(super) struct OperandBuilder<'a, F, const N: usize> {
 
 impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
     pub fn new(factors: &'a [Factor], lengths: Cell<N>, longest_run: usize) -> Self {
-        let (fixed, codes, tables, recipes) = Default::default();
+        let (fixed_lines, open, tables, recipes) = Default::default();
         let line_len = STRIP.min(longest_run.max(1).next_multiple_of(OVERHANG));
-        let operands = Operands { fixed, codes, tables, recipes, line_len };
-        Self { factors, lengths, known: vec![SmallVec::new(); factors.len()], table_factors: Vec::new(), operands }
+        let positions = [N - 2, N - 1].map(|tape| lengths[tape] + 1);
+        let (fixed, codes) = (
+            Vec::with_capacity(factors.len().min(16) * (positions[0].max(positions[1]).min(1024) + OVERHANG)),
+            vec![0; OVERHANG],
+        );
+        let operands = Operands { fixed, fixed_lines, positions, open, codes, tables, recipes, line_len };
+        Self {
+            factors,
+            lengths,
+            known: vec![SmallVec::new(); factors.len()],
+            table_factors: Vec::new(),
+            operands,
+        }
     }
 
     pub fn kind_of(&self, factor: usize) -> Kind {
@@ -169,33 +229,40 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
 
     /// The product of those `factors` that are of this kind, at the cell `shift` before each cell.
     pub fn line(&mut self, factors: &[usize], kind: Kind, shift: Cell<N>) -> Option<Line> {
-        let key: Key<N> = (factors.iter().copied().filter(|&factor| self.kind_of(factor) == kind).collect(), shift);
-        let (first, (&last, rest)) = (*key.0.first()?, key.0.split_last()?);
+        let key: Key<N> =
+            (factors.iter().copied().filter(|&factor| self.kind_of(factor) == kind).collect(), shift);
+        let first = *key.0.first()?;
         if let Some(known) = self.known[first].iter().find(|known| known.0 == key) {
             return Some(known.1);
         }
+        let index =
+            if kind == Kind::Mixed { self.operands.recipes.len() } else { self.operands.fixed_lines.len() };
         let start = if kind == Kind::Mixed {
-            let recipe = match self.line(rest, kind, shift) {
-                None => self.lookup(last, shift),
-                Some(rest) => Recipe::Product(
-                    [rest, self.line(&[last], kind, shift)?].map(|part| part.start / self.operands.line_len),
-                ),
-            };
-            self.operands.recipes.push(recipe);
-            (self.operands.recipes.len() - 1) * self.operands.line_len
+            let lookups = key.0.iter().map(|&factor| self.lookup(factor, shift)).collect();
+            self.operands.recipes.push(lookups);
+            index * self.operands.line_len
         } else {
             self.multiply_out(&key.0, shift)
         };
-        self.known[first].push((key, Line { kind, start }));
-        Some(Line { kind, start })
+        let line = Line { kind, index: index as u32, start };
+        self.operands.fixed_lines.extend((kind != Kind::Mixed).then_some(line));
+        self.known[first].push((key, line));
+        Some(line)
     }
 
     fn multiply_out(&mut self, factors: &[usize], shift: Cell<N>) -> usize {
         let tape = self.factors[factors[0]].axes[0].tape;
         append_line(&mut self.operands.fixed, (self.lengths[tape], shift[tape]), tape == N - 1, |line| {
             let Factor { axes, weights } = &self.factors[factors[0]];
+            if let ([_], Codes::Position) = (factors, &axes[0].codes) {
+                return line
+                    .iter_mut()
+                    .zip(&*weights.values)
+                    .for_each(|(value, &weight)| *value = F::narrow(weight));
+            }
             if factors.len() == 1 {
-                return axes[0].zip(0, line.iter_mut(), |value, code| *value = F::narrow(weights.values[code]));
+                return axes[0]
+                    .zip(0, line.iter_mut(), |value, code| *value = F::narrow(weights.values[code]));
             }
             // Multiplied in `f64`, so that the line is rounded once.
             let mut products = vec![1.0; line.len()];
@@ -206,12 +273,12 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
         })
     }
 
-    fn lookup(&mut self, factor: usize, shift: Cell<N>) -> Recipe {
+    fn lookup(&mut self, factor: usize, shift: Cell<N>) -> Lookup {
         let Factor { axes, weights } = &self.factors[factor];
         let is_same = |&other: &usize| Arc::ptr_eq(&self.factors[other].weights.values, &weights.values);
         let table = self.table_factors.iter().position(is_same).unwrap_or(self.table_factors.len());
         if table == self.table_factors.len() {
-            let len = weights.values.len().next_power_of_two().max(8);
+            let len = weights.values.len().next_multiple_of(8);
             let mut values = Vec::with_capacity(len);
             values.extend(weights.values.iter().map(|&weight| F::narrow(weight)));
             values.resize(len, F::zero());
@@ -227,7 +294,11 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
         };
         let codes = [N - 2, N - 1].map(|tape| codes_of(tape, axes.iter().find(|axis| axis.tape == tape)));
         let outer = axes.iter().filter(|axis| axis.tape + 2 < N);
-        Recipe::Lookup { table, codes, outer: outer.map(|axis| (axis.tape, codes_of(axis.tape, Some(axis)))).collect() }
+        Lookup {
+            table,
+            codes,
+            outer: outer.map(|axis| (axis.tape, codes_of(axis.tape, Some(axis)))).collect(),
+        }
     }
 }
 

@@ -4,9 +4,10 @@
 
 use std::ops::Range;
 
+use fearless_simd::Simd;
 use smallvec::SmallVec;
 
-use super::operands::{Line, OperandBuilder, Operands};
+use super::operands::{Cells, Line, OperandBuilder, Operands, Scratch};
 use super::real::Real;
 use crate::kernel::Wide;
 use crate::lattice::Cell;
@@ -14,12 +15,10 @@ use crate::trellis::{GATE_SHARE, Kind, Trellis};
 
 pub(super) struct Program<F> {
     pub nodes: Vec<Instruction>,
-    pub inputs: Vec<Input>,
-    /// Each input's weight, as a mantissa and an exponent without offset.
-    pub weights: Vec<[F; 2]>,
+    pub inputs: Vec<Input<F>>,
     pub operands: Operands<F>,
-    /// The recipes of computed lines, for nodes to take their ranges from.
-    pub needs: Vec<usize>,
+    /// The factors of all nodes, for them to take their ranges from.
+    pub factors: Vec<Line>,
     /// The nodes that are read equally far back share a pool of a ring's memory.
     pub pools: SmallVec<[Share; 4]>,
     pub pool_of_start: usize,
@@ -38,19 +37,22 @@ pub(super) struct Instruction {
     pub inputs: Range<usize>,
     /// Where the inputs end that do not come from the start.
     pub inner_end: usize,
-    pub factors: SmallVec<[Line; 3]>,
+    /// At most one of each kind, and the mixed one last.
+    pub factors: Range<usize>,
     /// Whether their product may be beyond the range of `F`, though none of them is.
     pub is_wide: bool,
     /// Factors that are mostly zero, and so worth testing first. The two may be the same.
     pub gate: Option<[Line; 2]>,
-    /// What must be computed for the inputs' tracks, and for those and the factors.
-    pub track_needs: Range<usize>,
-    pub needs: Range<usize>,
+    /// Whether any input has a track, and a mixed one.
+    pub is_tracked: bool,
+    pub has_mixed_track: bool,
     pub pool: usize,
 }
 
-pub(super) struct Input {
+pub(super) struct Input<F> {
     pub from: usize,
+    /// A mantissa, and an exponent without offset.
+    pub weight: [F; 2],
     pub track: Option<Line>,
     pub edge: usize,
 }
@@ -69,9 +71,12 @@ impl<F: Real> Program<F> {
     /// Also returns the distinct steps.
     pub fn new<const N: usize>(trellis: &Trellis<N>) -> (Self, Vec<Cell<N>>) {
         let (lengths, start) = (trellis.lattice.last(), trellis.nodes.len());
-        let mut builder = OperandBuilder::new(&trellis.factors, lengths, trellis.lattice.extent().slice_cells as usize);
-        let sides: Vec<Sides> = trellis.nodes.iter().map(|node| sides_of(&mut builder, &node.factors, lengths)).collect();
-        let is_possible = |node: usize| sides[node].iter().all(|side| side.1 > 0.0);
+        let mut builder =
+            OperandBuilder::new(&trellis.factors, lengths, trellis.lattice.extent().slice_cells as usize);
+        let sides: Vec<Sides> =
+            trellis.nodes.iter().map(|node| sides_of(&mut builder, &node.factors, lengths)).collect();
+        let is_reached = trellis.reached(|node| sides[node].iter().all(|side| side.1 > 0.0));
+        let is_possible = |node: usize| is_reached[node];
 
         let (reaches, mut pools) = (trellis.reaches(), SmallVec::<[Share; 4]>::new());
         let mut pool_of = |node: usize, is_stored: bool| {
@@ -82,19 +87,29 @@ impl<F: Real> Program<F> {
             pools[pool].nodes += usize::from(is_stored);
             pool
         };
-        let (mut steps, mut needs, mut nodes) = (Vec::new(), Vec::new(), Vec::with_capacity(start));
+        let (mut steps, mut factors, mut nodes) = (Vec::new(), Vec::new(), Vec::with_capacity(start));
         let mut inputs = Vec::with_capacity(trellis.edges.len());
         for (index, node) in trellis.nodes.iter().enumerate() {
-            let (first, first_need) = (inputs.len(), needs.len());
-            for edge in node.inputs.clone().filter(|&edge| is_possible(index) && trellis.edges[edge].from.is_none_or(is_possible)) {
-                let track = trellis.edges[edge].factor.and_then(|factor| builder.line(&[factor], builder.kind_of(factor), node.step));
-                track.into_iter().for_each(|track| builder.operands.list_needs(track, &mut needs));
-                inputs.push(Input { from: trellis.edges[edge].from.unwrap_or(start), track, edge });
+            let (first, first_factor) = (inputs.len(), factors.len());
+            for edge in node
+                .inputs
+                .clone()
+                .filter(|&edge| is_possible(index) && trellis.edges[edge].from.is_none_or(is_possible))
+            {
+                // A track of ones changes nothing.
+                let factor = trellis.edges[edge]
+                    .factor
+                    .filter(|&factor| !trellis.factors[factor].weights.is_all_ones());
+                let track =
+                    factor.and_then(|factor| builder.line(&[factor], builder.kind_of(factor), node.step));
+                let weight = <Wide>::new(trellis.edges[edge].weight, 0);
+                let weight = [F::narrow(weight.mantissa), F::from_high(weight.exponent as i32)];
+                inputs.push(Input { from: trellis.edges[edge].from.unwrap_or(start), weight, track, edge });
             }
             inputs[first..].sort_by_key(|input| input.from == start);
-            let track_needs = first_need..needs.len();
-            let computed = (inputs.len() > first).then(|| builder.line(&node.factors, Kind::Mixed, [0; N])).flatten();
-            computed.into_iter().for_each(|line| builder.operands.list_needs(line, &mut needs));
+            let mixed =
+                (inputs.len() > first).then(|| builder.line(&node.factors, Kind::Mixed, [0; N])).flatten();
+            factors.extend(sides[index].iter().map(|side| side.0).chain(mixed));
             if !steps.contains(&node.step) {
                 steps.push(node.step);
             }
@@ -104,20 +119,43 @@ impl<F: Real> Program<F> {
                 step: steps.iter().take_while(|&&step| step != node.step).count(),
                 inputs: first..inputs.len(),
                 inner_end: first + inputs[first..].partition_point(|input| input.from < start),
-                factors: sides[index].iter().map(|side| side.0).chain(computed).collect(),
+                factors: first_factor..factors.len(),
                 is_wide: greatest.max(-least) > F::REACH,
                 gate: gates.next().map(|one| [one, gates.next().unwrap_or(one)]),
-                track_needs,
-                needs: first_need..needs.len(),
+                is_tracked: inputs[first..].iter().any(|input| input.track.is_some()),
+                has_mixed_track: inputs[first..]
+                    .iter()
+                    .any(|input| input.track.is_some_and(|track| track.kind == Kind::Mixed)),
                 pool: pool_of(index, inputs.len() > first),
             });
         }
-        let weight = |input: &Input| {
-            let weight = <Wide>::new(trellis.edges[input.edge].weight, 0);
-            [F::narrow(weight.mantissa), F::from_high(weight.exponent as i32)]
-        };
-        let (weights, pool_of_start) = (inputs.iter().map(weight).collect(), pool_of(start, true));
-        (Self { nodes, inputs, weights, operands: builder.operands, needs, pools, pool_of_start }, steps)
+        if nodes.iter().any(|node| node.gate.is_some()) {
+            builder.operands.index_gates();
+        }
+        let pool_of_start = pool_of(start, true);
+        (Self { nodes, inputs, operands: builder.operands, factors, pools, pool_of_start }, steps)
+    }
+
+    pub fn most_inputs(&self) -> usize {
+        self.nodes.iter().map(|node| node.inputs.len()).max().unwrap_or(0)
+    }
+
+    /// Computes the mixed tracks of a node's inputs.
+    #[inline(always)]
+    pub fn prepare_tracks<S: Simd>(
+        &self,
+        simd: S,
+        node: &Instruction,
+        cells: Cells,
+        scratch: &mut Scratch<F>,
+    ) {
+        if node.has_mixed_track {
+            for input in &self.inputs[node.inputs.clone()] {
+                if let Some(track) = input.track {
+                    self.operands.prepare(simd, track, cells, scratch);
+                }
+            }
+        }
     }
 
     /// The pool of a node or of the start.
@@ -126,10 +164,17 @@ impl<F: Real> Program<F> {
     }
 }
 
-fn sides_of<F: Real, const N: usize>(builder: &mut OperandBuilder<F, N>, factors: &[usize], lengths: Cell<N>) -> Sides {
+fn sides_of<F: Real, const N: usize>(
+    builder: &mut OperandBuilder<F, N>,
+    factors: &[usize],
+    lengths: Cell<N>,
+) -> Sides {
     let side = |(kind, length): (Kind, usize)| {
         let line = builder.line(factors, kind, [0; N])?;
-        let open = builder.operands.whole(line)[..=length].iter().map(|&value| u32::from(value > F::zero())).sum::<u32>();
+        let open = builder.operands.whole(line)[..=length]
+            .iter()
+            .map(|&value| u32::from(value > F::zero()))
+            .sum::<u32>();
         Some((line, f64::from(open) / (length + 1) as f64))
     };
     [(Kind::Rising, lengths[N - 2]), (Kind::Falling, lengths[N - 1])].into_iter().filter_map(side).collect()

@@ -3,8 +3,6 @@
 //! An exponent is an `i32` kept in the high word of a float-sized slot, so that one array holds
 //! mantissas and exponents, and the same 32-bit instructions serve `f32` and `f64`.
 
-use std::ops::Range;
-
 use bytemuck::Pod;
 use fearless_simd::prelude::*;
 
@@ -133,24 +131,27 @@ pub(super) fn splat_high<F: Real, S: Simd>(simd: S, word: i32) -> S::i32s {
     splat(simd, F::from_high(word)).bitcast()
 }
 
-/// Zero in all lanes but `kept`, whatever they held.
+/// Sixteen words of ones between sixteen of zeros on each side.
+static MASKS: [i32; 48] = {
+    let (mut words, mut at) = ([0; 48], 16);
+    while at < 32 {
+        (words[at], at) = (-1, at + 1);
+    }
+    words
+};
+
+/// Zero in the first `lanes` lanes, which are not all, whatever they held.
 #[inline(always)]
-pub(super) fn keep_lanes<F: Real, S: Simd>(simd: S, vector: Vector<F, S>, kept: Range<usize>) -> Vector<F, S> {
-    const WORDS: [i32; 48] = {
-        let (mut words, mut at) = ([0; 48], 16);
-        while at < 32 {
-            (words[at], at) = (-1, at + 1);
-        }
-        words
-    };
-    let (words, mut bits) = (size_of::<F>() / 4, vector.bitcast::<S::i32s>());
-    if kept.start > 0 {
-        bits &= S::i32s::from_slice(simd, &WORDS[16 - kept.start * words..][..S::i32s::LEN]);
-    }
-    if kept.end < Vector::<F, S>::LEN {
-        bits &= S::i32s::from_slice(simd, &WORDS[32 - kept.end * words..][..S::i32s::LEN]);
-    }
-    bits.bitcast()
+pub(super) fn without_first<F: Real, S: Simd>(simd: S, vector: Vector<F, S>, lanes: usize) -> Vector<F, S> {
+    let start = 16 - lanes % Vector::<F, S>::LEN * (size_of::<F>() / 4);
+    (vector.bitcast::<S::i32s>() & S::i32s::from_slice(simd, &MASKS[start..][..S::i32s::LEN])).bitcast()
+}
+
+/// The same for the last lanes.
+#[inline(always)]
+pub(super) fn without_last<F: Real, S: Simd>(simd: S, vector: Vector<F, S>, lanes: usize) -> Vector<F, S> {
+    let end = 32 + lanes % Vector::<F, S>::LEN * (size_of::<F>() / 4);
+    (vector.bitcast::<S::i32s>() & S::i32s::from_slice(simd, &MASKS[end - S::i32s::LEN..end])).bitcast()
 }
 
 /// A vector of `mantissa * 2^exponent`.

@@ -3,11 +3,13 @@
 
 use fearless_simd::prelude::*;
 
-use super::operands::{Cells, STRIP, Scratch};
+use super::block::for_each_block;
+use super::forward::Gear;
+use super::operands::{Cells, STRIP};
 use super::program::Program;
-use super::real::{Real, Vector, keep_lanes, load, splat, store};
-use super::storage::{DEAD, Planes};
-use super::terms::{Source, Terms, for_each_block};
+use super::real::{Real, Vector, load, splat, store, without_last};
+use super::storage::Planes;
+use super::terms::{Inputs, Source, Terms};
 
 /// The most vectors in a block.
 pub(super) const BLOCK: usize = 4;
@@ -21,8 +23,9 @@ pub(crate) struct Ledger<F> {
     pub(super) totals: Vec<F>,
     /// The node's masses and, if there is room, [`STRIP`] further on each input's.
     pub(super) report: Vec<f64>,
-    /// For each of the node's inputs, whether it got more than negligible mass, and a block of shares.
+    /// For each of the node's inputs, whether it got more than negligible mass.
     pub(super) is_fed: Vec<bool>,
+    /// A block of shares for each term.
     pub(super) shares: Vec<F>,
 }
 
@@ -41,27 +44,27 @@ pub(crate) struct Split<'a, F> {
 
 impl<F: Real> Split<'_, F> {
     #[inline(always)]
-    pub(super) fn run<S: Simd>(&self, simd: S, ledger: &mut Ledger<F>, scratch: &mut Scratch<F>) {
-        let Self { program, source, cells, .. } = self;
+    pub(super) fn run<S: Simd>(&self, simd: S, ledger: &mut Ledger<F>, gear: &mut Gear<F>) {
+        let Self { program, planes, source, cells, .. } = self;
         let node = &program.nodes[self.node];
         let range = node.inputs_from(source.is_origin);
-        scratch.next_strip();
-        program.operands.prepare(simd, &program.needs[node.track_needs.clone()], *cells, scratch);
-        let terms = Terms {
-            simd,
-            inputs: &program.inputs[range.clone()],
-            weights: &program.weights[range.clone()],
-            places: &self.planes.places[source.row..],
-            source,
-            lines: &program.operands.lines(*cells, scratch),
-        };
-        let vectors = 0..cells.padded;
-        for_each_block!(at in vectors, Vector::<F, S>::LEN, [1 2 3] 4, self.block::<S, V>(&terms, range.start, ledger, at));
+        gear.scratch.next_strip();
+        program.prepare_tracks(simd, node, *cells, &mut gear.scratch);
+        let (list, lines) = (&program.inputs[range.clone()], &program.operands.lines(*cells, &gear.scratch));
+        let inputs = Inputs { list, factors: &[], places: &planes.places[source.row..], source, lines };
+        let terms = Terms::new::<true>(simd, &planes.data, inputs, 0..cells.padded, &mut gear.terms);
+        for_each_block!(at in cells.padded, Vector::<F, S>::LEN, [1 2 3] 4, self.block::<S, V>(&terms, range.start, ledger, at));
     }
 
     #[inline(always)]
-    fn block<S: Simd, const V: usize>(&self, terms: &Terms<F, S>, first_input: usize, ledger: &mut Ledger<F>, at: usize) {
-        let (simd, lanes, data) = (terms.simd, Vector::<F, S>::LEN, &self.planes.data[..]);
+    fn block<S: Simd, const V: usize>(
+        &self,
+        terms: &Terms<F, S>,
+        first_input: usize,
+        ledger: &mut Ledger<F>,
+        at: usize,
+    ) {
+        let (simd, lanes) = (terms.simd, Vector::<F, S>::LEN);
         let (zero, negligible) = (splat(simd, F::zero()), splat(simd, self.negligible));
         let is_followed = ledger.report.len() > STRIP;
 
@@ -70,8 +73,8 @@ impl<F: Real> Split<'_, F> {
         let report = &mut ledger.report[at..][..V * lanes];
         for (vector, mass) in masses.iter_mut().enumerate() {
             let found = load(simd, own, vector * lanes);
-            let len = self.source.valid.end - at - vector * lanes;
-            let taken = if vector == V - 1 { keep_lanes::<F, S>(simd, found, 0..len.min(lanes)) } else { found };
+            let beyond = (at + V * lanes).saturating_sub(self.source.valid.end);
+            let taken = if vector == V - 1 { without_last::<F, S>(simd, found, beyond) } else { found };
             store::<F, S>(found - taken, own, vector * lanes);
             *mass = taken.simd_lt(negligible).select(zero, taken);
             greatest = greatest.max(*mass);
@@ -81,10 +84,9 @@ impl<F: Real> Split<'_, F> {
             return;
         }
 
-        let (tops, mut sums) = (terms.tops::<V>(data, at), [zero; V]);
-        let inputs = terms.inputs.iter().zip(terms.weights);
-        for (input, kept) in inputs.zip(ledger.shares.chunks_exact_mut(BLOCK * lanes)) {
-            let Some(shares) = terms.shares::<V>(data, input, &tops, at) else { continue };
+        let (tops, mut sums) = (terms.tops::<V, true>(at), [zero; V]);
+        for (term, kept) in (0..terms.list().len()).zip(ledger.shares.chunks_exact_mut(BLOCK * lanes)) {
+            let shares = terms.shares::<V>(term, &tops, at);
             for vector in 0..V {
                 sums[vector] += shares[vector];
                 store::<F, S>(shares[vector], kept, vector * lanes);
@@ -94,16 +96,16 @@ impl<F: Real> Split<'_, F> {
         for vector in 0..V {
             masses[vector] = masses[vector] / sums[vector].max(splat(simd, F::one()));
         }
-        for (index, (input, shares)) in terms.inputs.iter().zip(ledger.shares.chunks_exact(BLOCK * lanes)).enumerate() {
-            if terms.places[input.from] == DEAD {
-                continue;
-            }
-            let (mut parts, mut total) = ([zero; V], zero);
+        for (term, shares) in terms.list().iter().zip(ledger.shares.chunks_exact(BLOCK * lanes)) {
+            let (index, mut parts, mut total) = (term.index, [zero; V], zero);
             for vector in 0..V {
                 parts[vector] = masses[vector] * load(simd, shares, vector * lanes);
                 total += parts[vector];
                 if is_followed {
-                    widen::<F, S>(parts[vector], &mut ledger.report[(1 + index) * STRIP + at + vector * lanes..]);
+                    widen::<F, S>(
+                        parts[vector],
+                        &mut ledger.report[(1 + index) * STRIP + at + vector * lanes..],
+                    );
                 }
             }
             if !total.simd_ge(negligible).any_true() {
@@ -112,8 +114,10 @@ impl<F: Real> Split<'_, F> {
             ledger.is_fed[index] = true;
             let sum = (first_input + index) * lanes;
             store::<F, S>(load(simd, &ledger.totals, sum) + total, &mut ledger.totals, sum);
+            let input = &self.program.inputs[first_input + index];
             if input.from < self.program.nodes.len() {
-                let targets = &mut ledger.masses[self.targets + input.from * self.source.stride + at..][..V * lanes];
+                let targets =
+                    &mut ledger.masses[self.targets + input.from * self.source.stride + at..][..V * lanes];
                 for (vector, part) in parts.into_iter().enumerate() {
                     store::<F, S>(load(simd, targets, vector * lanes) + part, targets, vector * lanes);
                 }

@@ -1,7 +1,7 @@
 //! How slices lie in memory.
 //!
 //! A slice has a plane for each node that is above zero somewhere on it. A plane holds the slice's
-//! runs, each padded to whole vectors, and then their exponents unless the values are plain.
+//! runs, each padded to whole vectors, and then their exponents.
 //! Whatever a vector reads beyond a run is masked, so memory is never cleared.
 
 use std::ops::Range;
@@ -99,16 +99,10 @@ pub(crate) struct Planes<F> {
     /// A row for each slice, with the start of each node's plane.
     pub(super) places: Vec<usize>,
     /// One for all nodes, or in a ring one for each pool of the program.
-    pub(super) pools: SmallVec<[Pool; 4]>,
+    pub(super) pools: Vec<Pool>,
 }
 
 impl<F: Real> Planes<F> {
-    #[inline(always)]
-    pub(super) fn pool(&mut self, pool: usize) -> &mut Pool {
-        let last = self.pools.len() - 1;
-        &mut self.pools[pool.min(last)]
-    }
-
     fn set_pools(&mut self, sizes: impl Iterator<Item = usize> + Clone) {
         let len = sizes.clone().sum::<usize>() + 3 * MARGIN;
         if self.data.len() < len {
@@ -133,8 +127,6 @@ pub(crate) struct Table<F, const N: usize> {
     /// The slices that have been laid out.
     pub(super) slices: Range<usize>,
     pub(super) planes: Planes<F>,
-    /// The arrays in a plane: one for plain values, two with exponents.
-    pub(super) parts: usize,
     layouts: Vec<Layout<N>>,
     /// Turns a slice's distance from the first into its row.
     row_mask: usize,
@@ -143,9 +135,28 @@ pub(crate) struct Table<F, const N: usize> {
 }
 
 impl<F: Real, const N: usize> Table<F, N> {
-    pub(super) fn empty(nodes: usize, parts: usize) -> Self {
+    pub(super) fn empty(nodes: usize) -> Self {
         let (planes, layouts) = Default::default();
-        Self { corner: [0; N], slices: 0..0, planes, parts, layouts, row_mask: usize::MAX, columns: nodes + 1 }
+        Self { corner: [0; N], slices: 0..0, planes, layouts, row_mask: usize::MAX, columns: nodes + 1 }
+    }
+
+    /// A table with just the planes for which `has_plane` holds, given the slice and the node.
+    pub(super) fn with_planes(
+        (first, corner): (usize, Cell<N>),
+        layouts: Vec<Layout<N>>,
+        nodes: usize,
+        mut has_plane: impl FnMut(usize, usize) -> bool,
+    ) -> Self {
+        let (mut places, mut end) = (vec![DEAD; layouts.len() * (nodes + 1)], 0);
+        for ((slice, layout), row) in (first..).zip(&layouts).zip(places.chunks_exact_mut(nodes + 1)) {
+            for (_, place) in
+                row.iter_mut().enumerate().filter(|(node, _)| layout.stride > 0 && has_plane(slice, *node))
+            {
+                (*place, end) = (end, end + 2 * layout.stride);
+            }
+        }
+        let planes = Planes { data: bytemuck::zeroed_vec(end), places, pools: Vec::new() };
+        Self { corner, slices: first..first + layouts.len(), planes, layouts, ..Self::empty(nodes) }
     }
 
     /// Becomes a table of these slices without any plane, with room for `planes(slice)` in each.
@@ -159,18 +170,24 @@ impl<F: Real, const N: usize> Table<F, N> {
         self.layouts.extend(layouts);
         (self.corner, self.slices, self.row_mask) = (corner, first..first + self.layouts.len(), usize::MAX);
         self.clear_places(self.layouts.len());
-        let cells: usize = (first..).zip(&self.layouts).map(|(slice, layout)| planes(slice) * layout.stride).sum();
-        self.planes.set_pools([self.parts * cells].into_iter());
+        let cells: usize =
+            (first..).zip(&self.layouts).map(|(slice, layout)| planes(slice) * layout.stride).sum();
+        self.planes.set_pools([2 * cells].into_iter());
     }
 
     /// Becomes an empty ring for steps across `depth` slices of up to `stride` padded cells.
-    pub(super) fn reset_as_ring(&mut self, (first, corner): (usize, Cell<N>), program: &Program<F>, (depth, stride): (usize, usize)) {
+    pub(super) fn reset_as_ring(
+        &mut self,
+        (first, corner): (usize, Cell<N>),
+        program: &Program<F>,
+        (depth, stride): (usize, usize),
+    ) {
         let rows = (depth + 1).next_power_of_two();
         self.layouts.clear();
         (self.corner, self.slices, self.row_mask) = (corner, first..first, rows - 1);
         self.clear_places(rows);
         // One more plane covers what is lost where a pool starts over.
-        let size = self.parts * stride;
+        let size = 2 * stride;
         self.planes.set_pools(program.pools.iter().map(|pool| ((pool.reach + 1) * pool.nodes + 1) * size));
     }
 
@@ -204,18 +221,25 @@ impl<F: Real, const N: usize> Table<F, N> {
     #[inline(always)]
     pub(super) fn plane(&self, slice: usize, node: usize) -> Option<&[F]> {
         let (place, stride) = (self.planes.places[self.row(slice) + node], self.layout(slice).stride);
-        (place != DEAD && stride > 0).then(|| &self.planes.data[place..][..self.parts * stride])
+        (place != DEAD && stride > 0).then(|| &self.planes.data[place..][..2 * stride])
     }
 
-    /// A node's plane, and whether it is new and so holds anything.
     #[inline(always)]
-    pub(super) fn plane_mut(&mut self, slice: usize, node: usize, pool: usize) -> (&mut [F], bool) {
-        let (column, size) = (self.row(slice) + node, self.parts * self.layout(slice).stride);
-        let is_new = self.planes.places[column] == DEAD;
-        if is_new {
-            self.planes.places[column] = self.planes.pool(pool).take(size);
+    pub(super) fn plane_mut(&mut self, slice: usize, node: usize) -> Option<&mut [F]> {
+        let (place, stride) = (self.planes.places[self.row(slice) + node], self.layout(slice).stride);
+        (place != DEAD).then(|| &mut self.planes.data[place..][..2 * stride])
+    }
+
+    /// A node's plane, which is zero if it is new.
+    pub(super) fn claim(&mut self, slice: usize, node: usize, pool: usize) -> &mut [F] {
+        let (column, size) = (self.row(slice) + node, 2 * self.layout(slice).stride);
+        let Planes { data, places, pools } = &mut self.planes;
+        if places[column] == DEAD {
+            let pool = pool.min(pools.len() - 1);
+            places[column] = pools[pool].take(size);
+            data[places[column]..][..size].fill(F::zero());
         }
-        (&mut self.planes.data[self.planes.places[column]..][..size], is_new)
+        &mut data[places[column]..][..size]
     }
 
     /// A value with its exponent; nothing if the cell is not held.
@@ -225,19 +249,19 @@ impl<F: Real, const N: usize> Table<F, N> {
         let layout = self.layout(slice);
         let (run, offset) = layout.shape.locate(cell)?;
         let at = layout.start(run) + offset;
-        Some(self.plane(slice, node).map_or(Wide::ZERO, |plane| from_slots(plane[at], plane[layout.stride + at])))
+        Some(
+            self.plane(slice, node)
+                .map_or(Wide::ZERO, |plane| from_slots(plane[at], plane[layout.stride + at])),
+        )
     }
 
-    /// Takes over the values of one slice's cells that `other` holds too. Both have exponents.
+    /// Takes over the values of one slice's cells that `other` holds too.
     pub(super) fn import(&mut self, other: &Self, slice: usize, program: &Program<F>) {
         let overlaps: SmallVec<[_; 1]> = self.layout(slice).overlaps(other.layout(slice)).collect();
         let (stride, other_stride) = (self.layout(slice).stride, other.layout(slice).stride);
         for node in (0..self.columns).filter(|_| !overlaps.is_empty()) {
             let Some(theirs) = other.plane(slice, node) else { continue };
-            let (mine, is_new) = self.plane_mut(slice, node, program.pool_of(node));
-            if is_new {
-                mine.fill(F::zero());
-            }
+            let mine = self.claim(slice, node, program.pool_of(node));
             for &(at, from, len) in &overlaps {
                 mine[at..][..len].copy_from_slice(&theirs[from..][..len]);
                 mine[stride + at..][..len].copy_from_slice(&theirs[other_stride + from..][..len]);

@@ -6,18 +6,17 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 
 use super::dispatch::Loops;
-use super::forward::{Forward, Route, Strip};
-use super::monitor::Monitor;
-use super::operands::{STRIP, Scratch};
+use super::forward::{Forward, Gear, Route, Strip};
+use super::operands::STRIP;
 use super::program::Program;
 use super::real::{Real, Vector, to_slots};
 use super::storage::{Layout, Table, padded, within};
-use super::terms::Source;
+use super::terms::{Source, Term};
 use crate::kernel::Wide;
 use crate::lattice::{Cell, along};
-use crate::trellis::Trellis;
+use crate::trellis::{Kind, Trellis};
 
-/// The strips of one route. Plain values are checked after each, so little is wasted when they fail.
+/// The strips of one route.
 const ROUTE: usize = 16;
 
 /// All that sweeps of one trellis share.
@@ -29,17 +28,8 @@ pub(super) struct Sweeper<'a, F, const N: usize> {
     pub level: Level,
     pub lanes: usize,
     /// Whether the best path counts, and not the sum of all.
-    is_best: bool,
+    pub is_best: bool,
 }
-
-/// What one thread reuses from sweep to sweep.
-pub(super) struct Gear<F> {
-    pub scratch: Scratch<F>,
-    route: Route,
-}
-
-/// Scaled weights for plain floats, and the exponent of the least value that is safe with them.
-pub(super) type Plain<'a, F> = (&'a [[F; 2]], i32);
 
 pub(super) fn lanes<F: Real>(level: Level) -> usize {
     fn of<F: Real, S: Simd>(_: S) -> usize {
@@ -55,7 +45,10 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
     }
 
     pub fn gear(&self) -> Gear<F> {
-        Gear { scratch: self.program.operands.scratch(), route: Route::default() }
+        Gear {
+            scratch: self.program.operands.scratch(),
+            terms: vec![Term::default(); self.program.most_inputs() + Kind::ALL.len()],
+        }
     }
 
     #[inline(always)]
@@ -83,11 +76,8 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
         self.seed_of(slices).for_each(|slice| ring.push(self.layout(slice, corner)));
     }
 
-    /// Computes slices, with exponents unless they are `plain`. Returns whether all stayed in range.
-    pub fn run(&self, table: &mut Table<F, N>, slices: Range<usize>, plain: Option<Plain<F>>, gear: &mut Gear<F>) -> bool {
-        let (run, mut monitor) = (F::forward(plain.is_none(), self.is_best), Monitor::new());
-        let weights = plain.map_or(&self.program.weights[..], |plain| plain.0);
-        let Gear { scratch, route } = gear;
+    /// Computes slices, with exponents.
+    pub fn run(&self, table: &mut Table<F, N>, slices: Range<usize>, (gear, route): &mut (Gear<F>, Route)) {
         for slice in slices.clone() {
             if slice == table.slices.end {
                 table.push(self.layout(slice, table.corner));
@@ -97,21 +87,23 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
             }
             self.extend_route(table, slice, route);
             if route.strips.len() >= ROUTE || (slice + 1 == slices.end && !route.strips.is_empty()) {
-                run(self.level, &Forward { program: &self.program, weights, route }, &mut table.planes, scratch, &mut monitor);
+                F::forward(
+                    self.level,
+                    self.is_best,
+                    &Forward { program: &self.program, route },
+                    &mut table.planes,
+                    gear,
+                );
                 route.strips.clear();
                 route.sources.clear();
                 route.outer.clear();
-                if plain.is_some_and(|(_, floor)| !monitor.stayed_above::<F>(floor)) {
-                    return false;
-                }
             }
         }
-        true
     }
 
     fn place_start(&self, table: &mut Table<F, N>) {
         let (stride, one) = (table.layout(0).stride, to_slots::<F>(Wide::ONE));
-        let (plane, _) = table.plane_mut(0, self.program.nodes.len(), self.program.pool_of_start);
+        let plane = table.claim(0, self.program.nodes.len(), self.program.pool_of_start);
         plane.chunks_mut(stride).zip(one).for_each(|(part, value)| part[0] = value);
     }
 
@@ -123,10 +115,17 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
             while done < run.len {
                 let (first, len) = (along(run.first, done), STRIP.min(run.len - done));
                 let offset = layout.start(index) + done;
-                route.strips.push(Strip { row, offset, stride: layout.stride, len, starts: self.starts(first) });
+                route.strips.push(Strip {
+                    row,
+                    offset,
+                    stride: layout.stride,
+                    len,
+                    starts: self.starts(first),
+                });
                 route.outer.extend_from_slice(&first[..N - 2]);
                 route.sources.extend(self.steps.iter().map(|&step| {
-                    locate_source(table, (slice, first, len), step).map_or_else(Source::default, |found| found.0)
+                    locate_source(table, (slice, first, len), step)
+                        .map_or_else(Source::default, |found| found.0)
                 }));
                 done += len;
             }
@@ -149,7 +148,8 @@ pub(super) fn locate_source<F: Real, const N: usize>(
 ) -> Option<(Source, usize)> {
     let slice = slice.checked_sub(step.iter().sum())?;
     let layout = table.layout(slice);
-    let (run, offset) = layout.shape.align(std::array::from_fn(|tape| first[tape].wrapping_sub(step[tape])))?;
+    let (run, offset) =
+        layout.shape.align(std::array::from_fn(|tape| first[tape].wrapping_sub(step[tape])))?;
     let source = Source {
         row: table.row(slice),
         offset: layout.start(run).wrapping_add_signed(offset),

@@ -2,12 +2,19 @@
 //!
 //! With `EXACT`, each value has its own exponent. The loops run over the inputs outside and over
 //! the vectors inside, so the block stays in registers and each weight is fetched once for it.
+//!
+//! Bounds are checked once for a stretch of cells, and the loops read through pointers.
+//! docs/benchmarks.md has what checked slices cost.
+#![allow(unsafe_code)]
+
+use std::cell::Cell;
+use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
 use super::operands::{Line, Lines};
 use super::program::Input;
-use super::real::{Numbers, Real, Vector, load, splat};
+use super::real::{Numbers, Real, Vector, load, splat, store};
 use super::storage::DEAD;
 
 /// Where a step leads from, for one strip.
@@ -19,121 +26,241 @@ pub(crate) struct Source {
     pub(super) offset: usize,
     pub(super) stride: usize,
     /// The cells of the strip that come from a cell of the slice.
-    pub(super) valid: std::ops::Range<usize>,
+    pub(super) valid: Range<usize>,
     pub(super) is_origin: bool,
 }
 
-/// The inputs of one node on one strip.
-#[derive(Clone, Copy)]
-pub(super) struct Terms<'a, F, S> {
-    pub simd: S,
-    pub inputs: &'a [Input],
-    pub weights: &'a [[F; 2]],
-    /// The places of the source's planes, by node.
-    pub places: &'a [usize],
-    pub source: &'a Source,
-    pub lines: &'a Lines<'a, F>,
+/// An input that is not zero, or a factor.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Term<F> {
+    /// Where its values are, for the first cell of the stretch.
+    start: usize,
+    /// The address of its track or factor for that cell, or zero.
+    line: usize,
+    weight: [F; 2],
+    /// Which of the node's inputs it is.
+    pub(super) index: usize,
 }
 
-/// One input on one block.
-pub(super) struct Term<'a, F: Real, S: Simd> {
-    mantissas: &'a [F],
-    exponents: &'a [F],
-    weight: Numbers<F, S>,
-}
-
-impl<F: Real, S: Simd> Term<'_, F, S> {
-    /// The values of one vector, times the `track`, and their weights with the exponents of both.
-    #[inline(always)]
-    fn get<const EXACT: bool>(&self, simd: S, track: Option<&[F]>, vector: usize) -> (Vector<F, S>, Numbers<F, S>) {
-        let at = vector * Vector::<F, S>::LEN;
-        let mut value = Numbers::<F, S> {
-            mantissa: load(simd, self.mantissas, at),
-            exponent: load(simd, self.exponents, at).bitcast(),
-        };
-        if let Some(track) = track {
-            value.mantissa *= load(simd, track, at);
-            if EXACT {
-                value = value.normalized(simd);
-            }
-        }
-        (value.mantissa, Numbers { mantissa: self.weight.mantissa, exponent: self.weight.exponent + value.exponent })
+impl<F: Real> Term<F> {
+    pub(super) fn weighing(weight: F) -> Self {
+        Self { weight: [weight, F::zero()], ..Self::default() }
     }
 }
 
-/// Runs `$body` for each vector of a term, with `$value` and `$weight` bound. It is expanded with a
-/// track and without, so that the choice is made once for the block.
+/// A node's inputs and factors, and where they come from.
+pub(super) struct Inputs<'a, 'b, F> {
+    pub list: &'b [Input<F>],
+    pub factors: &'b [Line],
+    /// The places of the source's planes, by node.
+    pub places: &'b [usize],
+    pub source: &'b Source,
+    pub lines: &'b Lines<'a, F>,
+}
+
+/// A place in a plain tile: a constant offset from one of the bases that move from slice to slice.
+#[derive(Clone, Copy)]
+pub(super) struct Address {
+    pub base: usize,
+    pub offset: usize,
+}
+
+impl Address {
+    #[inline(always)]
+    pub fn given(self, bases: &[usize]) -> usize {
+        bases[self.base].wrapping_add(self.offset)
+    }
+}
+
+/// Where a term of a plain tile is.
+pub(super) struct Aim {
+    pub values: Address,
+    pub line: Option<Address>,
+}
+
+/// The terms and factors of one node on a stretch of cells. For each, `len` floats are readable at
+/// its line if it has one, at `data + start`, and `exponents` further on.
+pub(super) struct Terms<'a, F, S> {
+    pub simd: S,
+    list: &'a [Term<F>],
+    factors: &'a [Term<F>],
+    data: *const F,
+    exponents: usize,
+    len: usize,
+}
+
+/// Runs `$body` for each vector of a block of a term, with `$value` and `$weight` bound. It is
+/// expanded with a track and without, so that the choice is made once for the block.
 macro_rules! for_each_vector {
-    ($terms:ident, $term:ident, $track:expr, $at:ident, $exact:expr, |$vector:ident, $value:pat_param, $weight:ident| $body:expr) => {
-        match $track {
-            None => {
-                for $vector in 0..V {
-                    let ($value, $weight) = $term.get::<{ $exact }>($terms.simd, None, $vector);
-                    $body;
-                }
+    ($terms:ident, $term:ident, $at:ident, $exact:expr, $tracked:expr, |$vector:ident, $value:pat_param, $weight:ident| $body:expr) => {
+        if !$tracked || $term.line == 0 {
+            for $vector in 0..V {
+                // SAFETY: the term is one of the list, and the caller has checked the block.
+                let ($value, $weight) = unsafe { $terms.get::<{ $exact }, false>($term, $at, $vector) };
+                $body;
             }
-            Some(track) => {
-                let track = $terms.line::<V>(track, $at);
-                for $vector in 0..V {
-                    let ($value, $weight) = $term.get::<{ $exact }>($terms.simd, Some(track), $vector);
-                    $body;
-                }
+        } else {
+            for $vector in 0..V {
+                // SAFETY: as above, and the term has a track.
+                let ($value, $weight) = unsafe { $terms.get::<{ $exact }, true>($term, $at, $vector) };
+                $body;
             }
         }
     };
 }
 
 impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
+    /// For the `cells` of a strip with exponents. `room` must have a term for each input and factor.
     #[inline(always)]
-    pub fn line<const V: usize>(&self, line: Line, at: usize) -> &'a [F] {
-        self.lines.get(line, at, V * Vector::<F, S>::LEN)
-    }
-
-    /// Nothing if the input is zero.
-    #[inline(always)]
-    fn term<'b, const V: usize, const EXACT: bool>(
-        &self,
-        data: &'b [F],
-        (input, weight): (&Input, &[F; 2]),
-        at: usize,
-    ) -> Option<Term<'b, F, S>> {
-        let (place, len) = (self.places[input.from], V * Vector::<F, S>::LEN);
-        if place == DEAD {
-            return None;
+    pub fn new<const TRACKED: bool>(
+        simd: S,
+        data: &'a [impl Slot<F>],
+        inputs: Inputs<'a, '_, F>,
+        cells: Range<usize>,
+        room: &'a mut [Term<F>],
+    ) -> Self {
+        let (len, exponents) = (cells.end - cells.start, inputs.source.stride);
+        assert!(exponents <= data.len() && len <= data.len() - exponents, "a strip is longer than its table");
+        // Only dead planes start beyond this. Holding all to it needs no branch.
+        let (last_start, offset) =
+            (data.len() - exponents - len, inputs.source.offset.wrapping_add(cells.start));
+        let address = |line: Line| inputs.lines.get(line, cells.start, len).as_ptr().expose_provenance();
+        let (factors, room) = room.split_at_mut(inputs.factors.len());
+        for (term, &factor) in factors.iter_mut().zip(inputs.factors) {
+            term.line = address(factor);
         }
-        let start = place.wrapping_add(self.source.offset.wrapping_add(at));
-        let mantissas = window(data, start, len);
-        let exponents = if EXACT { window(data, start.wrapping_add(self.source.stride), len) } else { mantissas };
-        let weight = Numbers { mantissa: splat(self.simd, weight[0]), exponent: splat(self.simd, weight[1]).bitcast() };
-        Some(Term { mantissas, exponents, weight })
+        let mut count = 0;
+        for (index, input) in inputs.list.iter().enumerate() {
+            let place = inputs.places[input.from];
+            debug_assert!(place == DEAD || place.wrapping_add(offset) <= last_start);
+            let line = if TRACKED { input.track.map_or(0, address) } else { 0 };
+            room[count] =
+                Term { start: place.wrapping_add(offset).min(last_start), line, weight: input.weight, index };
+            count += usize::from(place != DEAD);
+        }
+        Self { simd, list: &room[..count], factors, data: data.as_ptr().cast(), exponents, len }
     }
 
-    /// The greatest exponents among the inputs.
+    /// The terms and factors of all nodes of a plain tile, for `len` cells. They keep their weights.
     #[inline(always)]
-    pub fn tops<const V: usize>(&self, data: &[F], at: usize) -> [S::i32s; V] {
+    pub fn aimed(
+        simd: S,
+        arena: &'a [Cell<F>],
+        (aims, bases): (&[Aim], &[usize]),
+        len: usize,
+        all: &'a mut [Term<F>],
+    ) -> Self {
+        assert!(len <= arena.len() && aims.len() == all.len(), "a strip is longer than its tile");
+        let (last_start, first) = (arena.len() - len, arena.as_ptr().expose_provenance());
+        for (term, aim) in all.iter_mut().zip(aims) {
+            debug_assert!(
+                aim.line.iter().chain([&aim.values]).all(|address| address.given(bases) <= last_start)
+            );
+            term.start = aim.values.given(bases).min(last_start);
+            term.line = aim.line.map_or(0, |line| first + line.given(bases).min(last_start) * size_of::<F>());
+        }
+        Self { simd, list: all, factors: &[], data: arena.as_ptr().cast(), exponents: 0, len }
+    }
+
+    /// Those of one node, whose factors follow its terms.
+    #[inline(always)]
+    pub fn part(&self, terms: Range<usize>, factors_end: usize) -> Self {
+        Self { list: &self.list[terms.clone()], factors: &self.list[terms.end..factors_end], ..*self }
+    }
+
+    #[inline(always)]
+    pub fn list(&self) -> &'a [Term<F>] {
+        self.list
+    }
+
+    #[inline(always)]
+    pub fn factor_count(&self) -> usize {
+        self.factors.len()
+    }
+
+    /// Multiplies a block by one of the factors.
+    #[inline(always)]
+    pub fn multiply<const V: usize>(&self, values: &mut [Vector<F, S>; V], factor: usize, at: usize) {
+        self.check::<V>(at);
+        let line = self.factors[factor].line;
+        assert!(line != 0, "a factor has a line");
+        for (vector, value) in values.iter_mut().enumerate() {
+            // SAFETY: the invariant of `Terms` and the checks above; the address was exposed.
+            *value *= unsafe {
+                read(
+                    self.simd,
+                    std::ptr::with_exposed_provenance::<F>(line).add(at).add(vector * Vector::<F, S>::LEN),
+                )
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn check<const V: usize>(&self, at: usize) {
+        assert!(
+            at < self.len && V * Vector::<F, S>::LEN <= self.len - at,
+            "a block lies outside its stretch"
+        );
+    }
+
+    /// A vector of a term's values, times its track, and their weights with the exponents of both.
+    ///
+    /// # Safety
+    /// The term must be of the list, with a track if `TRACKED`, and the vector within `len`.
+    #[inline(always)]
+    unsafe fn get<const EXACT: bool, const TRACKED: bool>(
+        &self,
+        term: &Term<F>,
+        at: usize,
+        vector: usize,
+    ) -> (Vector<F, S>, Numbers<F, S>) {
+        let (simd, further) = (self.simd, vector * Vector::<F, S>::LEN);
+        // SAFETY: the caller's promise and the invariant of `Terms`.
+        let mut value = unsafe {
+            let mantissas = self.data.add(at).add(term.start);
+            Numbers::<F, S> {
+                mantissa: read(simd, mantissas.add(further)),
+                exponent: read(simd, self.data.add(at + self.exponents).add(term.start).add(further))
+                    .bitcast(),
+            }
+        };
+        if TRACKED {
+            // SAFETY: as above; the address was exposed.
+            value.mantissa *=
+                unsafe { read(simd, std::ptr::with_exposed_provenance::<F>(term.line).add(at).add(further)) };
+            if EXACT {
+                value = value.normalized(simd);
+            }
+        }
+        let exponent = splat(simd, term.weight[1]).bitcast::<S::i32s>() + value.exponent;
+        (value.mantissa, Numbers { mantissa: splat(simd, term.weight[0]), exponent })
+    }
+
+    /// The greatest exponents among the terms.
+    #[inline(always)]
+    pub fn tops<const V: usize, const TRACKED: bool>(&self, at: usize) -> [S::i32s; V] {
+        self.check::<V>(at);
         let mut tops = [S::i32s::splat(self.simd, 0); V];
-        for input in self.inputs.iter().zip(self.weights) {
-            let Some(term) = self.term::<V, true>(data, input, at) else { continue };
-            for_each_vector!(self, term, input.0.track, at, true, |vector, _, weight| {
-                tops[vector] = tops[vector].max(weight.exponent)
-            });
+        for term in self.list {
+            for_each_vector!(self, term, at, true, TRACKED, |vector, _, weight| tops[vector] =
+                tops[vector].max(weight.exponent));
         }
         tops
     }
 
-    /// The sums of the inputs, or with `BEST` the greatest of them, in units of `2^tops`.
+    /// The sums of the terms, or with `BEST` the greatest of them, in units of `2^tops`.
     #[inline(always)]
-    pub fn sums<const V: usize, const EXACT: bool, const BEST: bool>(
+    pub fn sums<const V: usize, const EXACT: bool, const BEST: bool, const TRACKED: bool>(
         &self,
-        data: &[F],
         tops: &[S::i32s; V],
         at: usize,
     ) -> [Vector<F, S>; V] {
+        self.check::<V>(at);
         let mut sums = [splat(self.simd, F::zero()); V];
-        for input in self.inputs.iter().zip(self.weights) {
-            let Some(term) = self.term::<V, EXACT>(data, input, at) else { continue };
-            for_each_vector!(self, term, input.0.track, at, EXACT, |vector, value, weight| {
-                let weight = if EXACT { weight.in_units_of(self.simd, tops[vector]) } else { weight.mantissa };
+        for term in self.list {
+            for_each_vector!(self, term, at, EXACT, TRACKED, |vector, value, weight| {
+                let weight =
+                    if EXACT { weight.in_units_of(self.simd, tops[vector]) } else { weight.mantissa };
                 sums[vector] =
                     if BEST { sums[vector].max(value * weight) } else { value.mul_add(weight, sums[vector]) }
             });
@@ -141,47 +268,44 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         sums
     }
 
-    /// What one input adds to the sums; nothing if it is zero. Vanishing shares are zero.
+    /// What one term of the list adds to the sums. Vanishing shares are zero.
     #[inline(always)]
-    pub fn shares<const V: usize>(
-        &self,
-        data: &[F],
-        input: (&Input, &[F; 2]),
-        tops: &[S::i32s; V],
-        at: usize,
-    ) -> Option<[Vector<F, S>; V]> {
-        let (term, mut shares) = (self.term::<V, true>(data, input, at)?, [splat(self.simd, F::zero()); V]);
-        for_each_vector!(self, term, input.0.track, at, true, |vector, value, weight| {
+    pub fn shares<const V: usize>(&self, term: usize, tops: &[S::i32s; V], at: usize) -> [Vector<F, S>; V] {
+        self.check::<V>(at);
+        let (term, mut shares) = (&self.list[term], [splat(self.simd, F::zero()); V]);
+        for_each_vector!(self, term, at, true, true, |vector, value, weight| {
             shares[vector] = value * weight.flushed_in_units_of(self.simd, tops[vector])
         });
-        Some(shares)
+        shares
     }
 }
 
-/// `data[start..start + len]`, written so that the check is one comparison inside a loop.
+/// # Safety
+/// A whole vector must be readable at `values`.
 #[inline(always)]
-pub(super) fn window<F>(data: &[F], start: usize, len: usize) -> &[F] {
-    assert!(len <= data.len() && start <= data.len() - len, "a block lies outside its table");
-    &data[start..][..len]
+unsafe fn read<F: Real, S: Simd>(simd: S, values: *const F) -> Vector<F, S> {
+    // SAFETY: the caller's promise; the slice is gone before anything is written.
+    load(simd, unsafe { std::slice::from_raw_parts(values, Vector::<F, S>::LEN) }, 0)
 }
 
-/// Calls `$block` with `$at` at the start of each block of `$cells`, which are whole vectors, and
-/// the constant `V` set to its vectors: the last of the listed counts, or what is left.
-macro_rules! for_each_block {
-    ($at:ident in $cells:expr, $lanes:expr, [$($count:literal)+] $most:literal, $block:expr) => {{
-        let (mut $at, end) = ($cells.start, $cells.end);
-        while $at + $most * $lanes <= end {
-            const V: usize = $most;
-            $block;
-            $at += $most * $lanes;
-        }
-        match (end - $at) / $lanes {
-            $($count => {
-                const V: usize = $count;
-                $block;
-            })+
-            _ => {}
-        }
-    }};
+/// Stores a vector in a table that terms are being read from.
+#[inline(always)]
+pub(super) fn put<F: Real, S: Simd>(vector: Vector<F, S>, cells: &[Cell<F>], at: usize) {
+    let cells = &cells[at..at + Vector::<F, S>::LEN];
+    // SAFETY: cells may be written through a shared reference, and nothing else runs meanwhile.
+    store::<F, S>(
+        vector,
+        unsafe { std::slice::from_raw_parts_mut(cells.as_ptr().cast_mut().cast(), cells.len()) },
+        0,
+    );
 }
-pub(super) use for_each_block;
+
+/// A float of a table, which may be written meanwhile if it is a cell.
+///
+/// # Safety
+/// It must have the layout of `F`.
+pub(super) unsafe trait Slot<F> {}
+// SAFETY: it is `F`.
+unsafe impl<F: Real> Slot<F> for F {}
+// SAFETY: `Cell` is transparent.
+unsafe impl<F: Real> Slot<F> for Cell<F> {}

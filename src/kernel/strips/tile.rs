@@ -1,17 +1,20 @@
 //! Tiles: a piece of a later front, computed from the cone of cells that can reach it.
 //!
 //! Tiles overlap a little and do not depend on each other, so they stay in the cache and threads
-//! can share them out. A tile is tried in plain floats, and redone with exponents if it leaves
-//! their range.
+//! can share them out. A tile is tried in plain floats, then in plain `f64`, and is computed with
+//! exponents if it leaves the range of both.
 
 use std::ops::Range;
 
 use fearless_simd::dispatch;
 
-use super::dispatch::Loops;
-use super::scale::Scaler;
+use super::dispatch::{Loops, RunPlain};
+use super::forward::{Gear, Route};
+use super::plain::{Outline, Plain, Task};
+use super::real::Real;
+use super::scale::{Scale, Seed, Tilt};
 use super::storage::Table;
-use super::sweep::{Gear, Sweeper};
+use super::sweep::Sweeper;
 use crate::lattice::Cell;
 
 /// Fewer slices than this do not repay converting to plain floats and back.
@@ -22,10 +25,11 @@ const LEAST_PLAIN_HEIGHT: usize = 16;
 pub(crate) struct Tiling {
     /// The most cells of a front that one tile computes.
     pub width: usize,
-    /// The slices that it spans.
+    /// The slices that it spans, and the most that it does where it is the only one.
     pub height: usize,
-    /// Long steps have factors whose range leaves plain floats no room.
-    pub tries_plain: bool,
+    pub lone_height: usize,
+    /// Converting a deep front takes longer than plain floats save.
+    pub has_plain: bool,
 }
 
 pub(crate) fn knob(name: &str, default: f64) -> f64 {
@@ -34,56 +38,138 @@ pub(crate) fn knob(name: &str, default: f64) -> f64 {
 
 impl Tiling {
     pub fn new(nodes: usize, depth: usize) -> Self {
-        static KNOBS: std::sync::LazyLock<[usize; 4]> = std::sync::LazyLock::new(|| [("TW", 512.0), ("TH", 64.0), ("LW", 256.0), ("LH", 64.0)].map(|(name, value)| knob(name, value) as usize));
+        static KNOBS: std::sync::LazyLock<[usize; 4]> = std::sync::LazyLock::new(|| {
+            [("TW", 512.0), ("TH", 64.0), ("LW", 256.0), ("LH", 64.0)]
+                .map(|(name, value)| knob(name, value) as usize)
+        });
         let (width, height) = if nodes <= 24 { (KNOBS[0], KNOBS[1]) } else { (KNOBS[2], KNOBS[3]) };
-        Self { width: width.max(4 * depth), height: height.max(depth), tries_plain: depth <= 8 }
+        let height = height.max(depth);
+        Self {
+            width: width.max(2 * depth),
+            height,
+            lone_height: if nodes <= 24 { 8 * height } else { height },
+            has_plain: depth <= 8,
+        }
     }
+}
+
+/// How a tile is computed, from the fastest to the one that cannot fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Numbers {
+    Plain,
+    Double,
+    Exact,
 }
 
 /// Memory that one thread reuses from tile to tile.
 pub(super) struct Workspace<F, const N: usize> {
-    pub gear: Gear<F>,
-    /// Whether the last tile was tried in plain floats, in vain.
-    pub has_failed: bool,
-    exact: Table<F, N>,
-    plain: Table<F, N>,
-    scaler: Scaler<F>,
+    pub gear: (Gear<F>, Route),
+    ring: Table<F, N>,
+    outline: Outline,
+    scale: Scale,
+    plain: Bench<F>,
+    double: Bench<f64>,
+}
+
+/// What tiles in one type of plain float need.
+#[derive(Default)]
+struct Bench<G> {
+    plain: Plain<G>,
+    tilt: Tilt<G>,
+    weights: Vec<G>,
 }
 
 impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
     pub fn workspace(&self) -> Workspace<F, N> {
-        let [exact, plain] = [2, 1].map(|parts| Table::empty(self.program.nodes.len(), parts));
-        Workspace { gear: self.gear(), has_failed: false, exact, plain, scaler: Scaler::default() }
+        let (outline, scale, plain, double) = Default::default();
+        let ring = Table::empty(self.program.nodes.len());
+        Workspace { gear: (self.gear(), Route::default()), ring, outline, scale, plain, double }
     }
 
-    /// The front after `slices`, as far as it can reach `corner`.
+    /// The front after `slices`, as far as it can reach `corner`, in the first numbers from `first`
+    /// on that hold it.
     pub fn tile(
         &self,
         seed: &[Table<F, N>],
         (slices, corner): (Range<usize>, Cell<N>),
-        tries_plain: bool,
+        first: Numbers,
         workspace: &mut Workspace<F, N>,
-    ) -> Table<F, N> {
-        self.reset_ring(&mut workspace.exact, &slices, corner);
-        self.import(&mut workspace.exact, &slices, seed);
-        let tries_plain = tries_plain && slices.start > self.depth && slices.len() >= LEAST_PLAIN_HEIGHT;
-        let piece = tries_plain.then(|| self.try_plain(slices.clone(), workspace)).flatten();
-        workspace.has_failed = tries_plain && piece.is_none();
-        piece.unwrap_or_else(|| {
-            self.run(&mut workspace.exact, slices, None, &mut workspace.gear);
-            self.export(&workspace.exact, |_, _, plane, copy| copy.copy_from_slice(plane))
-        })
+    ) -> (Table<F, N>, Numbers) {
+        let pieces = self.pieces_for(seed, &slices, corner);
+        if const { N == 2 }
+            && first < Numbers::Exact
+            && slices.start > self.depth
+            && slices.len() >= LEAST_PLAIN_HEIGHT
+        {
+            if let Some(done) = self.plain_tile(pieces, (slices.clone(), corner), first, workspace) {
+                return done;
+            }
+        }
+        let ring = &mut workspace.ring;
+        self.reset_ring(ring, &slices, corner);
+        self.import(ring, &slices, pieces);
+        self.run(ring, slices.clone(), &mut workspace.gear);
+        let mut piece = self.piece((slices.end, corner), |slice, node| ring.plane(slice, node).is_some());
+        for (slice, node) in piece
+            .slices
+            .clone()
+            .flat_map(|slice| (0..=self.program.nodes.len()).map(move |node| (slice, node)))
+        {
+            if let Some((copy, plane)) = piece.plane_mut(slice, node).zip(ring.plane(slice, node)) {
+                copy.copy_from_slice(plane);
+            }
+        }
+        (piece, Numbers::Exact)
     }
 
-    fn try_plain(&self, slices: Range<usize>, workspace: &mut Workspace<F, N>) -> Option<Table<F, N>> {
-        let Workspace { gear, exact, plain, scaler, .. } = workspace;
-        let floor = dispatch!(self.level, _simd => scaler.fit(self, exact))?;
-        self.reset_ring(plain, &slices, exact.corner);
-        dispatch!(self.level, _simd => scaler.to_plain(self, exact, plain));
-        self.run(plain, slices, Some((&scaler.weights, floor)), gear).then_some(())?;
-        let plain = &*plain;
-        Some(self.export(plain, |slice, node, values, plane| {
-            dispatch!(self.level, _simd => scaler.to_exact(plain.layout(slice).shape.runs[0], node, values, plane));
-        }))
+    fn plain_tile(
+        &self,
+        pieces: &[Table<F, N>],
+        (slices, corner): (Range<usize>, Cell<N>),
+        first: Numbers,
+        Workspace { gear, outline, scale, plain, double, .. }: &mut Workspace<F, N>,
+    ) -> Option<(Table<F, N>, Numbers)> {
+        let (lattice, nodes) = (&self.trellis.lattice, self.program.nodes.len());
+        (outline.seed, outline.slices) = (self.seed_of(&slices), slices.clone());
+        (outline.last_length, outline.is_banded) = (lattice.last()[N - 1], lattice.is_banded());
+        outline.runs.clear();
+        outline.runs.extend((outline.seed.start..slices.end).map(|slice| lattice.positions(slice, corner)));
+        let seed = Seed { pieces, outline };
+        // Exponents skip the nodes that are zero, which then saves more than plain floats would.
+        if outline.runs.iter().any(Range::is_empty)
+            || 3 * (0..nodes).filter(|&node| seed.is_alive(node)).count() < nodes
+        {
+            return None;
+        }
+        dispatch!(self.level, _simd => scale.fit(seed, nodes))?;
+        let mut task = Task { program: &self.program, outline, scratch: &mut gear.0.scratch, floor: 0 };
+        if first == Numbers::Plain && size_of::<F>() < size_of::<f64>() {
+            if let Some(piece) = self.try_plain((seed, corner), scale, (plain, F::PLAIN), &mut task) {
+                return Some((piece, Numbers::Plain));
+            }
+        }
+        Some((self.try_plain((seed, corner), scale, (double, F::DOUBLE), &mut task)?, Numbers::Double))
+    }
+
+    fn try_plain<G: Real>(
+        &self,
+        (seed, corner): (Seed<F, N>, Cell<N>),
+        scale: &mut Scale,
+        (Bench { plain, tilt, weights }, run): (&mut Bench<G>, RunPlain<F, G>),
+        task: &mut Task<F>,
+    ) -> Option<Table<F, N>> {
+        let outline = seed.outline;
+        task.floor = scale.weigh(self, weights)?;
+        let steps: smallvec::SmallVec<[[usize; 2]; 8]> =
+            self.steps.iter().map(|step| [step[0], step[N - 1]]).collect();
+        plain.reset(&self.program, &steps, outline, weights);
+        dispatch!(self.level, _simd => scale.to_plain(seed, tilt, plain));
+        run(self.level, self.is_best, plain, task).then_some(())?;
+        let mut piece = self.piece((outline.slices.end, corner), |slice, node| {
+            self.program.nodes.get(node).is_some_and(|node| !node.inputs.is_empty())
+                && plain.values(slice, node, outline.run(slice)).iter().any(|&value| value > G::zero())
+        });
+        dispatch!(self.level, _simd => scale.to_exact((plain, outline), tilt, &mut piece));
+        Some(piece)
     }
 }

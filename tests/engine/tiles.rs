@@ -1,0 +1,82 @@
+//! Lattices of many tiles and fronts many slices deep, against the reference kernel.
+
+use nhmm::{Alphabet, Band, Engine, Kernel, Labels, Model, Precision, Record, State, Strategy, Track};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::assert_close;
+
+const STATES: [&str; 6] = ["pair", "a", "b", "block", "run", "late"];
+
+/// A pair HMM with two states that read `long` letters at once, and one that only they lead to.
+fn model(long: usize) -> Model<2> {
+    let onward = [("pair", 0.7), ("a", 0.1), ("b", 0.1), ("block", 0.06), ("run", 0.04)];
+    let to_late = [("late", 0.6), ("pair", 0.4)];
+    Model::builder([Alphabet::dna(), Alphabet::dna()])
+        .start(onward)
+        .state(State::new("pair", [1, 1]).emit("pair").label("x").next(onward))
+        .state(State::new("a", [1, 0]).emit("letter").label("x").next(onward))
+        .state(State::new("b", [0, 1]).emit("letter").label("x").next(onward))
+        .state(State::new("block", [long; 2]).emit("pair").repeat(long).label("y").next(to_late))
+        .state(State::new("run", [0, long]).emit("letter").repeat(long).label("y").next(to_late))
+        .state(State::new("late", [1, 1]).emit("pair").label("y").next(to_late))
+        .emission_values("pair", (0..16).map(|pair| if pair / 4 == pair % 4 { 0.16 } else { 0.03 }))
+        .emission_values("letter", [0.25; 4])
+        .build()
+        .unwrap()
+}
+
+/// Unrelated letters, whose posterior spreads far. The long steps are open at a few positions only.
+fn record(model: &Model<2>, seed: u64, lengths: [usize; 2]) -> Record<2> {
+    let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+    let texts: [String; 2] =
+        lengths.map(|length| (0..length).map(|_| b"ACGT"[rng.random_range(0..4)] as char).collect());
+    let mut sparse = |tape: usize, share: f64| {
+        Track::along(tape, (0..=lengths[tape]).map(|_| if rng.random_bool(share) { 30.0 } else { 0.0 }))
+    };
+    let mut labels = Labels::new(lengths[0]);
+    labels.allow(lengths[0] / 8..lengths[0] * 3 / 4, &["x"]).unwrap();
+    let record = model.record(texts).unwrap().weigh_state("block", sparse(0, 0.05));
+    record.weigh_state("block", sparse(1, 0.1)).weigh_state("run", sparse(1, 0.004)).labelled(0, labels)
+}
+
+fn check(model: &Model<2>, record: &Record<2>) {
+    let reference = Engine::new().kernel(Kernel::Reference).strategy(Strategy::Checkpoint(2));
+    let expected = reference.counts(model, record).unwrap();
+    let best = reference.viterbi(model, record).unwrap().unwrap().log_probability();
+    assert!(STATES.iter().all(|state| expected.transition(state, "pair").unwrap() > 0.01));
+    for (engine, log_error, count_error) in [
+        (Engine::new().strategy(Strategy::Checkpoint(2)).threads(1), 1e-6, 1e-3),
+        (Engine::new().strategy(Strategy::Checkpoint(3)).threads(2), 1e-6, 1e-3),
+        (Engine::new().strategy(Strategy::CheckpointLog).precision(Precision::Double), 1e-10, 1e-6),
+    ] {
+        assert_close(engine.score(model, record).unwrap(), expected.log_likelihood(), log_error, &engine);
+        let path = engine.viterbi(model, record).unwrap().unwrap();
+        assert_close(path.log_probability(), best, log_error, &engine);
+        let counts = engine.counts(model, record).unwrap();
+        for (from, to, _) in model.transitions() {
+            let [found, expected] = [&counts, &expected].map(|counts| counts.transition(from, to).unwrap());
+            assert_close(found, expected, count_error, (&engine, from, to));
+        }
+    }
+}
+
+#[test]
+fn shallow_fronts_of_several_tiles() {
+    let model = model(3);
+    check(&model, &record(&model, 1, [1300, 1200]));
+}
+
+#[test]
+fn deep_fronts_of_several_tiles() {
+    let model = model(14);
+    check(&model, &record(&model, 2, [1200, 1300]));
+}
+
+#[test]
+fn narrow_and_wide_bands() {
+    for (long, width) in [(2, 9), (2, 200), (14, 25)] {
+        let model = model(long);
+        check(&model, &record(&model, 3, [2500, 2700]).banded(Band::around_diagonal(width)));
+    }
+}

@@ -27,6 +27,7 @@ pub mod io;
 mod kernel;
 mod lattice;
 mod model;
+mod parallel;
 pub mod profile;
 mod random;
 mod record;

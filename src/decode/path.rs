@@ -143,6 +143,7 @@ impl Engine {
         })
     }
 
+    #[inline(never)]
     fn paths<const N: usize>(
         &self,
         model: &Model<N>,

@@ -10,6 +10,7 @@ use crate::trellis::Trellis;
 
 /// Tells `observer` every posterior probability, and returns the likelihood. If it has no use for
 /// those below `floor`, far smaller ones are dropped early.
+#[inline(never)]
 pub(crate) fn spread<const N: usize>(
     job: &Job,
     trellis: &Trellis<N>,

@@ -22,15 +22,18 @@ pub(crate) fn trace<O: Observer<N>, const N: usize>(
     trellis: &Trellis<N>,
     walkers: Vec<(Choice, &mut O)>,
 ) -> Wide {
-    let is_best = matches!(walkers.first(), Some((Choice::Best, _)));
     let walker = |(choice, observer)| Walker {
         choice,
         observer: observer as &mut dyn Observer<N>,
         place: None,
         terms: Vec::new(),
     };
-    let mut walkers = Walkers(walkers.into_iter().map(|entry: (Choice, &mut O)| walker(entry)).collect());
-    if is_best {
+    walk(job, trellis, Walkers(walkers.into_iter().map(|entry: (Choice, &mut O)| walker(entry)).collect()))
+}
+
+#[inline(never)]
+fn walk<const N: usize>(job: &Job, trellis: &Trellis<N>, mut walkers: Walkers<N>) -> Wide {
+    if matches!(walkers.0.first(), Some(Walker { choice: Choice::Best, .. })) {
         job.replay::<true, N>(trellis, &mut walkers)
     } else {
         job.replay::<false, N>(trellis, &mut walkers)

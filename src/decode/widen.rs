@@ -16,6 +16,7 @@ type Touched = Vec<usize>;
 
 impl Engine {
     /// The record with its band fitted, if that is [`Band::anchored`](crate::Band::anchored).
+    #[inline(never)]
     pub(crate) fn with_fitted_band<const N: usize>(
         &self,
         model: &Model<N>,

@@ -1,9 +1,8 @@
 //! Many records: in parallel, in order, and a few at a time.
 
-use rayon::prelude::*;
-
 use super::Engine;
 use crate::error::{Result, bail};
+use crate::parallel;
 use crate::record::Record;
 use crate::strategy::{Budget, describe_bytes};
 
@@ -65,7 +64,7 @@ impl<'a, I: Sync, T: Send, W: Fn(&Engine, &I) -> Result<T> + Sync> Batch<'a, I, 
         let results: Vec<Result<T>> = match (items.len() > 1).then(|| self.engine.pool()).flatten() {
             Some(pool) => {
                 let worker = Engine { is_worker: true, ..self.engine.clone() };
-                pool.install(|| items.par_iter().with_max_len(1).map(|item| work(&worker, item)).collect())
+                parallel::map(pool, items.len(), |index| work(&worker, &items[index]))
             }
             None => items.iter().map(|item| work(self.engine, item)).collect(),
         };

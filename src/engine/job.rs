@@ -57,6 +57,7 @@ trait WithKernel<const N: usize> {
 
 impl Job<'_> {
     /// One forward pass, over the job's trellis or one with counters.
+    #[inline(never)]
     pub fn forward<const N: usize>(&self, trellis: &Trellis<N>) -> crate::strategy::Outputs {
         struct Forward;
         impl<const N: usize> WithKernel<N> for Forward {
@@ -118,6 +119,7 @@ impl Job<'_> {
 }
 
 impl Engine {
+    #[inline(never)]
     pub(crate) fn bind<'a, const N: usize>(
         &self,
         model: &'a Model<N>,
@@ -157,7 +159,6 @@ impl Engine {
             if let Some(listener) = &self.listener {
                 listener.0(&plan);
             }
-            let t0 = std::time::Instant::now(); // KNOB
             let _permit = self.budget.reserve(plan.bytes as u64);
             let arithmetic = self.arithmetic(&binding.trellis, precision);
             let (result, total) = code(&Job {
@@ -166,22 +167,6 @@ impl Engine {
                 strategy: plan.strategy,
                 schedule: planner.schedule(plan.strategy),
             });
-            if crate::kernel::knob("V", 0.0) > 0.0 {
-                let e = binding.trellis.lattice.extent();
-                eprintln!(
-                    "JOB nodes {} edges {} slices {} width {:.1} widest {} {} {:?} {:?} MB {:.0} us/slice {:.2}",
-                    binding.trellis.nodes.len(),
-                    binding.trellis.edges.len(),
-                    slices,
-                    e.cells / slices as f64,
-                    e.slice_cells,
-                    plan.strategy,
-                    arithmetic,
-                    planner.schedule(plan.strategy),
-                    plan.bytes / 1e6,
-                    t0.elapsed().as_secs_f64() * 1e6 / slices as f64
-                );
-            } // KNOB
             if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
                 return Err(error!(
                     Limit,
@@ -201,6 +186,7 @@ impl Engine {
         }
     }
 
+    #[inline(never)]
     fn arithmetic<const N: usize>(&self, trellis: &Trellis<N>, precision: Precision) -> Arithmetic {
         let reach = trellis.factor_reach();
         if self.kernel == super::Kernel::Reference
@@ -218,6 +204,7 @@ impl Engine {
     }
 
     /// The plan must not depend on the threads, or results would, in their last digits.
+    #[inline(never)]
     pub(super) fn planner<const N: usize>(
         &self,
         binding: &Binding<N>,
@@ -236,6 +223,7 @@ impl Engine {
     }
 
     /// The strategy that was asked for, or the fastest that fits, or else the smallest.
+    #[inline(never)]
     pub(super) fn choose<const N: usize>(&self, planner: &Planner<N>) -> Result<Estimate> {
         let estimate = |strategy| planner.estimate(strategy, &self.budget);
         match (self.strategy, planner.work) {
@@ -263,6 +251,7 @@ impl Engine {
         Ok(*good.min_by(|a, b| a.bytes.total_cmp(&b.bytes)).unwrap_or(&estimates[0]))
     }
 
+    #[inline(never)]
     fn refusal<const N: usize>(&self, planner: &Planner<N>, plan: Estimate) -> crate::Error {
         let size = |plan: Estimate| {
             describe_bytes(if plan.memory == u64::MAX { plan.bytes } else { plan.memory as f64 })

@@ -20,6 +20,8 @@ const MARGIN: usize = 11;
 const PLAUSIBLE: f64 = 3e-3;
 /// What entering an exon without a site weighs. It stands in for an intron in one sequence.
 const WITHOUT_SITE: f64 = 1e-5;
+/// This many matches are kept at each end of the alignment, where an exon may be cut off.
+const END: usize = 90;
 
 #[derive(Clone, Debug)]
 pub(super) struct Sketch {
@@ -42,13 +44,15 @@ impl Sketch {
             [Some(a), Some(b)] => a != b,
             _ => is_splice(state),
         };
-        let first_like = |state: usize| {
-            (0..state).find(|&other| {
-                is_splice(state)
-                    && labels[other] == labels[state]
-                    && states[other].reads == states[state].reads
-            })
+        // The first of the splice sites, or of the codons in one sequence, that look alike serves for all.
+        let home = |state: usize| {
+            let is_merged = is_splice(state)
+                || (labels[state].contains(&None) && has_part(&labels[state], |part| part == Part::Codon));
+            let is_alike =
+                |&other: &usize| labels[other] == labels[state] && states[other].reads == states[state].reads;
+            (0..state).find(|other| is_merged && is_alike(other)).unwrap_or(state)
         };
+        let is_edge = |state: usize| has_part(&labels[state], |part| part == Part::Edge);
         let is_dropped =
             |state: usize| is_one_sided(state) || has_part(&labels[state], |part| part == Part::Intron);
         let is_stand_in = |&state: &usize| {
@@ -68,6 +72,8 @@ impl Sketch {
             };
             let weight = weight * if is_one_sided(from) { WITHOUT_SITE } else { 1.0 };
             let pairs: Vec<(usize, usize)> = match (is_dropped(from), is_dropped(to)) {
+                _ if is_edge(from) || is_edge(to) => continue,
+                (false, false) if (home(from), home(to)) != (from, to) => vec![(home(from), home(to))],
                 (true, false) => like(from).map(|from| (from, to)).collect(),
                 (false, true) => like(to).map(|to| (from, to)).collect(),
                 _ => continue,
@@ -80,14 +86,16 @@ impl Sketch {
         for ((from, to), weight) in added {
             let (row, to) = (&mut builder.states[from].next, states[to].name());
             match row.iter_mut().find(|entry| entry.0 == to) {
-                Some(entry) => entry.1 += weight,
+                Some(entry) => entry.1 = weight.max(entry.1),
                 None => row.push((to.into(), weight)),
             }
         }
-        for (state, first) in (0..states.len()).filter_map(|state| Some((state, first_like(state)?))) {
-            builder.states[first].signals.retain(|signal| states[state].signals.contains(signal));
+        for state in 0..states.len() {
+            builder.states[home(state)].signals.retain(|signal| states[state].signals.contains(signal));
         }
-        let model = builder.without(|state, _| is_dropped(state) || first_like(state).is_some()).build()?;
+        let model = builder
+            .without(|state, _| is_dropped(state) || is_edge(state) || home(state) != state)
+            .build()?;
         let is_exonic = |labels| has_part(labels, Part::is_exonic);
         Ok(Self { is_exonic: labels_by_state(&model)?.iter().map(is_exonic).collect(), model })
     }
@@ -100,7 +108,8 @@ impl Sketch {
         guide: &Guide,
     ) -> Result<Option<Vec<Move>>> {
         let matches = guide.columns.iter().filter(|column| column.is_match);
-        let aligned = Excerpt::new(guide, matches.map(|column| (column.step, column.end)), OVERSHOOT);
+        let matches: Vec<Move> = matches.map(|column| (column.step, column.end)).collect();
+        let aligned = Excerpt::new(guide, matches.iter().copied(), OVERSHOOT);
         if aligned.lengths().contains(&0) {
             return Ok(Some(Vec::new()));
         }
@@ -117,6 +126,7 @@ impl Sketch {
             Vec::new,
             add,
         )?;
-        Ok(log_likelihood.is_finite().then_some(moves))
+        let ends = matches.iter().take(END).chain(matches.iter().rev().take(END));
+        Ok(log_likelihood.is_finite().then(|| moves.into_iter().chain(ends.copied()).collect()))
     }
 }

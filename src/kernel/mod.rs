@@ -14,7 +14,7 @@ use std::ops::Range;
 
 pub(crate) use chain::{Chain, Chunks, row_width};
 pub(crate) use reference::{Reference, backward_table, edge_term, output};
-pub(crate) use strips::{Footprint, Strips, knob};
+pub(crate) use strips::{Footprint, Strips};
 pub(crate) use wide::Wide;
 
 use crate::lattice::Cell;

@@ -19,6 +19,7 @@ const MAX_PARAMETERS: usize = 1 << 24;
 type Shape<'a> = Option<(&'a str, Vec<Window>)>;
 
 impl<const N: usize> ModelBuilder<N> {
+    #[inline(never)]
     pub(super) fn compile(self) -> Result<Model<N>, Flaw> {
         let index_of = self.index_states()?;
         check_signals(&self.signals, &self.states, &self.alphabets)?;

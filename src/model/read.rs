@@ -30,6 +30,7 @@ impl ModelFile {
     }
 
     /// The model, if the file declares `N` tapes.
+    #[inline(never)]
     pub fn model<const N: usize>(&self) -> Result<Model<N>> {
         self.interpret(|root| describe(root)?.compile())
     }
@@ -63,6 +64,7 @@ impl<const N: usize> Model<N> {
     }
 
     /// Reads the text of a model file.
+    #[inline(never)]
     pub fn from_toml(text: &str) -> Result<Self> {
         ModelFile { name: "model".into(), text: text.trim_start_matches('\u{feff}').into() }.model()
     }

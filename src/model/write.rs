@@ -44,6 +44,7 @@ fn alphabet(alphabet: &Alphabet) -> String {
 
 impl<const N: usize> Model<N> {
     /// The text of the model file. Reading it back gives the same model, bit for bit.
+    #[inline(never)]
     pub fn to_toml(&self) -> String {
         let structure = &self.structure;
         let mut text =

@@ -143,18 +143,18 @@ impl Engine {
                 return batch.push((index, record), bytes, &mut deliver);
             }
             streamed += record.letters();
-            if !can_stream {
-                return if continues { Ok(()) } else { self.refuse_to_hold(&record, streamed) };
+            if const { N == 1 } && can_stream {
+                batch.flush(&mut deliver)?;
+                let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
+                open.push(&record)?;
+                if continues {
+                    stream = Some(open);
+                    return Ok(());
+                }
+                streamed = 0;
+                return deliver((index, record), open.finish()?);
             }
-            batch.flush(&mut deliver)?;
-            let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
-            open.push(&record)?;
-            if continues {
-                stream = Some(open);
-                return Ok(());
-            }
-            streamed = 0;
-            deliver((index, record), open.finish()?)
+            if continues { Ok(()) } else { self.refuse_to_hold(&record, streamed) }
         })?;
         batch.flush(&mut deliver)
     }

@@ -131,6 +131,7 @@ impl Engine {
     }
 
     /// The counts of record number `index`. Linear strategies count only `counters`.
+    #[inline(never)]
     pub(super) fn record_counts<const N: usize>(
         &self,
         model: &Model<N>,

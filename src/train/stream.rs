@@ -79,6 +79,7 @@ impl<'a, const N: usize> Stream<'a, N> {
         Ok(())
     }
 
+    #[inline(never)]
     pub fn finish(mut self) -> Result<RecordCounts> {
         let window = self.window.take().map_or_else(|| self.model.record([""; N]), Ok)?;
         let binding = self.bind(&window)?;
@@ -101,6 +102,7 @@ impl<'a, const N: usize> Stream<'a, N> {
     }
 
     /// Moves the front to just before `end`.
+    #[inline(never)]
     fn advance<'b>(&mut self, binding: &'b Binding<N>, end: usize) -> Chain<'b, false, N> {
         let mut kernel = Chain::new(&binding.trellis);
         let block = (BLOCK_VALUES / binding.trellis.nodes.len()).max(2 * TAIL);

@@ -18,6 +18,7 @@ impl<const N: usize> Counts<N> {
     }
 
     /// Updates one component, with each class's weight multiplied by `noise`.
+    #[inline(never)]
     pub(super) fn maximize(
         &self,
         component: &Component,

@@ -30,6 +30,7 @@ pub(crate) struct Binding<'a, const N: usize> {
 }
 
 impl<'a, const N: usize> Binding<'a, N> {
+    #[inline(never)]
     pub fn new(model: &'a Model<N>, record: &Record<N>, order: Order) -> Result<Self> {
         check_record(model, record)?;
         let mut lattice = Lattice::new(record.lengths(), order);

@@ -16,6 +16,7 @@ pub(crate) type Counters<'a> = &'a [Class];
 
 impl<const N: usize> Binding<'_, N> {
     /// The trellis whose output `1 + i`, divided by output 0, is the expected count of class `i`.
+    #[inline(never)]
     pub fn with_counters(&self, counters: Counters) -> Trellis<N> {
         let mut trellis = self.trellis.clone();
         for (class, shares) in counters.iter().zip(self.emission_shares(counters)) {

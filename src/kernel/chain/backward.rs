@@ -7,6 +7,7 @@ use super::Chain;
 use super::program::Program;
 use super::rows::{Direction, Rows, edge_products, sum_by_row};
 use crate::kernel::{Flow, Mass};
+use crate::trellis::Edge;
 
 /// Memory that is reused from chunk to chunk.
 #[derive(Default)]
@@ -97,18 +98,25 @@ impl<const BEST: bool, const N: usize> Chain<'_, BEST, N> {
         let mut carried = vec![0.0; depth * slots.of_node.len()];
         for (to, node) in trellis.nodes.iter().enumerate() {
             let lag = node.step[0];
-            for (number, edge) in node.inputs.clone().zip(&trellis.edges[node.inputs.clone()]) {
-                let Some(from) = edge.from else { continue };
-                let mass_at = |source: usize| {
-                    let track = edge.factor.map_or(1.0, |factor| trellis.factors[factor].at(&[source]));
-                    forward[index(source, from)] * values[index(source + lag, to)] * edge.weight * track
-                };
-                for source in first - lag..first.min(first + count - lag) {
-                    carried[(first - 1 - source) * slots.of_node.len() + from] += mass_at(source);
+            let edges = || node.inputs.clone().zip(&trellis.edges[node.inputs.clone()]);
+            let mass_at = |edge: &Edge, from: usize, source: usize| {
+                let track = edge.factor.map_or(1.0, |factor| trellis.factors[factor].at(&[source]));
+                forward[index(source, from)] * values[index(source + lag, to)] * edge.weight * track
+            };
+            for source in first - lag..first.min(first + count - lag) {
+                let carried = &mut carried[(first - 1 - source) * slots.of_node.len()..];
+                for (edge, from) in edges().filter_map(|(_, edge)| Some((edge, edge.from?))) {
+                    carried[from] += mass_at(edge, from, source);
                 }
+            }
+            for (number, edge) in edges() {
+                let Some(from) = edge.from else { continue };
                 let is_followed = flow.observer.follows(number);
                 if is_followed || edge.factor.is_some() {
-                    masses.iter_mut().zip(first - lag..).for_each(|(mass, source)| *mass = mass_at(source));
+                    masses
+                        .iter_mut()
+                        .zip(first - lag..)
+                        .for_each(|(mass, source)| *mass = mass_at(edge, from, source));
                 }
                 if is_followed {
                     flow.observer.edge(number, [first - lag; N], masses);

@@ -47,10 +47,10 @@ impl Slots {
 /// An input that a panel's nodes share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Source {
-    /// From the start of the row that is being computed.
-    pub offset: isize,
     /// The edge's factor, and how many positions before the row it is looked up.
     pub track: Option<(usize, usize)>,
+    /// From the start of the row that is being computed.
+    pub offset: isize,
 }
 
 pub(super) struct Panel {
@@ -59,6 +59,8 @@ pub(super) struct Panel {
     /// Those with a track come last.
     pub sources: Vec<Source>,
     pub plain_sources: usize,
+    /// Whether there are sources, none has a track, and they are neighbours in memory.
+    pub is_consecutive: bool,
     /// For each source, a weight for each of the panel's slots.
     pub weights: Vec<f64>,
 }
@@ -109,19 +111,26 @@ impl Program {
                     sources.extend(more);
                     level.start += 1;
                 }
-                let mut sources: Vec<Source> = sources.into_iter().collect();
-                sources.sort_by_key(|source| (source.track, source.offset));
+                let sources: Vec<Source> = sources.into_iter().collect();
                 let (first_slot, vectors) = (first * LANES, level.start - first);
                 let mut weights = vec![0.0; sources.len() * vectors * LANES];
                 for (source, slot, edge) in inputs[first..level.start].iter().flatten() {
-                    let index = sources
-                        .partition_point(|other| (other.track, other.offset) < (source.track, source.offset));
+                    let index = sources.partition_point(|other| other < source);
                     let place = index * vectors * LANES + slot - first_slot;
                     weights[place] += trellis.edges[*edge].weight;
                     program.links.push((*edge, program.panels.len(), place));
                 }
                 let plain_sources = sources.partition_point(|source| source.track.is_none());
-                program.panels.push(Panel { first_slot, vectors, sources, plain_sources, weights });
+                let is_consecutive = plain_sources == sources.len().max(1)
+                    && sources.windows(2).all(|pair| pair[0].offset + 1 == pair[1].offset);
+                program.panels.push(Panel {
+                    first_slot,
+                    vectors,
+                    sources,
+                    plain_sources,
+                    is_consecutive,
+                    weights,
+                });
             }
         }
         program

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f64x4};
 
-use super::program::{LANES, Panel, Program};
+use super::program::{LANES, Panel, Program, Source};
 use crate::trellis::Factor;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,6 +47,43 @@ fn add_term<S: Simd, const BEST: bool, const P: usize>(
     }
 }
 
+/// The recurrence for `P` vectors of one row. Two partial sums halve the chain of dependent additions.
+struct Sum<S: Simd, const P: usize> {
+    simd: S,
+    halves: [[f64x4<S>; P]; 2],
+}
+
+impl<S: Simd, const P: usize> Sum<S, P> {
+    #[inline(always)]
+    fn starting_at(simd: S, values: &[f64]) -> Self {
+        let mut halves = [[f64x4::splat(simd, 0.0); P]; 2];
+        for (vector, sum) in halves[0].iter_mut().enumerate() {
+            *sum = load(simd, &values[..P * LANES], vector);
+        }
+        Self { simd, halves }
+    }
+
+    #[inline(always)]
+    fn add<const BEST: bool>(&mut self, index: usize, value: f64, weights: &[f64]) {
+        add_term::<S, BEST, P>(self.simd, &mut self.halves[index % 2], value, weights);
+    }
+
+    #[inline(always)]
+    fn add_pair<const BEST: bool>(&mut self, values: [f64; 2], weights: &[f64]) {
+        self.add::<BEST>(0, values[0], weights);
+        self.add::<BEST>(1, values[1], &weights[P * LANES..]);
+    }
+
+    #[inline(always)]
+    fn finish<const BEST: bool>(self, factors: &[f64], out: &mut [f64]) {
+        let ([even, odd], factors, out) = (self.halves, &factors[..P * LANES], &mut out[..P * LANES]);
+        for vector in 0..P {
+            let sum = if BEST { even[vector].max(odd[vector]) } else { even[vector] + odd[vector] };
+            (sum * load(self.simd, factors, vector)).store_slice(&mut out[vector * LANES..][..LANES]);
+        }
+    }
+}
+
 impl Rows<'_> {
     /// Adds to each row its sum over its inputs, and multiplies it
     /// by its factors. Returns whether every value is zero, or finite and at least `floor`.
@@ -57,7 +94,7 @@ impl Rows<'_> {
                 dispatch!(level, simd => self.compute_on::<_, false>(simd, values, direction == Direction::Backward))
             }
         }
-        dispatch!(level, _simd => all_in_range(values, floor))
+        dispatch!(level, simd => all_in_range(simd, values, floor))
     }
 
     #[inline(always)]
@@ -72,9 +109,15 @@ impl Rows<'_> {
             };
         }
         match &self.program.panels[..] {
-            // Small models are all one panel, which the loop then need not look up for each row.
-            [only] if only.vectors == 1 => rows!(row => self.panel::<S, BEST, 1>(simd, only, row, values)),
-            [only] if only.vectors == 2 => rows!(row => self.panel::<S, BEST, 2>(simd, only, row, values)),
+            [only] if self.is_whole(only, backwards) && only.sources.len() <= 2 => {
+                self.in_registers::<S, BEST, 1, 2>(simd, only, values, backwards);
+            }
+            [only] if self.is_whole(only, backwards) && only.vectors == 1 => {
+                self.in_registers::<S, BEST, 1, 4>(simd, only, values, backwards);
+            }
+            [only] if self.is_whole(only, backwards) && only.vectors == 2 => {
+                self.in_registers::<S, BEST, 2, 8>(simd, only, values, backwards);
+            }
             panels => rows!(row => for panel in panels {
                 match panel.vectors {
                     1 => self.panel::<S, BEST, 1>(simd, panel, row, values),
@@ -83,6 +126,43 @@ impl Rows<'_> {
                     _ => self.panel::<S, BEST, 4>(simd, panel, row, values),
                 }
             }),
+        }
+    }
+
+    /// Whether a panel has up to eight slots, and reads just the first ones of the row before.
+    #[inline(always)]
+    fn is_whole(&self, panel: &Panel, backwards: bool) -> bool {
+        let before = if backwards { self.width as isize } else { -(self.width as isize) };
+        panel.vectors <= 2
+            && panel.is_consecutive
+            && panel.sources.len() <= self.width
+            && panel.sources[0].offset == before
+    }
+
+    /// For a whole panel with up to `K` sources. Each row waits for the one before, which therefore
+    /// does not go through memory.
+    #[inline(always)]
+    fn in_registers<S: Simd, const BEST: bool, const P: usize, const K: usize>(
+        &self,
+        simd: S,
+        panel: &Panel,
+        values: &mut [f64],
+        backwards: bool,
+    ) {
+        let mut weights = [[[0.0; LANES]; P]; K];
+        weights.as_flattened_mut().as_flattened_mut()[..panel.weights.len()].copy_from_slice(&panel.weights);
+        let (rows, count) =
+            (values.as_chunks_mut::<LANES>().0.as_chunks_mut::<P>().0, self.factor_starts.len());
+        let mut last = rows[if backwards { self.depth + count } else { self.depth - 1 }];
+        let rows = &mut rows[self.depth..][..count];
+        for step in 0..count {
+            let row = if backwards { count - 1 - step } else { step };
+            let mut sum = Sum::<S, P>::starting_at(simd, rows[row].as_flattened());
+            for (source, weights) in weights.iter().enumerate() {
+                sum.add::<BEST>(source, last.as_flattened()[source], weights.as_flattened());
+            }
+            sum.finish::<BEST>(&self.factors[self.factor_starts[row]..], last.as_flattened_mut());
+            rows[row] = last;
         }
     }
 
@@ -96,47 +176,41 @@ impl Rows<'_> {
     ) {
         let start = (self.depth + row) * self.width;
         let first = start + panel.first_slot;
-        // Two sums halve the chain of dependent additions.
-        let (mut even, mut odd) = ([f64x4::splat(simd, 0.0); P], [f64x4::splat(simd, 0.0); P]);
-        for (vector, sum) in even.iter_mut().enumerate() {
-            *sum = load(simd, &values[first..][..P * LANES], vector);
-        }
+        let mut sum = Sum::<S, P>::starting_at(simd, &values[first..]);
         let pairs = panel.sources[..panel.plain_sources].as_chunks::<2>().0;
-        for (pair, weights) in pairs.iter().zip(panel.weights.chunks_exact(2 * P * LANES)) {
-            add_term::<S, BEST, P>(
-                simd,
-                &mut even,
-                values[start.wrapping_add_signed(pair[0].offset)],
-                weights,
-            );
-            add_term::<S, BEST, P>(
-                simd,
-                &mut odd,
-                values[start.wrapping_add_signed(pair[1].offset)],
-                &weights[P * LANES..],
-            );
+        let weights = panel.weights.chunks_exact(2 * P * LANES);
+
+        if panel.is_consecutive {
+            let sources = &values[start.wrapping_add_signed(panel.sources[0].offset)..][..2 * pairs.len()];
+            for (&pair, weights) in sources.as_chunks().0.iter().zip(weights) {
+                sum.add_pair::<BEST>(pair, weights);
+            }
+        } else {
+            for ([even, odd], weights) in pairs.iter().zip(weights) {
+                let at = |source: &Source| values[start.wrapping_add_signed(source.offset)];
+                sum.add_pair::<BEST>([at(even), at(odd)], weights);
+            }
         }
         for (index, source) in panel.sources.iter().enumerate().skip(2 * pairs.len()) {
             let track = source
                 .track
                 .map_or(1.0, |(factor, lag)| self.tracks[factor].at(&[self.first_position + row - lag]));
             let value = values[start.wrapping_add_signed(source.offset)] * track;
-            add_term::<S, BEST, P>(simd, &mut odd, value, &panel.weights[index * P * LANES..][..P * LANES]);
+            sum.add::<BEST>(1, value, &panel.weights[index * P * LANES..][..P * LANES]);
         }
-        let (factors, out) = (
-            &self.factors[self.factor_starts[row] + panel.first_slot..][..P * LANES],
-            &mut values[first..][..P * LANES],
-        );
-        for vector in 0..P {
-            let sum = if BEST { even[vector].max(odd[vector]) } else { even[vector] + odd[vector] };
-            (sum * load(simd, factors, vector)).store_slice(&mut out[vector * LANES..][..LANES]);
-        }
+        sum.finish::<BEST>(&self.factors[self.factor_starts[row] + panel.first_slot..], &mut values[first..]);
     }
 }
 
 #[inline(always)]
-fn all_in_range(values: &[f64], floor: f64) -> bool {
-    values.iter().fold(true, |all, &value| all & ((value == 0.0) | ((value >= floor) & (value <= f64::MAX))))
+fn all_in_range<S: Simd>(simd: S, values: &[f64], floor: f64) -> bool {
+    let zero = f64x4::splat(simd, 0.0);
+    let mut all = zero.simd_eq(zero);
+    for vector in values.chunks_exact(LANES) {
+        let vector = load(simd, vector, 0);
+        all &= (vector.simd_eq(zero) | vector.simd_ge(floor)) & vector.simd_le(f64::MAX);
+    }
+    all.all_true()
 }
 
 /// Adds each row of forward times backward values to `sums`, at the place that `starts` gives it.
@@ -149,11 +223,15 @@ pub(super) fn sum_by_row(
 ) {
     sums.clear();
     sums.resize(len, 0.0);
-    let width = forward.len() / starts.len();
-    dispatch!(level, simd => for (row, &start) in starts.iter().enumerate() {
-        let (forward, backward, sums) = (&forward[row * width..][..width], &backward[row * width..][..width], &mut sums[start..][..width]);
-        for vector in 0..width / LANES {
-            load(simd, forward, vector).mul_add(load(simd, backward, vector), load(simd, sums, vector)).store_slice(&mut sums[vector * LANES..][..LANES]);
+    let vectors = forward.len() / starts.len() / LANES;
+    let rows = forward
+        .as_chunks::<LANES>()
+        .0
+        .chunks_exact(vectors)
+        .zip(backward.as_chunks::<LANES>().0.chunks_exact(vectors));
+    dispatch!(level, simd => for ((forward, backward), &start) in rows.zip(starts) {
+        for ((sum, forward), backward) in sums[start..][..vectors * LANES].as_chunks_mut::<LANES>().0.iter_mut().zip(forward).zip(backward) {
+            load(simd, forward, 0).mul_add(load(simd, backward, 0), load(simd, sum, 0)).store_slice(sum);
         }
     });
 }
@@ -171,9 +249,10 @@ pub(super) fn edge_products(
     out.clear();
     out.resize(panel.weights.len(), 0.0);
     dispatch!(level, simd => match panel.vectors {
+        1 if panel.plain_sources <= 2 => products::<_, 1, 2>(simd, panel, width, [forward, backward], out),
         1 => products::<_, 1, 4>(simd, panel, width, [forward, backward], out),
         2 => products::<_, 2, 4>(simd, panel, width, [forward, backward], out),
-        3 => products::<_, 3, 2>(simd, panel, width, [forward, backward], out),
+        3 => products::<_, 3, 3>(simd, panel, width, [forward, backward], out),
         _ => products::<_, 4, 2>(simd, panel, width, [forward, backward], out),
     });
 }
@@ -190,11 +269,17 @@ fn products<S: Simd, const P: usize, const G: usize>(
     for (sources, out) in panel.sources[..panel.plain_sources].chunks(G).zip(out.chunks_mut(G * P * LANES)) {
         let offsets: [usize; G] = std::array::from_fn(|index| sources[index % sources.len()].offset as usize);
         let mut sums = [[f64x4::splat(simd, 0.0); P]; G];
+        // Cut to one length, so that one test serves a row.
+        let len = forward.len() - width + 1;
+        let (own, others) = (
+            &forward[panel.first_slot..][..len - 1 + P * LANES],
+            offsets.map(|offset| &backward[offset..][..len]),
+        );
         let mut start = 0;
-        while start < forward.len() {
-            let values = &forward[start + panel.first_slot..][..P * LANES];
-            for (sums, offset) in sums.iter_mut().zip(offsets) {
-                add_term::<S, false, P>(simd, sums, backward[start + offset], values);
+        while start < len {
+            let values = &own[start..][..P * LANES];
+            for (sums, other) in sums.iter_mut().zip(others) {
+                add_term::<S, false, P>(simd, sums, other[start], values);
             }
             start += width;
         }

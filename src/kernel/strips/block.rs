@@ -72,15 +72,15 @@ fn normalize<F: Real, S: Simd, const V: usize>(
 }
 
 /// Calls `$block` with `$at` at the start of each block of `$len` cells, which are whole vectors, and
-/// the constant `V` set to its vectors: `$most`, or what is left.
+/// the constant `V` set to its vectors: the first `$most` that fits, or what is left.
 macro_rules! for_each_block {
-    ($at:ident in $len:expr, $lanes:expr, [$($count:literal)+] $most:literal, $block:expr) => {{
+    ($at:ident in $len:expr, $lanes:expr, [$($count:literal)+] $($most:literal)+, $block:expr) => {{
         let (mut $at, end) = (0, $len);
-        while $at + $most * $lanes <= end {
+        $(while $at + $most * $lanes <= end {
             const V: usize = $most;
             $block;
             $at += $most * $lanes;
-        }
+        })+
         match (end - $at) / $lanes {
             $($count => {
                 const V: usize = $count;

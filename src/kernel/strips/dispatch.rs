@@ -22,29 +22,12 @@ pub(crate) trait Loops: Real {
     /// [`Split::run`].
     fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, gear: &mut Gear<Self>);
 
-    /// [`Plain::run`], in this float and in `f64`.
-    const PLAIN: RunPlain<Self, Self>;
-    const DOUBLE: RunPlain<Self, f64>;
+    /// [`Plain::run`].
+    fn plain(level: Level, is_best: bool, plain: &mut Plain<Self>, task: Task<Self>) -> bool;
 }
-
-pub(crate) type RunPlain<F, G> = fn(Level, bool, &mut Plain<G>, &mut Task<F>) -> bool;
-
-macro_rules! plain {
-    ($($name:ident $float:ty, $plain:ty;)+) => {$(
-        #[inline(never)]
-        fn $name(level: Level, is_best: bool, plain: &mut Plain<$plain>, task: &mut Task<$float>) -> bool {
-            match is_best {
-                true => dispatch!(level, simd => plain.run::<_, _, true>(simd, task)),
-                false => dispatch!(level, simd => plain.run::<_, _, false>(simd, task)),
-            }
-        }
-    )+};
-}
-
-plain!(single f32, f32; widened f32, f64; double f64, f64;);
 
 macro_rules! loops {
-    ($($float:ty, $plain:ident, $double:ident;)+) => {$(
+    ($($float:ty),+) => {$(
         impl Loops for $float {
             #[inline(never)]
             fn forward(level: Level, is_best: bool, forward: &Forward<Self>, planes: &mut Planes<Self>, gear: &mut Gear<Self>) {
@@ -59,10 +42,15 @@ macro_rules! loops {
                 dispatch!(level, simd => split.run(simd, ledger, gear));
             }
 
-            const PLAIN: RunPlain<Self, Self> = $plain;
-            const DOUBLE: RunPlain<Self, f64> = $double;
+            #[inline(never)]
+            fn plain(level: Level, is_best: bool, plain: &mut Plain<Self>, task: Task<Self>) -> bool {
+                match is_best {
+                    true => dispatch!(level, simd => plain.run::<_, true>(simd, task)),
+                    false => dispatch!(level, simd => plain.run::<_, false>(simd, task)),
+                }
+            }
         }
     )+};
 }
 
-loops!(f32, single, widened; f64, double, double;);
+loops!(f32, f64);

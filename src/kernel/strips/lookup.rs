@@ -1,23 +1,23 @@
 //! Table lookups for a strip: `out[i] = table[base + rising[i] + falling[i]]`.
 
-use fearless_simd::prelude::*;
+use fearless_simd::Level;
 
 use super::real::Real;
 
 /// With `TIMES`, the entries multiply `out`. The table has at least eight, and a multiple of eight.
 #[inline(always)]
-pub(super) fn lookup<F: Real, S: Simd, const TIMES: bool>(
-    simd: S,
+pub(super) fn lookup<F: Real, const TIMES: bool>(
+    level: Level,
     (table, base): (&[F], u32),
     [rising, falling]: [&[u32]; 2],
     out: &mut [F],
 ) {
     #[cfg(target_arch = "x86_64")]
-    if let (Some(avx2), 4) = (simd.level().as_avx2(), size_of::<F>()) {
+    if let (Some(avx2), 4) = (level.as_avx2(), size_of::<F>()) {
         let (table, out) = (bytemuck::cast_slice(table), bytemuck::cast_slice_mut(out));
         return x86::lookup(avx2, (table, base), [rising, falling], out, TIMES);
     }
-    let _ = simd;
+    let _ = level;
     let last = table.len() - 1;
     for ((out, &rising), &falling) in out.iter_mut().zip(rising).zip(falling) {
         let entry = table[last.min((base + rising + falling) as usize)];
@@ -43,15 +43,26 @@ mod x86 {
             times: bool,
         ) {
             let (registers, base) = (table.0.as_chunks::<8>().0, _mm256_set1_epi32(table.1 as i32));
-            let codes = codes[0].as_chunks::<8>().0.iter().zip(codes[1].as_chunks::<8>().0);
-            let vectors = out.as_chunks_mut::<8>().0.iter_mut().zip(codes);
+            let out = out.as_chunks_mut::<8>().0;
+            let [rising, falling] = codes.map(|codes| &codes.as_chunks::<8>().0[..out.len()]);
             macro_rules! fill {
-                (|$index:ident| $found:expr) => {
-                    for (out, (&rising, &falling)) in vectors {
+                (|$index:ident| $found:expr) => {{
+                    let vector = |out: &mut [f32; 8], rising: [u32; 8], falling: [u32; 8]| {
                         let $index = _mm256_add_epi32(_mm256_add_epi32(cast(rising), cast(falling)), base);
                         *out = cast(if times { _mm256_mul_ps($found, cast(*out)) } else { $found });
+                    };
+                    // Four at a time, as the loop would cost a third of the work.
+                    let ((fours, rest), rising, falling) =
+                        (out.as_chunks_mut::<4>(), rising.as_chunks::<4>(), falling.as_chunks::<4>());
+                    for ((out, rising), falling) in fours.iter_mut().zip(rising.0).zip(falling.0) {
+                        for at in 0..4 {
+                            vector(&mut out[at], rising[at], falling[at]);
+                        }
                     }
-                };
+                    for ((out, &rising), &falling) in rest.iter_mut().zip(rising.1).zip(falling.1) {
+                        vector(out, rising, falling);
+                    }
+                }};
             }
             let of_two = |low: [f32; 8], high: [f32; 8], index| {
                 let is_high = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(index));

@@ -26,17 +26,16 @@ use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use rayon::ThreadPool;
-use rayon::prelude::*;
 
 use self::backward::Masses;
 use self::dispatch::Loops;
 pub(crate) use self::footprint::Footprint;
 use self::storage::Table;
 use self::sweep::Sweeper;
-pub(crate) use self::tile::knob;
 use self::tile::{Numbers, Tiling, Workspace};
 use super::{Flow, Keep, Kernel, Wide};
 use crate::lattice::Cell;
+use crate::parallel;
 use crate::trellis::Trellis;
 
 /// Where one tile spans the lattice, the next most likely fares as the last did. After a failure
@@ -66,6 +65,8 @@ pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
     /// The last table, for its memory.
     spare: Option<Table<F, N>>,
     pace: Pace,
+    /// The slices that the next row of tiles spans.
+    row_height: usize,
 }
 
 impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
@@ -91,6 +92,7 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
             masses: Masses::default(),
             spare: None,
             pace: Pace { numbers: fastest, height, pause: 0 },
+            row_height: tiling.height,
         }
     }
 
@@ -121,7 +123,7 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
 
     /// The front after the first of `slices`, as many as a tile spans.
     fn advance(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Vec<Table<F, N>> {
-        let (sweeper, Tiling { width, height, .. }) = (&self.sweeper, self.tiling);
+        let (sweeper, Tiling { width, .. }) = (&self.sweeper, self.tiling);
         let until = |end: usize| slices.start..slices.end.min(end);
         let is_one = N > 2
             || (self.fastest == Numbers::Exact
@@ -135,25 +137,38 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
         if run_before(lone.start).len.max(run_before(lone.end).len) <= width {
             return vec![self.lone_tile(seed, lone, corner)];
         }
-        let slices = until(slices.start + height);
-        let last = run_before(slices.end);
+        self.row_of_tiles(seed, until(slices.start + self.row_height), corner)
+    }
+
+    /// Tiles side by side. Taller ones spend less on converting, and sooner leave their range.
+    fn row_of_tiles(
+        &mut self,
+        seed: &[Table<F, N>],
+        slices: Range<usize>,
+        corner: Cell<N>,
+    ) -> Vec<Table<F, N>> {
+        let (sweeper, fastest, Tiling { width, height, row_height, .. }) =
+            (&self.sweeper, self.fastest, self.tiling);
+        let last = sweeper.trellis.lattice.shape(slices.end - 1, corner).runs[0];
         let count = last.len.div_ceil(width).max(1);
-        let fastest = self.fastest;
         let compute = |tile: usize, workspace: &mut Workspace<F, N>| {
             let (start, end) = (tile * last.len / count, (tile + 1) * last.len / count);
             let mut own = corner;
             own[0] = if tile + 1 < count { last.first[0] + end - 1 } else { corner[0] };
             own[N - 1] = if tile > 0 { last.first[N - 1] - start } else { corner[N - 1] };
-            sweeper.tile(seed, (slices.clone(), own), fastest, workspace).0
+            sweeper.tile(seed, (slices.clone(), own), fastest, workspace)
         };
-        if self.helpers.is_empty() {
-            return (0..count).map(|tile| compute(tile, &mut self.workspace)).collect();
-        }
-        let on_helper = |tile: usize| {
-            let helper = &self.helpers[rayon::current_thread_index().unwrap_or(0)];
-            compute(tile, &mut helper.lock().unwrap_or_else(PoisonError::into_inner))
+        let tiles: Vec<_> = match self.pool {
+            Some(pool) => parallel::map(pool, count, |tile| {
+                let helper = &self.helpers[rayon::current_thread_index().unwrap_or(0)];
+                compute(tile, &mut helper.lock().unwrap_or_else(PoisonError::into_inner))
+            }),
+            None => (0..count).map(|tile| compute(tile, &mut self.workspace)).collect(),
         };
-        (0..count).into_par_iter().with_max_len(1).map(on_helper).collect()
+        let failed = tiles.iter().filter(|tile| tile.1 > fastest).count();
+        self.row_height =
+            if 5 * failed > count { height } else { row_height.min(self.row_height + height / 4) };
+        tiles.into_iter().map(|tile| tile.0).collect()
     }
 
     /// A tile that spans the lattice. These grow taller for as long as they keep their range.
@@ -194,11 +209,10 @@ impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BES
         }
         // Checkpoints need the room that the last table had.
         self.spare = None;
-        match self.pool {
-            // Inside the pool, its threads stay awake from one front to the next.
-            Some(pool) => pool.install(|| self.front(seed, slices, corner)),
-            None => self.front(seed, slices, corner),
-        }
+        let Some(pool) = self.pool else { return self.front(seed, slices, corner) };
+        let mut front = Vec::new();
+        parallel::within(pool, &mut || front = self.front(seed, slices.clone(), corner));
+        front
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::real::{Real, Vector, splat_high};
+use super::real::{Real, Vector, load, splat_high};
 
 /// The least value above zero and the greatest value seen, lane by lane, as bits.
 pub(super) struct Monitor<S: Simd> {
@@ -18,12 +18,24 @@ impl<S: Simd> Monitor<S> {
         Self { simd, least: S::u32s::splat(simd, u32::MAX), greatest: S::u32s::splat(simd, 0) }
     }
 
+    /// An overflow spreads to every value that depends on it, so [`note_overflow`](Self::note_overflow)
+    /// finds it at the end. Only a maximum that may drop NaN has to be watched all along.
     #[inline(always)]
-    pub fn note<F: Real, const V: usize>(&mut self, vectors: [Vector<F, S>; V]) {
+    pub fn note<F: Real, const V: usize, const BEST: bool>(&mut self, vectors: [Vector<F, S>; V]) {
         for vector in vectors {
             let bits: S::u32s = vector.bitcast();
             self.least = self.least.min(bits - splat_high::<F, S>(self.simd, 1).bitcast::<S::u32s>());
-            self.greatest = self.greatest.max(bits);
+            if BEST && !F::MAX_KEEPS_NAN {
+                self.greatest = self.greatest.max(bits);
+            }
+        }
+    }
+
+    /// Looks at the whole vectors of `values`.
+    #[inline(always)]
+    pub fn note_overflow<F: Real>(&mut self, values: &[F]) {
+        for vector in values.chunks_exact(Vector::<F, S>::LEN) {
+            self.greatest = self.greatest.max(load(self.simd, vector, 0).bitcast::<S::u32s>());
         }
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
 use super::lookup::lookup;
@@ -88,7 +89,7 @@ impl<F: Real> Scratch<F> {
 
     /// Room for one line, which spoils those of the strip.
     #[inline(always)]
-    pub(super) fn room(&mut self, len: usize) -> &mut [F] {
+    fn room(&mut self, len: usize) -> &mut [F] {
         self.values.resize(self.values.len().max(len), F::zero());
         &mut self.values[..len]
     }
@@ -167,13 +168,39 @@ impl<F: Real> Operands<F> {
         if line.kind == Kind::Mixed
             && std::mem::replace(&mut scratch.stamps[line.index()], scratch.strip) != scratch.strip
         {
-            self.compute(simd, line.index(), cells, &mut scratch.values[line.start..][..cells.padded]);
+            self.compute(
+                simd.level(),
+                line.index(),
+                cells,
+                &mut scratch.values[line.start..][..cells.padded],
+            );
         }
+    }
+
+    /// Computes a mixed line of two tapes, in floats that may be wider.
+    #[inline(always)]
+    pub fn compute_as<G: Real>(
+        &self,
+        level: Level,
+        mixed: usize,
+        starts: [usize; 2],
+        scratch: &mut Scratch<F>,
+        out: &mut [G],
+    ) {
+        let cells = Cells { starts, outer: &[], padded: out.len() };
+        if size_of::<F>() == size_of::<G>() {
+            return self.compute(level, mixed, cells, bytemuck::cast_slice_mut(out));
+        }
+        let narrow = scratch.room(out.len());
+        self.compute(level, mixed, cells, narrow);
+        dispatch!(level, _simd => for (wide, narrow) in out.iter_mut().zip(narrow) {
+            *wide = G::narrow(narrow.widen());
+        });
     }
 
     /// Computes a mixed line. The strip may start less than a vector before the last tape's end.
     #[inline(always)]
-    pub fn compute<S: Simd>(&self, simd: S, mixed: usize, cells: Cells, out: &mut [F]) {
+    fn compute(&self, level: Level, mixed: usize, cells: Cells, out: &mut [F]) {
         for (index, Lookup { table, codes, outer }) in self.recipes[mixed].iter().enumerate() {
             let mut base = 0;
             for &(tape, codes) in outer {
@@ -182,9 +209,9 @@ impl<F: Real> Operands<F> {
             let rising = &self.codes[codes[0] + cells.starts[0]..][..cells.padded];
             let falling = &self.codes[codes[1].wrapping_add(cells.starts[1])..][..cells.padded];
             if index == 0 {
-                lookup::<F, S, false>(simd, (&self.tables[*table], base), [rising, falling], out);
+                lookup::<F, false>(level, (&self.tables[*table], base), [rising, falling], out);
             } else {
-                lookup::<F, S, true>(simd, (&self.tables[*table], base), [rising, falling], out);
+                lookup::<F, true>(level, (&self.tables[*table], base), [rising, falling], out);
             }
         }
     }

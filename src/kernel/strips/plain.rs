@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 
 use super::block::{Block, for_each_block};
 use super::monitor::Monitor;
-use super::operands::{Cells, Line, Scratch};
+use super::operands::Line;
 use super::program::Program;
 use super::real::{Real, Vector};
 use super::storage::{MARGIN, padded};
@@ -64,6 +64,7 @@ pub(crate) struct Plain<G> {
     /// The mixed lines, the other lines as far as the tile needs them, and the shelves.
     arena: Vec<G>,
     mixed_start: usize,
+    mixed_count: usize,
     stride: usize,
     /// The position that is at the start of each line and plane.
     origin: usize,
@@ -106,7 +107,7 @@ impl<G: Real> Plain<G> {
         self.arena.resize(end + lead + 2 * MARGIN, G::zero());
         let aligned = self.arena.as_ptr().align_offset(MARGIN * size_of::<f32>()).min(MARGIN);
         self.shelves.iter_mut().for_each(|shelf| shelf.start += aligned);
-        self.mixed_start = aligned;
+        (self.mixed_start, self.mixed_count) = (aligned, operands.mixed_count());
 
         let falling = (outline.last_length + self.origin).wrapping_sub(outline.slices.end - 1);
         for (line, values) in
@@ -190,13 +191,12 @@ impl<G: Real> Plain<G> {
 
     /// Computes the tile. Returns whether every value was zero, or finite and at least `2^floor`.
     #[inline(always)]
-    pub(super) fn run<F: Real, S: Simd, const BEST: bool>(&mut self, simd: S, task: &mut Task<F>) -> bool {
+    pub(super) fn run<S: Simd, const BEST: bool>(&mut self, simd: S, mut task: Task<G>) -> bool {
         let (lanes, outline, mut monitor) = (Vector::<G, S>::LEN, task.outline, Monitor::new(simd));
-        // Lookups take whole vectors of `F`.
-        let grain = Vector::<F, S>::LEN;
+
         for slice in outline.slices.clone() {
             let run = outline.run(slice);
-            self.look_up(simd, task, slice, run.start & !(grain - 1)..padded(run.end, grain));
+            self.look_up(&mut task, slice);
             let cells = run.start & !(lanes - 1)..padded(run.end, lanes);
             let (at, len) = (cells.start - self.origin, cells.end - cells.start);
             if outline.is_banded {
@@ -220,36 +220,28 @@ impl<G: Real> Plain<G> {
                     exponents: &[],
                 };
                 if op.is_tracked {
-                    for_each_block!(at in len, lanes, [1 2 3 4 5 6 7] 8, monitor.note::<G, V>(block.fill::<V, false, BEST, true>(at)));
+                    for_each_block!(at in len, lanes, [1 2 3 4 5 6 7] 8, monitor.note::<G, V, BEST>(block.fill::<V, false, BEST, true>(at)));
                 } else {
-                    for_each_block!(at in len, lanes, [1 2 3 4 5 6 7] 8, monitor.note::<G, V>(block.fill::<V, false, BEST, false>(at)));
+                    for_each_block!(at in len, lanes, [1 2 3 4 5 6 7] 12 8, monitor.note::<G, V, BEST>(block.fill::<V, false, BEST, false>(at)));
                 }
             }
-            if (slice % CHECK_EVERY == 0 || slice + 1 == outline.slices.end)
-                && !monitor.stayed_above::<G>(task.floor)
-            {
+            if slice % CHECK_EVERY == 0 && !monitor.stayed_above::<G>(task.floor) {
                 return false;
             }
         }
-        true
+        monitor.note_overflow(&self.arena[self.shelves[0].start..]);
+        monitor.stayed_above::<G>(task.floor)
     }
 
-    /// Computes the mixed lines at some positions of a slice.
+    /// Computes the mixed lines of a slice.
     #[inline(always)]
-    fn look_up<F: Real, S: Simd>(&mut self, simd: S, task: &mut Task<F>, slice: usize, cells: Range<usize>) {
-        let (operands, len) = (&task.program.operands, cells.end - cells.start);
+    fn look_up(&mut self, task: &mut Task<G>, slice: usize) {
+        let run = task.outline.run(slice);
+        let cells = run.start & !(task.grain - 1)..padded(run.end, task.grain);
         let starts = [cells.start, (task.outline.last_length + cells.start).wrapping_sub(slice)];
-        for mixed in 0..operands.mixed_count() {
-            let line =
-                &mut self.arena[self.mixed_start + mixed * self.stride + cells.start - self.origin..][..len];
-            let cells = Cells { starts, outer: &[], padded: len };
-            if size_of::<F>() == size_of::<G>() {
-                operands.compute(simd, mixed, cells, bytemuck::cast_slice_mut(line));
-            } else {
-                let narrow = task.scratch.room(len);
-                operands.compute(simd, mixed, cells, narrow);
-                line.iter_mut().zip(narrow).for_each(|(wide, narrow)| *wide = G::narrow(narrow.widen()));
-            }
+        for mixed in 0..self.mixed_count {
+            let start = self.mixed_start + mixed * self.stride + cells.start - self.origin;
+            (task.look_up)(mixed, starts, &mut self.arena[start..][..cells.len()]);
         }
     }
 
@@ -270,10 +262,14 @@ impl<G: Real> Plain<G> {
     }
 }
 
+/// Computes a mixed line, given where it starts in rising lines and in falling ones.
+type LookUp<'a, G> = dyn FnMut(usize, [usize; 2], &mut [G]) + 'a;
+
 /// What a tile is run with.
-pub(crate) struct Task<'a, F> {
-    pub(super) program: &'a Program<F>,
+pub(crate) struct Task<'a, G> {
     pub(super) outline: &'a Outline,
-    pub(super) scratch: &'a mut Scratch<F>,
+    pub(super) look_up: &'a mut LookUp<'a, G>,
+    /// The cells that lookups take at a time.
+    pub(super) grain: usize,
     pub(super) floor: i32,
 }

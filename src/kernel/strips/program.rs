@@ -88,7 +88,7 @@ impl<F: Real> Program<F> {
             pool
         };
         let (mut steps, mut factors, mut nodes) = (Vec::new(), Vec::new(), Vec::with_capacity(start));
-        let mut inputs = Vec::with_capacity(trellis.edges.len());
+        let mut inputs = Vec::<Input<F>>::with_capacity(trellis.edges.len());
         for (index, node) in trellis.nodes.iter().enumerate() {
             let (first, first_factor) = (inputs.len(), factors.len());
             for edge in node
@@ -106,7 +106,10 @@ impl<F: Real> Program<F> {
                 let weight = [F::narrow(weight.mantissa), F::from_high(weight.exponent as i32)];
                 inputs.push(Input { from: trellis.edges[edge].from.unwrap_or(start), weight, track, edge });
             }
-            inputs[first..].sort_by_key(|input| input.from == start);
+            // A node has at most a few edges from the start, and they go last.
+            let from_start: SmallVec<[_; 2]> =
+                inputs.extract_if(first.., |input| input.from == start).collect();
+            inputs.extend(from_start);
             let mixed =
                 (inputs.len() > first).then(|| builder.line(&node.factors, Kind::Mixed, [0; N])).flatten();
             factors.extend(sides[index].iter().map(|side| side.0).chain(mixed));

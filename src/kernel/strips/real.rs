@@ -27,6 +27,8 @@ pub(crate) trait Real:
     const MANTISSA_BITS: i32;
     /// The powers of two by which a line of factors may differ from one.
     const REACH: i32;
+    /// Whether [`greater`] of a number and NaN is NaN.
+    const MAX_KEEPS_NAN: bool = size_of::<Self>() == size_of::<u32>();
 
     fn from_high(word: i32) -> Self;
     fn high(self) -> i32;
@@ -123,6 +125,16 @@ pub(super) fn store<F: Real, S: Simd>(vector: Vector<F, S>, values: &mut [F], at
 #[inline(always)]
 pub(super) fn splat<F: Real, S: Simd>(simd: S, value: F) -> Vector<F, S> {
     Vector::<F, S>::splat(simd, value)
+}
+
+/// The greater of two values that are not negative. Their bits are ordered alike, with NaN above all.
+#[inline(always)]
+pub(super) fn greater<F: Real, S: Simd>(one: Vector<F, S>, other: Vector<F, S>) -> Vector<F, S> {
+    if F::MAX_KEEPS_NAN {
+        one.bitcast::<S::u32s>().max(other.bitcast::<S::u32s>()).bitcast()
+    } else {
+        one.max(other)
+    }
 }
 
 /// `word` in the high word of every lane, and zero in the low one.

@@ -14,7 +14,7 @@ use fearless_simd::prelude::*;
 
 use super::operands::{Line, Lines};
 use super::program::Input;
-use super::real::{Numbers, Real, Vector, load, splat, store};
+use super::real::{Numbers, Real, Vector, greater, load, splat, store};
 use super::storage::DEAD;
 
 /// Where a step leads from, for one strip.
@@ -256,13 +256,21 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         at: usize,
     ) -> [Vector<F, S>; V] {
         self.check::<V>(at);
-        let mut sums = [splat(self.simd, F::zero()); V];
-        for term in self.list {
+        let (mut sums, mut rest) = ([splat(self.simd, F::zero()); V], self.list);
+        if let (false, Some(first)) = (EXACT || TRACKED, rest.first()) {
+            for_each_vector!(self, first, at, false, false, |vector, value, weight| sums[vector] =
+                value * weight.mantissa);
+            rest = &rest[1..];
+        }
+        for term in rest {
             for_each_vector!(self, term, at, EXACT, TRACKED, |vector, value, weight| {
                 let weight =
                     if EXACT { weight.in_units_of(self.simd, tops[vector]) } else { weight.mantissa };
-                sums[vector] =
-                    if BEST { sums[vector].max(value * weight) } else { value.mul_add(weight, sums[vector]) }
+                sums[vector] = if BEST {
+                    greater::<F, S>(sums[vector], value * weight)
+                } else {
+                    value.mul_add(weight, sums[vector])
+                }
             });
         }
         sums

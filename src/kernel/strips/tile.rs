@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
-use super::dispatch::{Loops, RunPlain};
+use super::dispatch::Loops;
 use super::forward::{Gear, Route};
+use super::operands::Scratch;
 use super::plain::{Outline, Plain, Task};
-use super::real::Real;
 use super::scale::{Scale, Seed, Tilt};
 use super::storage::Table;
 use super::sweep::Sweeper;
@@ -25,8 +25,9 @@ const LEAST_PLAIN_HEIGHT: usize = 16;
 pub(crate) struct Tiling {
     /// The most cells of a front that one tile computes.
     pub width: usize,
-    /// The slices that it spans, and the most that it does where it is the only one.
+    /// The slices that it spans at first, and the most that it does in a row and on its own.
     pub height: usize,
+    pub row_height: usize,
     pub lone_height: usize,
     /// Converting a deep front takes longer than plain floats save.
     pub has_plain: bool,
@@ -39,14 +40,15 @@ pub(crate) fn knob(name: &str, default: f64) -> f64 {
 impl Tiling {
     pub fn new(nodes: usize, depth: usize) -> Self {
         static KNOBS: std::sync::LazyLock<[usize; 4]> = std::sync::LazyLock::new(|| {
-            [("TW", 512.0), ("TH", 64.0), ("LW", 256.0), ("LH", 64.0)]
+            [("TW", 512.0), ("TH", 64.0), ("RH", 128.0), ("LH", 64.0)]
                 .map(|(name, value)| knob(name, value) as usize)
         });
-        let (width, height) = if nodes <= 24 { (KNOBS[0], KNOBS[1]) } else { (KNOBS[2], KNOBS[3]) };
+        let (width, height) = if nodes <= 24 { (KNOBS[0], KNOBS[1]) } else { (256, 64) };
         let height = height.max(depth);
         Self {
             width: width.max(2 * depth),
             height,
+            row_height: if nodes <= 24 { height.max(KNOBS[2]) } else { height },
             lone_height: if nodes <= 24 { 8 * height } else { height },
             has_plain: depth <= 8,
         }
@@ -142,29 +144,34 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             return None;
         }
         dispatch!(self.level, _simd => scale.fit(seed, nodes))?;
-        let mut task = Task { program: &self.program, outline, scratch: &mut gear.0.scratch, floor: 0 };
+        let scratch = &mut gear.0.scratch;
         if first == Numbers::Plain && size_of::<F>() < size_of::<f64>() {
-            if let Some(piece) = self.try_plain((seed, corner), scale, (plain, F::PLAIN), &mut task) {
+            if let Some(piece) = self.try_plain((seed, corner), scale, plain, scratch) {
                 return Some((piece, Numbers::Plain));
             }
         }
-        Some((self.try_plain((seed, corner), scale, (double, F::DOUBLE), &mut task)?, Numbers::Double))
+        Some((self.try_plain((seed, corner), scale, double, scratch)?, Numbers::Double))
     }
 
-    fn try_plain<G: Real>(
+    fn try_plain<G: Loops>(
         &self,
         (seed, corner): (Seed<F, N>, Cell<N>),
         scale: &mut Scale,
-        (Bench { plain, tilt, weights }, run): (&mut Bench<G>, RunPlain<F, G>),
-        task: &mut Task<F>,
+        Bench { plain, tilt, weights }: &mut Bench<G>,
+        scratch: &mut Scratch<F>,
     ) -> Option<Table<F, N>> {
         let outline = seed.outline;
-        task.floor = scale.weigh(self, weights)?;
+        let floor = scale.weigh(self, weights)?;
         let steps: smallvec::SmallVec<[[usize; 2]; 8]> =
             self.steps.iter().map(|step| [step[0], step[N - 1]]).collect();
         plain.reset(&self.program, &steps, outline, weights);
         dispatch!(self.level, _simd => scale.to_plain(seed, tilt, plain));
-        run(self.level, self.is_best, plain, task).then_some(())?;
+        let look_up = &mut |mixed, starts, line: &mut [G]| {
+            self.program.operands.compute_as(self.level, mixed, starts, scratch, line);
+        };
+        // Lookups take whole vectors of `F`.
+        let task = Task { outline, look_up, grain: self.lanes, floor };
+        G::plain(self.level, self.is_best, plain, task).then_some(())?;
         let mut piece = self.piece((outline.slices.end, corner), |slice, node| {
             self.program.nodes.get(node).is_some_and(|node| !node.inputs.is_empty())
                 && plain.values(slice, node, outline.run(slice)).iter().any(|&value| value > G::zero())

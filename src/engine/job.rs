@@ -91,7 +91,8 @@ impl Job<'_> {
     /// all of them, the sum would stay a thousand times below the tolerance for counts.
     pub fn negligible<const N: usize>(&self, trellis: &Trellis<N>) -> f64 {
         let total = if self.engine.precision == Precision::Single { 1e-6 } else { 1e-12 };
-        total / (trellis.lattice.extent().cells * (trellis.nodes.len() + trellis.edges.len()) as f64)
+        let places = trellis.lattice.extent().cells * (trellis.nodes.len() + trellis.edges.len()) as f64;
+        self.engine.negligible.max(total / places)
     }
 
     fn with_kernel<const BEST: bool, const N: usize, W: WithKernel<N>>(

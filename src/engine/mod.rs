@@ -77,6 +77,8 @@ pub struct Engine {
     listener: Option<Listener>,
     /// What the caller holds of the budget, beside any job.
     held: usize,
+    /// Posterior mass that a backward pass may drop at a node and a cell, whatever the precision.
+    negligible: f64,
     pool: Arc<OnceLock<Option<ThreadPool>>>,
 }
 
@@ -111,6 +113,7 @@ impl Engine {
             is_worker: false,
             listener: None,
             held: 0,
+            negligible: 0.0,
             pool,
         }
     }
@@ -194,6 +197,11 @@ impl Engine {
     /// The engine for a caller that keeps `bytes` of input in memory.
     pub(crate) fn holding(&self, bytes: usize) -> Self {
         Self { held: self.held + bytes, ..self.clone() }
+    }
+
+    /// The engine for a caller that needs only rough posteriors.
+    pub(crate) fn dropping(&self, negligible: f64) -> Self {
+        Self { negligible, ..self.clone() }
     }
 
     /// The threads, if there are several. If the system refuses them, work goes on without.

@@ -12,6 +12,8 @@ use crate::record::Record;
 
 /// The best path is sought among the states and steps whose posterior is at least this somewhere.
 const LIKELY: f64 = 1e-3;
+/// Posterior mass that the survey need not follow.
+const NEGLIGIBLE: f64 = 1e-5;
 
 #[derive(Clone, Debug)]
 pub(super) struct Decoder {
@@ -38,10 +40,10 @@ impl Decoder {
         Ok(Self { labels: labels_by_state(&model)?, model })
     }
 
-    /// The model's labels on a tape that mean no part of an exon or its sites.
-    pub fn non_coding_labels(&self, tape: usize) -> Vec<&str> {
+    /// Those of the model's labels on a tape that pass a test.
+    pub fn labels_where(&self, tape: usize, test: impl Fn(Label) -> bool) -> Vec<&str> {
         let mut labels = self.model.structure.labels(tape);
-        labels.retain(|label| Label::parse(label).is_some_and(|label| !label.part.is_exonic()));
+        labels.retain(|label| Label::parse(label).is_some_and(&test));
         labels
     }
 
@@ -77,7 +79,7 @@ impl Decoder {
                 }
             }
         };
-        let (survey, log_likelihood) = engine.fold_posteriors(
+        let (survey, log_likelihood) = engine.dropping(NEGLIGIBLE).fold_posteriors(
             &self.model,
             record,
             (LIKELY / 10.0, 160 * record.letters()),

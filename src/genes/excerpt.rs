@@ -74,10 +74,11 @@ impl Excerpt {
         envelope.band(margin)
     }
 
-    /// Labels that allow only `non_coding` around each cut of a tape.
-    pub fn guards(&self, tape: usize, non_coding: &[&str]) -> Result<Labels> {
+    /// Labels that allow only `non_coding` around each cut of a tape, and `usual` elsewhere.
+    pub fn guards(&self, tape: usize, usual: &[&str], non_coding: &[&str]) -> Result<Labels> {
         let letters = &self.letters[tape];
         let mut labels = Labels::new(letters.len());
+        labels.allow(0..letters.len(), usual)?;
         for at in 0..=letters.len() {
             let expected = at.checked_sub(1).map_or(0, |before| letters[before] + 1);
             if letters.get(at).map_or(self.kept_before[tape].len() - 1, |&letter| letter) != expected {

@@ -43,6 +43,11 @@ pub(super) struct Label {
 }
 
 impl Label {
+    /// Whether it may lie on a sequence whose genes are all on one strand.
+    pub fn suits_strand(self, is_reverse: bool) -> bool {
+        matches!(self.part, Part::Intergenic | Part::Edge) || self.is_reverse == is_reverse
+    }
+
     pub fn parse(text: &str) -> Option<Self> {
         let plain = [Part::Intergenic, Part::Edge, Part::Start, Part::Codon, Part::Stop, Part::Intron];
         let parts =

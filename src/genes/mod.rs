@@ -23,6 +23,7 @@ mod labels;
 mod locus;
 mod parse;
 mod predict;
+mod simplify;
 mod sites;
 mod sketch;
 mod tables;

@@ -4,8 +4,9 @@ use super::Gene;
 use super::decode::{Decoder, Parse};
 use super::excerpt::Excerpt;
 use super::guide::Guide;
+use super::labels::Label;
 use super::locus::{Banding, Oriented};
-use super::sketch::Sketch;
+use super::sketch::{Candidates, Sketch};
 use crate::engine::{Batch, Engine};
 use crate::error::{Result, bail};
 use crate::lattice::{Band, Cell};
@@ -225,12 +226,18 @@ impl GeneFinder {
     /// The parse of the stretches in which the sketch finds any exon.
     fn parse_excerpt(&self, engine: &Engine, record: &Record<2>, sketch: &Sketch) -> Result<Option<Parse>> {
         let guide = Guide::new(engine, record)?;
-        let Some(moves) = sketch.exonic_moves(engine, record, &guide)? else { return Ok(None) };
+        let Some(Candidates { moves, only_strand }) = sketch.candidates(engine, record, &guide)? else {
+            return Ok(None);
+        };
         let (excerpt, mut parse) = (Excerpt::new(&guide, moves.iter().copied(), FLANK), Parse::default());
         if !moves.is_empty() {
             let mut record = excerpt.of(record, guide.moves().chain(moves), MARGIN);
             for tape in 0..2 {
-                record = record.labelled(tape, excerpt.guards(tape, &self.decoder.non_coding_labels(tape))?);
+                let suits = |label: Label| only_strand.is_none_or(|strand| label.suits_strand(strand));
+                let usual = self.decoder.labels_where(tape, suits);
+                let non_coding =
+                    self.decoder.labels_where(tape, |label| suits(label) && !label.part.is_exonic());
+                record = record.labelled(tape, excerpt.guards(tape, &usual, &non_coding)?);
             }
             let Some(found) = self.decoder.parse(engine, &record)? else { return Ok(None) };
             parse = found;

@@ -145,6 +145,7 @@ impl<const N: usize> Planner<N> {
         candidates
     }
 
+    #[inline(never)]
     pub fn estimate(&self, strategy: Strategy, budget: &Budget) -> Estimate {
         let (nanoseconds, bytes) = match (self.work, strategy.counters()) {
             (Work::Nothing, _) => (self.sweep_time(1.0, false), self.sweep_bytes()),

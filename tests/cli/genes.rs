@@ -72,6 +72,20 @@ fn a_cut_gene_keeps_its_frame_and_unrelated_sequences_have_none() {
 }
 
 #[test]
+fn genes_on_both_strands_of_one_pair_are_found() {
+    let (folder, _) = locus();
+    let exons = coding(&folder.ok("genes predict a.fa b.fa")).len();
+    for (species, file) in [("human", "a.fa"), ("mouse", "b.fa")] {
+        let loci = records(&folder.read(&format!("{species}-loci.fa")));
+        folder.write(file, format!(">{species}\n{}{}\n", loci[0].1, reverse_complement(&loci[0].1)));
+    }
+    let found = coding(&folder.ok("genes predict a.fa b.fa"));
+    for strand in ["+", "-"] {
+        assert_eq!(found.iter().filter(|exon| exon.3 == strand).count(), exons, "{found:?}");
+    }
+}
+
+#[test]
 fn training_reports_a_faulty_gene_and_uses_the_rest() {
     let (folder, texts) = locus();
     let known = folder.ok("genes predict a.fa b.fa --known human-loci.gff3");

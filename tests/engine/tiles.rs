@@ -80,3 +80,22 @@ fn narrow_and_wide_bands() {
         check(&model, &record(&model, 3, [2500, 2700]).banded(Band::around_diagonal(width)));
     }
 }
+
+/// Values leap beyond the range of plain floats within a tile, and some of them then meet a zero.
+#[test]
+fn overflow_within_a_tile() {
+    let (model, lengths) = (model(2), [700, 650]);
+    for (leap, positions) in [(1e9, 300..306), (1e30, 300..316)] {
+        let weights =
+            (0..=lengths[0]).map(|at| if positions.contains(&at) { leap } else { f64::from(at % 7 != 0) });
+        let record = record(&model, 4, lengths).weigh_state("pair", Track::along(0, weights));
+        let (vector, reference) = (Engine::new(), Engine::new().kernel(Kernel::Reference));
+        let both = |engine: &Engine| {
+            let path = engine.viterbi(&model, &record).unwrap().unwrap();
+            [engine.score(&model, &record).unwrap(), path.log_probability()]
+        };
+        for (found, expected) in both(&vector).into_iter().zip(both(&reference)) {
+            assert_close(found, expected, 1e-6, leap);
+        }
+    }
+}

@@ -25,6 +25,8 @@ use crate::trellis::Trellis;
 const TOP: i64 = 900;
 const SHORT_CHUNK: usize = 32;
 const LONG_CHUNK: usize = 256;
+/// Four letters of equal weight fall by most of the range over this many positions.
+const LONGEST_CHUNK: usize = 768;
 /// Wide rows make shorter chunks, so that a chunk stays in the cache.
 const CHUNK_VALUES: usize = 1 << 15;
 
@@ -39,6 +41,8 @@ pub(crate) struct Chain<'a, const BEST: bool, const N: usize> {
     /// The least value that no weight and factor can make vanish.
     floor: f64,
     backward: Backward,
+    /// The positions that a chunk is first tried with.
+    chunk_len: usize,
 }
 
 /// Consecutive positions, behind the `depth` positions before them.
@@ -89,6 +93,7 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
             depth: trellis.depth(),
             program: Program::new(trellis, &slots, false),
             factors: FactorRows::new(trellis, &slots),
+            chunk_len: (CHUNK_VALUES / slots.width).clamp(SHORT_CHUNK, LONGEST_CHUNK),
             slots,
             floor: floor.exp2(),
             backward: Backward::default(),
@@ -127,8 +132,11 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
         if first <= self.depth {
             return self.exact_chunk(seed, up_to(self.depth + 1 - first));
         }
-        self.scaled_chunk(seed, up_to((CHUNK_VALUES / self.slots.width).clamp(SHORT_CHUNK, LONG_CHUNK)))
-            .or_else(|| self.scaled_chunk(seed, up_to(SHORT_CHUNK)))
+        if let Some(chunk) = self.scaled_chunk(seed, up_to(self.chunk_len)) {
+            return chunk;
+        }
+        self.chunk_len = self.chunk_len.min(LONG_CHUNK);
+        self.scaled_chunk(seed, up_to(SHORT_CHUNK))
             .unwrap_or_else(|| self.exact_chunk(seed, up_to(LONG_CHUNK / 2)))
     }
 

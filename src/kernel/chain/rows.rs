@@ -33,20 +33,6 @@ fn load<S: Simd>(simd: S, values: &[f64], vector: usize) -> f64x4<S> {
     f64x4::from_slice(simd, &values[vector * LANES..][..LANES])
 }
 
-#[inline(always)]
-fn add_term<S: Simd, const BEST: bool, const P: usize>(
-    simd: S,
-    sums: &mut [f64x4<S>; P],
-    value: f64,
-    weights: &[f64],
-) {
-    let value = f64x4::splat(simd, value);
-    for (vector, sum) in sums.iter_mut().enumerate() {
-        let weights = load(simd, weights, vector);
-        *sum = if BEST { sum.max(value * weights) } else { value.mul_add(weights, *sum) };
-    }
-}
-
 /// The recurrence for `P` vectors of one row. Two partial sums halve the chain of dependent additions.
 struct Sum<S: Simd, const P: usize> {
     simd: S,
@@ -65,7 +51,11 @@ impl<S: Simd, const P: usize> Sum<S, P> {
 
     #[inline(always)]
     fn add<const BEST: bool>(&mut self, index: usize, value: f64, weights: &[f64]) {
-        add_term::<S, BEST, P>(self.simd, &mut self.halves[index % 2], value, weights);
+        let value = f64x4::splat(self.simd, value);
+        for (vector, sum) in self.halves[index % 2].iter_mut().enumerate() {
+            let weights = load(self.simd, weights, vector);
+            *sum = if BEST { sum.max(value * weights) } else { value.mul_add(weights, *sum) };
+        }
     }
 
     #[inline(always)]
@@ -223,15 +213,15 @@ pub(super) fn sum_by_row(
 ) {
     sums.clear();
     sums.resize(len, 0.0);
-    let vectors = forward.len() / starts.len() / LANES;
-    let rows = forward
-        .as_chunks::<LANES>()
-        .0
-        .chunks_exact(vectors)
-        .zip(backward.as_chunks::<LANES>().0.chunks_exact(vectors));
-    dispatch!(level, simd => for ((forward, backward), &start) in rows.zip(starts) {
-        for ((sum, forward), backward) in sums[start..][..vectors * LANES].as_chunks_mut::<LANES>().0.iter_mut().zip(forward).zip(backward) {
+    let width = forward.len() / starts.len();
+    dispatch!(level, simd => for slot in (0..width).step_by(LANES) {
+        let (forward, backward, sums) = (&forward[slot..], &backward[slot..forward.len()], &mut sums[slot..]);
+        let mut at = 0;
+        for &start in starts {
+            let sum = &mut sums[start..start + LANES];
+            let [forward, backward] = [&forward[at..at + LANES], &backward[at..at + LANES]];
             load(simd, forward, 0).mul_add(load(simd, backward, 0), load(simd, sum, 0)).store_slice(sum);
+            at += width;
         }
     });
 }
@@ -277,14 +267,26 @@ fn products<S: Simd, const P: usize, const G: usize>(
         );
         let mut start = 0;
         while start < len {
-            let values = &own[start..][..P * LANES];
-            for (sums, other) in sums.iter_mut().zip(others) {
-                add_term::<S, false, P>(simd, sums, other[start], values);
+            let mut values = [f64x4::splat(simd, 0.0); P];
+            for (vector, value) in values.iter_mut().enumerate() {
+                *value = load(simd, &own[start..start + P * LANES], vector);
+            }
+            for (sums, other) in sums.iter_mut().zip(&others) {
+                for (sum, value) in sums.iter_mut().zip(&values) {
+                    *sum = value.mul_add(f64x4::splat(simd, other[start]), *sum);
+                }
             }
             start += width;
         }
-        for (sum, out) in sums.iter().flatten().zip(out.chunks_mut(LANES)) {
-            sum.store_slice(out);
+        // Through a copy of fixed size, or the sums would be kept in memory all along.
+        let mut totals = [[[0.0; LANES]; P]; G];
+        for source in 0..G {
+            for vector in 0..P {
+                sums[source][vector].store_slice(&mut totals[source][vector]);
+            }
         }
+
+        let len = sources.len() * P * LANES;
+        out[..len].copy_from_slice(&totals.as_flattened().as_flattened()[..len]);
     }
 }

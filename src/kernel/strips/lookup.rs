@@ -43,26 +43,15 @@ mod x86 {
             times: bool,
         ) {
             let (registers, base) = (table.0.as_chunks::<8>().0, _mm256_set1_epi32(table.1 as i32));
-            let out = out.as_chunks_mut::<8>().0;
-            let [rising, falling] = codes.map(|codes| &codes.as_chunks::<8>().0[..out.len()]);
+            let codes = codes[0].as_chunks::<8>().0.iter().zip(codes[1].as_chunks::<8>().0);
+            let vectors = out.as_chunks_mut::<8>().0.iter_mut().zip(codes);
             macro_rules! fill {
-                (|$index:ident| $found:expr) => {{
-                    let vector = |out: &mut [f32; 8], rising: [u32; 8], falling: [u32; 8]| {
+                (|$index:ident| $found:expr) => {
+                    for (out, (&rising, &falling)) in vectors {
                         let $index = _mm256_add_epi32(_mm256_add_epi32(cast(rising), cast(falling)), base);
                         *out = cast(if times { _mm256_mul_ps($found, cast(*out)) } else { $found });
-                    };
-                    // Four at a time, as the loop would cost a third of the work.
-                    let ((fours, rest), rising, falling) =
-                        (out.as_chunks_mut::<4>(), rising.as_chunks::<4>(), falling.as_chunks::<4>());
-                    for ((out, rising), falling) in fours.iter_mut().zip(rising.0).zip(falling.0) {
-                        for at in 0..4 {
-                            vector(&mut out[at], rising[at], falling[at]);
-                        }
                     }
-                    for ((out, &rising), &falling) in rest.iter_mut().zip(rising.1).zip(falling.1) {
-                        vector(out, rising, falling);
-                    }
-                }};
+                };
             }
             let of_two = |low: [f32; 8], high: [f32; 8], index| {
                 let is_high = _mm256_castsi256_ps(_mm256_slli_epi32::<28>(index));

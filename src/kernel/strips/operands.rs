@@ -178,7 +178,7 @@ impl<F: Real> Operands<F> {
     }
 
     /// Computes a mixed line of two tapes, in floats that may be wider.
-    #[inline(always)]
+    #[inline]
     pub fn compute_as<G: Real>(
         &self,
         level: Level,

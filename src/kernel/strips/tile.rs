@@ -19,6 +19,8 @@ use crate::lattice::Cell;
 
 /// Fewer slices than this do not repay converting to plain floats and back.
 const LEAST_PLAIN_HEIGHT: usize = 16;
+/// With more nodes than this, tiles are smaller, so that they stay in the cache.
+const SMALL_MODEL: usize = 24;
 
 /// The size of the tiles of a two-tape trellis.
 #[derive(Clone, Copy, Debug)]
@@ -33,23 +35,14 @@ pub(crate) struct Tiling {
     pub has_plain: bool,
 }
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
-
 impl Tiling {
     pub fn new(nodes: usize, depth: usize) -> Self {
-        static KNOBS: std::sync::LazyLock<[usize; 4]> = std::sync::LazyLock::new(|| {
-            [("TW", 512.0), ("TH", 64.0), ("RH", 128.0), ("LH", 64.0)]
-                .map(|(name, value)| knob(name, value) as usize)
-        });
-        let (width, height) = if nodes <= 24 { (KNOBS[0], KNOBS[1]) } else { (256, 64) };
-        let height = height.max(depth);
+        let (is_small, height) = (nodes <= SMALL_MODEL, depth.max(64));
         Self {
-            width: width.max(2 * depth),
+            width: (2 * depth).max(if is_small { 512 } else { 256 }),
             height,
-            row_height: if nodes <= 24 { height.max(KNOBS[2]) } else { height },
-            lone_height: if nodes <= 24 { 8 * height } else { height },
+            row_height: if is_small { 2 * height } else { height },
+            lone_height: if is_small { 8 * height } else { height },
             has_plain: depth <= 8,
         }
     }

@@ -1,8 +1,6 @@
 //! Upper bounds on what the kernel stores, for the planner.
 
-use fearless_simd::Level;
-
-use super::sweep::lanes;
+use super::sweep::{lanes, level_for};
 use super::tile::Tiling;
 use crate::trellis::{LEAST_REACH, Trellis};
 
@@ -23,7 +21,8 @@ impl Footprint {
     pub fn new<const N: usize>(trellis: &Trellis<N>, is_double: bool) -> Self {
         let (depth, nodes, cells) =
             (trellis.depth(), trellis.nodes.len(), trellis.lattice.extent().slice_cells);
-        let lanes = if is_double { lanes::<f64>(Level::new()) } else { lanes::<f32>(Level::new()) };
+        let lanes =
+            if is_double { lanes::<f64>(level_for(trellis)) } else { lanes::<f32>(level_for(trellis)) };
         let tiling = Tiling::new(nodes, depth);
         let is_tiled = N == 2 && cells > tiling.width as f64;
         // A piece keeps a whole plane for one cell, so what counts there is the cells near an open one.

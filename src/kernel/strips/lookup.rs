@@ -4,7 +4,10 @@ use fearless_simd::Level;
 
 use super::real::Real;
 
-/// With `TIMES`, the entries multiply `out`. The table has at least eight, and a multiple of eight.
+/// The `f32` values in the widest register.
+pub(super) const REGISTER: usize = 16;
+
+/// With `TIMES`, the entries multiply `out`. The table has a multiple of [`REGISTER`] entries.
 #[inline(always)]
 pub(super) fn lookup<F: Real, const TIMES: bool>(
     level: Level,
@@ -14,7 +17,12 @@ pub(super) fn lookup<F: Real, const TIMES: bool>(
 ) {
     #[cfg(target_arch = "x86_64")]
     if let (Some(avx2), 4) = (level.as_avx2(), size_of::<F>()) {
-        let (table, out) = (bytemuck::cast_slice(table), bytemuck::cast_slice_mut(out));
+        let (table, out): (&[f32], &mut [f32]) = (bytemuck::cast_slice(table), bytemuck::cast_slice_mut(out));
+        if let Some(avx512) =
+            level.as_avx512().filter(|_| table.len() <= 2 * REGISTER && out.len() % REGISTER == 0)
+        {
+            return x86::wide_lookup(avx512, (table, base), [rising, falling], out, TIMES);
+        }
         return x86::lookup(avx2, (table, base), [rising, falling], out, TIMES);
     }
     let _ = level;
@@ -31,6 +39,27 @@ mod x86 {
     use std::arch::x86_64::*;
 
     use bytemuck::cast;
+
+    fearless_simd::kernel!(
+        /// For a table of one or two registers.
+        #[inline]
+        pub(super) fn wide_lookup(
+            avx512: Avx512,
+            table: (&[f32], u32),
+            codes: [&[u32]; 2],
+            out: &mut [f32],
+            times: bool,
+        ) {
+            let (registers, base) = (table.0.as_chunks::<16>().0, _mm512_set1_epi32(table.1 as i32));
+            let (low, high) = (cast(registers[0]), cast(registers[registers.len() - 1]));
+            let codes = codes[0].as_chunks::<16>().0.iter().zip(codes[1].as_chunks::<16>().0);
+            for (out, (&rising, &falling)) in out.as_chunks_mut::<16>().0.iter_mut().zip(codes) {
+                let index = _mm512_add_epi32(_mm512_add_epi32(cast(rising), cast(falling)), base);
+                let found = _mm512_permutex2var_ps(low, index, high);
+                *out = cast(if times { _mm512_mul_ps(found, cast(*out)) } else { found });
+            }
+        }
+    );
 
     fearless_simd::kernel!(
         /// A table of up to four registers is looked up with permutes, which beat loads severalfold.
@@ -63,10 +92,9 @@ mod x86 {
             };
             match *registers {
                 [] => {}
-                [one] => fill!(|index| _mm256_permutevar8x32_ps(cast(one), index)),
+
                 [one, two] => fill!(|index| of_two(one, two, index)),
-                [one, two, three] | [one, two, three, _] => {
-                    let four = registers[registers.len() - 1];
+                [one, two, three, four] => {
                     fill!(|index| {
                         let is_high = _mm256_castsi256_ps(_mm256_slli_epi32::<27>(index));
                         _mm256_blendv_ps(of_two(one, two, index), of_two(three, four, index), is_high)

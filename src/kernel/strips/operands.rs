@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
-use super::lookup::lookup;
+use super::lookup::{REGISTER, lookup};
 use super::real::Real;
 use crate::lattice::Cell;
 use crate::trellis::{Axis, Codes, Factor, Kind};
@@ -305,7 +305,7 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
         let is_same = |&other: &usize| Arc::ptr_eq(&self.factors[other].weights.values, &weights.values);
         let table = self.table_factors.iter().position(is_same).unwrap_or(self.table_factors.len());
         if table == self.table_factors.len() {
-            let len = weights.values.len().next_multiple_of(8);
+            let len = weights.values.len().next_multiple_of(REGISTER);
             let mut values = Vec::with_capacity(len);
             values.extend(weights.values.iter().map(|&weight| F::narrow(weight)));
             values.resize(len, F::zero());

@@ -18,6 +18,8 @@ use crate::trellis::{Kind, Trellis};
 
 /// The strips of one route.
 const ROUTE: usize = 16;
+/// Runs that average fewer cells than this are faster on 256 bits than on 512.
+const NARROW_RUN: f64 = 28.0;
 
 /// All that sweeps of one trellis share.
 pub(super) struct Sweeper<'a, F, const N: usize> {
@@ -31,6 +33,16 @@ pub(super) struct Sweeper<'a, F, const N: usize> {
     pub is_best: bool,
 }
 
+/// The widest vectors that the processor has, unless most of their lanes would be padding.
+pub(super) fn level_for<const N: usize>(trellis: &Trellis<N>) -> Level {
+    let (level, extent) = (Level::new(), trellis.lattice.extent());
+    match extent.cells < NARROW_RUN * extent.runs {
+        #[cfg(target_arch = "x86_64")]
+        true => level.as_avx2().map_or(level, Level::Avx2),
+        _ => level,
+    }
+}
+
 pub(super) fn lanes<F: Real>(level: Level) -> usize {
     fn of<F: Real, S: Simd>(_: S) -> usize {
         Vector::<F, S>::LEN
@@ -40,7 +52,7 @@ pub(super) fn lanes<F: Real>(level: Level) -> usize {
 
 impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
     pub fn new(trellis: &'a Trellis<N>, is_best: bool) -> Self {
-        let ((program, steps), level) = (Program::new(trellis), Level::new());
+        let ((program, steps), level) = (Program::new(trellis), level_for(trellis));
         Self { trellis, program, steps, depth: trellis.depth(), level, lanes: lanes::<F>(level), is_best }
     }
 

@@ -7,14 +7,13 @@ use crate::lattice::Order;
 use crate::model::Model;
 use crate::record::Record;
 use crate::strategy::{
-    Arithmetic, Estimate, Planner, Retreat, Schedule, Strategy, Work, describe_bytes, replay,
+    Arithmetic, Estimate, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, Work, describe_bytes,
+    replay,
 };
 use crate::trellis::{Binding, Trellis};
 
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;
-/// Linear-memory counters add a little to much at every step; `f32` can for this many slices.
-const SINGLE_COUNTER_SLICES: usize = 50_000;
 /// The most threads that the planner expects to work on one record.
 const PLANNED_THREADS: usize = 8;
 

@@ -18,6 +18,8 @@ const LIVE_WIDTH: f64 = 100.0;
 const GROUP: usize = 512;
 /// What a one-tape stream takes for its pieces and blocks.
 pub(crate) const STREAM_BYTES: usize = 3 << 20;
+/// Linear-memory counters add a little to much at every step; `f32` can for this many slices.
+pub(crate) const SINGLE_COUNTER_SLICES: usize = 50_000;
 /// What the allocator wastes.
 const SLACK: f64 = 1.08;
 
@@ -136,6 +138,13 @@ impl<const N: usize> Planner<N> {
     pub fn candidates(&self) -> Vec<Strategy> {
         let mut candidates = vec![Strategy::Full];
         candidates.extend((2..=5).map(Strategy::Checkpoint).chain([Strategy::CheckpointLog]));
+        // Where a front is large, the one or two that the most levels spare are worth their time.
+        let most_levels = self.slices.ilog2() as usize;
+        if self.front_bytes() > WARM_BYTES
+            && most_levels > self.schedule(Strategy::CheckpointLog).levels.max(5)
+        {
+            candidates.push(Strategy::Checkpoint(most_levels));
+        }
         if let Work::Counts(counters) = self.work {
             candidates.push(Strategy::LinearAll);
             candidates.extend(
@@ -165,6 +174,9 @@ impl<const N: usize> Planner<N> {
 
     /// Time and bytes.
     fn linear(&self, all: usize, counters: usize) -> (f64, f64) {
+        if self.arithmetic == Arithmetic::Single && self.slices > SINGLE_COUNTER_SLICES {
+            return Self { arithmetic: Arithmetic::Double, ..*self }.linear(all, counters);
+        }
         let copies = counters as f64;
         let pass = Self {
             nodes: self.nodes + copies * (self.nodes + 1.0),
@@ -213,7 +225,9 @@ impl<const N: usize> Planner<N> {
             time += self.sweep_time(self.share_within(reach), level == schedule.levels || block < 16.0)
                 + restarts;
         }
-        let sweeps = if schedule.levels == 1 { 0.0 } else { self.sweep_bytes() };
+        // Of the two fronts of the strip kernel's sweep, one becomes a checkpoint and is counted there.
+        let counted = if self.footprint.is_some() && schedule.room > 1 { front } else { 0.0 };
+        let sweeps = if schedule.levels == 1 { 0.0 } else { self.sweep_bytes() - counted };
         (time, held + sweeps + self.retreat_bytes(leaf))
     }
 

@@ -1,11 +1,15 @@
 //! Where a node can be above zero, and how far back it is read.
 
+use std::ops::Range;
+
 use super::Trellis;
 
 /// A tile judges how fast values fall from two slices.
 pub(crate) const LEAST_REACH: usize = 2;
 /// A node's factors along a tape are a gate if less than this share of its positions is open.
 pub(crate) const GATE_SHARE: f64 = 0.5;
+/// Two gates with more pairs of stretches than this are bounded one by one.
+const MOST_PAIRS: usize = 4096;
 
 impl<const N: usize> Trellis<N> {
     /// For each node and then the start, the most anti-diagonals that a step from it crosses.
@@ -38,30 +42,73 @@ impl<const N: usize> Trellis<N> {
         is_reached
     }
 
-    /// For each distance, the positions that are within it of an open one, on the tape whose gate
-    /// leaves the fewest. A slice has no more such cells, as none of them share a position.
-    pub fn open_positions<const K: usize>(&self, node: usize, distances: [usize; K]) -> [usize; K] {
-        let mut fewest = [usize::MAX; K];
-        for (tape, length) in self.lattice.last().into_iter().enumerate() {
-            let mut is_open = vec![true; length + 1];
-            for factor in self.nodes[node].factors.iter().map(|&factor| &self.factors[factor]) {
-                if let ([axis], true) =
-                    (&factor.axes[..], factor.weights.has_zero && factor.axes[0].tape == tape)
-                {
-                    axis.zip(0, is_open.iter_mut(), |is_open, code| {
-                        *is_open &= factor.weights.values[code] > 0.0
-                    });
-                }
+    /// For each distance, the most cells of a slice that lie within it of an open position of each of
+    /// the node's gates. No two cells of a slice share a position.
+    pub fn open_cells<const K: usize>(&self, node: usize, distances: [usize; K]) -> [usize; K] {
+        let gates: Vec<Vec<usize>> = (0..N).filter_map(|tape| self.open_positions(node, tape)).collect();
+        distances.map(|distance| {
+            let near: Vec<Vec<Range<usize>>> =
+                gates.iter().map(|open| surroundings(open, distance)).collect();
+            match &near[..] {
+                [one, other] if N == 2 && one.len() * other.len() <= MOST_PAIRS => most_crossings(one, other),
+                _ => near.iter().map(|near| near.iter().map(Range::len).sum()).fold(usize::MAX, usize::min),
             }
-            let open: Vec<usize> = (0..=length).filter(|&position| is_open[position]).collect();
-            if (open.len() as f64) < GATE_SHARE * is_open.len() as f64 {
-                for (fewest, distance) in fewest.iter_mut().zip(distances) {
-                    let gaps =
-                        open.windows(2).map(|pair| pair[1] - pair[0]).chain(open.first().map(|_| usize::MAX));
-                    *fewest = gaps.map(|gap| gap.min(2 * distance + 1)).sum::<usize>().min(*fewest);
-                }
+        })
+    }
+
+    /// Nothing if the node has no gate on this tape.
+    fn open_positions(&self, node: usize, tape: usize) -> Option<Vec<usize>> {
+        let mut is_open = vec![true; self.lattice.last()[tape] + 1];
+        for factor in self.nodes[node].factors.iter().map(|&factor| &self.factors[factor]) {
+            if let ([axis], true) = (&factor.axes[..], factor.weights.has_zero && factor.axes[0].tape == tape)
+            {
+                axis.zip(0, is_open.iter_mut(), |is_open, code| {
+                    *is_open &= factor.weights.values[code] > 0.0
+                });
             }
         }
-        fewest
+        let open: Vec<usize> = (0..is_open.len()).filter(|&position| is_open[position]).collect();
+        ((open.len() as f64) < GATE_SHARE * is_open.len() as f64).then_some(open)
+    }
+}
+
+/// The stretches within `distance` of some rising positions, all moved up by that distance.
+fn surroundings(positions: &[usize], distance: usize) -> Vec<Range<usize>> {
+    let groups = positions.chunk_by(|one, next| next - one <= 2 * distance + 1);
+    groups.map(|group| group[0]..group[group.len() - 1] + 2 * distance + 1).collect()
+}
+
+/// The most cells of an anti-diagonal that lie in a stretch on both tapes.
+fn most_crossings(one: &[Range<usize>], other: &[Range<usize>]) -> usize {
+    // From one anti-diagonal to the next, a rectangle's part grows, stays and shrinks.
+    let corners = |a: &Range<usize>, b: &Range<usize>| {
+        [(a.start + b.start, 1), (a.start + b.end, -1), (a.end + b.start, -1), (a.end + b.end, 1)]
+    };
+    let mut bends: Vec<(usize, isize)> =
+        one.iter().flat_map(|a| other.iter().flat_map(move |b| corners(a, b))).collect();
+    bends.sort_unstable();
+    let (mut most, mut cells, mut slope, mut last) = (0, 0, 0, 0);
+    for (slice, bend) in bends {
+        cells += slope * (slice - last) as isize;
+        (most, slope, last) = (most.max(cells), slope + bend, slice);
+    }
+    most as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn crossings_equal_those_counted_cell_by_cell() {
+        for distance in [0, 1, 4] {
+            let [one, other] =
+                [&[2, 3, 20, 31, 50][..], &[0, 11, 12, 29, 30, 44]].map(|open| surroundings(open, distance));
+            let holds =
+                |stretches: &[Range<usize>], at: usize| stretches.iter().any(|stretch| stretch.contains(&at));
+            let on_slice =
+                |slice: usize| (0..=slice).filter(|&at| holds(&one, at) && holds(&other, slice - at)).count();
+            assert_eq!(Some(most_crossings(&one, &other)), (0..130).map(on_slice).max());
+        }
     }
 }

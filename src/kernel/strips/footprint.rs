@@ -28,7 +28,7 @@ impl Footprint {
         // A piece keeps a whole plane for one cell, so what counts there is the cells near an open one.
         let shares = |node: usize| match is_tiled && depth > LEAST_REACH {
             true => trellis
-                .open_positions(node, [0, tiling.width + 2 * depth])
+                .open_cells(node, [0, tiling.width + 2 * depth])
                 .map(|open| (open as f64 / cells).min(1.0)),
             false => [1.0; 2],
         };

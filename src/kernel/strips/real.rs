@@ -17,8 +17,7 @@ const VANISHING: i32 = 60;
 pub(crate) trait Real:
     num_traits::Float + fearless_simd::SimdFloatElement + Pod + Default + Send + Sync
 {
-    type Vector<S: Simd>: SimdFloat<S, Element = Self, ByteVector = S::u8s>
-        + std::ops::Div<Output = Self::Vector<S>>;
+    type Vector<S: Simd>: SimdFloat<S, Element = Self, ByteVector = S::u8s>;
 
     /// Where the exponent field starts in the high word.
     const FIELD_SHIFT: u32;

@@ -94,7 +94,7 @@ impl<F: Real> Split<'_, F> {
         }
         // A sum that is not zero is at least one, and a cell whose sum is zero has no mass.
         for vector in 0..V {
-            masses[vector] = masses[vector] / sums[vector].max(splat(simd, F::one()));
+            masses[vector] /= sums[vector].max(splat(simd, F::one()));
         }
         for (term, shares) in terms.list().iter().zip(ledger.shares.chunks_exact(BLOCK * lanes)) {
             let (index, mut parts, mut total) = (term.index, [zero; V], zero);

@@ -95,10 +95,9 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             && first < Numbers::Exact
             && slices.start > self.depth
             && slices.len() >= LEAST_PLAIN_HEIGHT
+            && let Some(done) = self.plain_tile(pieces, (slices.clone(), corner), first, workspace)
         {
-            if let Some(done) = self.plain_tile(pieces, (slices.clone(), corner), first, workspace) {
-                return done;
-            }
+            return done;
         }
         let ring = &mut workspace.ring;
         self.reset_ring(ring, &slices, corner);
@@ -138,10 +137,11 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
         }
         dispatch!(self.level, _simd => scale.fit(seed, nodes))?;
         let scratch = &mut gear.0.scratch;
-        if first == Numbers::Plain && size_of::<F>() < size_of::<f64>() {
-            if let Some(piece) = self.try_plain((seed, corner), scale, plain, scratch) {
-                return Some((piece, Numbers::Plain));
-            }
+        if first == Numbers::Plain
+            && size_of::<F>() < size_of::<f64>()
+            && let Some(piece) = self.try_plain((seed, corner), scale, plain, scratch)
+        {
+            return Some((piece, Numbers::Plain));
         }
         Some((self.try_plain((seed, corner), scale, double, scratch)?, Numbers::Double))
     }

@@ -1,6 +1,6 @@
 //! Profile HMMs: match, insert and delete states at each of a row of nodes.
 //!
-//! To the engine a profile is a pair model whose second tape is the row of nodes, with the
+//! To the engine a profile is a pair model whose first tape is the row of nodes, with the
 //! nodes' probabilities as weights along it.
 //!
 //! ```

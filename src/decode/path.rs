@@ -127,7 +127,7 @@ impl<const N: usize> Observer<N> for Recorder<'_, N> {
 impl Engine {
     /// The most probable path; nothing if the record's probability is zero.
     pub fn viterbi<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Option<Path>> {
-        Ok(self.paths(model, record, 1, |_| Choice::Best)?.pop())
+        Ok(self.paths(model, record, 1, &|_| Choice::Best)?.pop())
     }
 
     /// `count` paths drawn from the posterior; none if the record's probability is zero.
@@ -138,7 +138,7 @@ impl Engine {
         count: usize,
         seed: u64,
     ) -> Result<Vec<Path>> {
-        self.paths(model, record, count, |index| {
+        self.paths(model, record, count, &|index| {
             Choice::Drawn(Box::new(Random::keyed(&[seed, index as u64])))
         })
     }
@@ -149,14 +149,15 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
         count: usize,
-        choice: impl Fn(usize) -> Choice,
+        choice: &dyn Fn(usize) -> Choice,
     ) -> Result<Vec<Path>> {
         let binding = self.bind(model, record)?;
         let (recorders, total) = self.run(record, &binding, Demand::paths(&binding, count), |job| {
             let mut recorders: Vec<_> = (0..count)
                 .map(|_| Recorder { binding: &binding, states: Vec::new(), probability: Wide::ONE })
                 .collect();
-            let total = trace(job, &binding.trellis, (0..count).map(&choice).zip(&mut recorders).collect());
+            let observers = recorders.iter_mut().map(|recorder| recorder as &mut dyn Observer<N>);
+            let total = trace(job, &binding.trellis, (0..count).map(choice).zip(observers).collect());
             (recorders, total)
         })?;
         let path = |mut recorder: Recorder<N>| {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::engine::Job;
-use crate::kernel::{Flow, Kernel, Mass, Observer, Wide};
+use crate::kernel::{Combine, Flow, Kernel, Mass, Observer, Slices, Wide};
 use crate::lattice::{Cell, corner_of};
 use crate::strategy::Retreat;
 use crate::trellis::Trellis;
@@ -19,7 +19,7 @@ pub(crate) fn spread<const N: usize>(
 ) -> Wide {
     let negligible = job.negligible(trellis).max(floor.min(1e-4) * 1e-4);
     let flow = Flow { pending: Vec::new(), negligible, observer };
-    job.replay::<false, N>(trellis, &mut Spread { flow, waiting: Vec::new(), moved: Vec::new() })
+    job.replay(trellis, Combine::Sum, &mut Spread { flow, waiting: Vec::new(), moved: Vec::new() })
 }
 
 /// Flows add up, so masses that lie far apart can cross a block one group after another, each on a
@@ -32,11 +32,11 @@ struct Spread<'a, const N: usize> {
 }
 
 impl<const N: usize> Retreat<N> for Spread<'_, N> {
-    fn begin<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices) {
+    fn begin(&mut self, kernel: &dyn Kernel<N>, table: &Slices) {
         let trellis = kernel.trellis();
         let last = trellis.lattice.last();
         self.flow
-            .split(trellis, trellis.outputs[0].clone(), last, 1.0, |node| kernel.value(table, node, last));
+            .split(trellis, trellis.outputs[0].clone(), last, 1.0, &|node| kernel.value(table, node, last));
     }
 
     fn narrow(&mut self, width: usize) {
@@ -54,7 +54,7 @@ impl<const N: usize> Retreat<N> for Spread<'_, N> {
         waiting.shrink_to_fit();
     }
 
-    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) -> bool {
+    fn cross(&mut self, kernel: &mut dyn Kernel<N>, table: &Slices, slices: Range<usize>) -> bool {
         // Every path crosses a cut once, so until one can reach the start the masses sum to one.
         // Making them do so keeps rounding from adding up along a long record.
         let is_cut = slices.start > kernel.trellis().depth();

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::engine::Job;
-use crate::kernel::{Kernel, Observer, Wide, edge_term};
+use crate::kernel::{Combine, Kernel, Observer, Slices, Wide};
 use crate::lattice::{Cell, before, corner_of};
 use crate::random::Random;
 use crate::strategy::Retreat;
@@ -17,27 +17,19 @@ pub(crate) enum Choice {
 
 /// Walks one path for each observer, telling it each node and edge with mass one, from the last to
 /// the first. The choices are all `Best` or all `Drawn`. Returns the forward pass's result.
-pub(crate) fn trace<O: Observer<N>, const N: usize>(
+#[inline(never)]
+pub(crate) fn trace<const N: usize>(
     job: &Job,
     trellis: &Trellis<N>,
-    walkers: Vec<(Choice, &mut O)>,
+    walkers: Vec<(Choice, &mut dyn Observer<N>)>,
 ) -> Wide {
-    let walker = |(choice, observer)| Walker {
-        choice,
-        observer: observer as &mut dyn Observer<N>,
-        place: None,
-        terms: Vec::new(),
-    };
-    walk(job, trellis, Walkers(walkers.into_iter().map(|entry: (Choice, &mut O)| walker(entry)).collect()))
-}
-
-#[inline(never)]
-fn walk<const N: usize>(job: &Job, trellis: &Trellis<N>, mut walkers: Walkers<N>) -> Wide {
-    if matches!(walkers.0.first(), Some(Walker { choice: Choice::Best, .. })) {
-        job.replay::<true, N>(trellis, &mut walkers)
-    } else {
-        job.replay::<false, N>(trellis, &mut walkers)
+    let combine =
+        if matches!(walkers.first(), Some((Choice::Best, _))) { Combine::Best } else { Combine::Sum };
+    let mut all = Walkers(Vec::new());
+    for (choice, observer) in walkers {
+        all.0.push(Walker { choice, observer, place: None, terms: Vec::new() });
     }
+    job.replay(trellis, combine, &mut all)
 }
 
 struct Walkers<'a, const N: usize>(Vec<Walker<'a, N>>);
@@ -52,14 +44,10 @@ struct Walker<'a, const N: usize> {
 
 impl<const N: usize> Walker<'_, N> {
     /// Takes one of the edges that leave `source`.
-    fn step<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices, edges: Range<usize>, source: Cell<N>) {
+    fn step(&mut self, kernel: &dyn Kernel<N>, table: &Slices, edges: Range<usize>, source: Cell<N>) {
         let trellis = kernel.trellis();
         self.terms.clear();
-        self.terms.extend(
-            edges
-                .clone()
-                .map(|edge| edge_term(trellis, edge, source, |node| kernel.value(table, node, source))),
-        );
+        kernel.edge_terms(table, edges.clone(), source, &mut self.terms);
         let best =
             self.terms.iter().copied().fold(Wide::ZERO, |best, term| if term > best { term } else { best });
         let chosen = match &mut self.choice {
@@ -81,14 +69,14 @@ impl<const N: usize> Walker<'_, N> {
 }
 
 impl<const N: usize> Retreat<N> for Walkers<'_, N> {
-    fn begin<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices) {
+    fn begin(&mut self, kernel: &dyn Kernel<N>, table: &Slices) {
         let trellis = kernel.trellis();
         self.0.iter_mut().for_each(|walker| {
             walker.step(kernel, table, trellis.outputs[0].clone(), trellis.lattice.last())
         });
     }
 
-    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) -> bool {
+    fn cross(&mut self, kernel: &mut dyn Kernel<N>, table: &Slices, slices: Range<usize>) -> bool {
         let trellis = kernel.trellis();
         for walker in &mut self.0 {
             while let Some((node, cell)) =

@@ -2,13 +2,15 @@
 
 use super::{Engine, Precision};
 use crate::error::{Result, bail, error};
-use crate::kernel::{Chain, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Wide};
+use crate::kernel::{
+    Chain, Combine, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Wide, check_level,
+};
 use crate::lattice::Order;
 use crate::model::Model;
 use crate::record::Record;
 use crate::strategy::{
-    Arithmetic, Estimate, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, Work, describe_bytes,
-    replay,
+    Arithmetic, Estimate, Outputs, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, Work,
+    describe_bytes, outputs, replay,
 };
 use crate::trellis::{Binding, Trellis};
 
@@ -47,43 +49,21 @@ pub(crate) struct Job<'a> {
     schedule: Schedule,
 }
 
-/// Code that is generic over the kernel.
-trait WithKernel<const N: usize> {
-    type Output;
-
-    fn call(self, kernel: impl Kernel<N>) -> Self::Output;
-}
-
 impl Job<'_> {
     /// One forward pass, over the job's trellis or one with counters.
     #[inline(never)]
-    pub fn forward<const N: usize>(&self, trellis: &Trellis<N>) -> crate::strategy::Outputs {
-        struct Forward;
-        impl<const N: usize> WithKernel<N> for Forward {
-            type Output = crate::strategy::Outputs;
-
-            fn call(self, mut kernel: impl Kernel<N>) -> Self::Output {
-                crate::strategy::outputs(&mut kernel)
-            }
-        }
-        self.with_kernel::<false, N, _>(trellis, Forward)
+    pub fn forward<const N: usize>(&self, trellis: &Trellis<N>) -> Outputs {
+        outputs(&mut *self.kernel(trellis, Combine::Sum))
     }
 
-    /// The forward pass, summing or with `BEST` maximising, and then `retreat`.
-    pub fn replay<const BEST: bool, const N: usize>(
+    /// The forward pass, and then `retreat`.
+    pub fn replay<const N: usize>(
         &self,
         trellis: &Trellis<N>,
-        retreat: &mut impl Retreat<N>,
+        combine: Combine,
+        retreat: &mut dyn Retreat<N>,
     ) -> Wide {
-        struct Replay<'a, R>(Schedule, &'a mut R);
-        impl<R: Retreat<N>, const N: usize> WithKernel<N> for Replay<'_, R> {
-            type Output = Wide;
-
-            fn call(self, mut kernel: impl Kernel<N>) -> Wide {
-                replay(&mut kernel, self.0, self.1)
-            }
-        }
-        self.with_kernel::<BEST, N, _>(trellis, Replay(self.schedule, retreat))
+        replay(&mut *self.kernel(trellis, combine), combine, self.schedule, retreat)
     }
 
     /// The mass that a backward pass may drop at a node or edge and a cell: even if it dropped this much at
@@ -94,11 +74,12 @@ impl Job<'_> {
         self.engine.negligible.max(total / places)
     }
 
-    fn with_kernel<const BEST: bool, const N: usize, W: WithKernel<N>>(
-        &self,
-        trellis: &Trellis<N>,
-        code: W,
-    ) -> W::Output {
+    #[inline(never)]
+    fn kernel<'k, const N: usize>(
+        &'k self,
+        trellis: &'k Trellis<N>,
+        combine: Combine,
+    ) -> Box<dyn Kernel<N> + 'k> {
         // Threads hold a third front, which the linear strategies are chosen to spare.
         let pool = || {
             (N == 2 && trellis.outputs.len() == 1 && trellis.lattice.extent().slice_cells > 1000.0)
@@ -107,13 +88,16 @@ impl Job<'_> {
         // A counter's share of an ambiguous letter may be far smaller than any of the model's factors.
         let reach = if trellis.outputs.len() > 1 { trellis.factor_reach() } else { 0 };
         if self.arithmetic == Arithmetic::Reference || reach > DOUBLE_REACH {
-            code.call(Reference::<Wide<BEST>, N>::new(trellis))
+            match combine {
+                Combine::Sum => Box::new(Reference::<Wide<false>, N>::new(trellis)),
+                Combine::Best => Box::new(Reference::<Wide<true>, N>::new(trellis)),
+            }
         } else if const { N == 1 } {
-            code.call(Chain::<BEST, N>::new(trellis))
+            Box::new(Chain::new(trellis, combine))
         } else if self.arithmetic == Arithmetic::Single && reach <= SINGLE_REACH {
-            code.call(Strips::<f32, BEST, N>::new(trellis, pool()))
+            Box::new(Strips::<f32, N>::new(trellis, combine, pool()))
         } else {
-            code.call(Strips::<f64, BEST, N>::new(trellis, pool()))
+            Box::new(Strips::<f64, N>::new(trellis, combine, pool()))
         }
     }
 }
@@ -140,6 +124,23 @@ impl Engine {
         demand: Demand,
         mut code: impl FnMut(&Job) -> (T, Wide),
     ) -> Result<(T, Wide)> {
+        let mut result = None;
+        let total = self.run_in_turn(record, binding, demand, &mut |job| {
+            result = None;
+            result.insert(code(job)).1
+        })?;
+        Ok((result.expect("the job has run").0, total))
+    }
+
+    #[inline(never)]
+    fn run_in_turn<const N: usize>(
+        &self,
+        record: &Record<N>,
+        binding: &Binding<N>,
+        demand: Demand,
+        code: &mut dyn FnMut(&Job) -> Wide,
+    ) -> Result<Wide> {
+        check_level()?;
         let slices = binding.trellis.lattice.slice_count();
         let mut precision = self.precision;
         loop {
@@ -161,7 +162,7 @@ impl Engine {
             }
             let _permit = self.budget.reserve(plan.bytes as u64);
             let arithmetic = self.arithmetic(&binding.trellis, precision);
-            let (result, total) = code(&Job {
+            let total = code(&Job {
                 engine: self,
                 arithmetic,
                 strategy: plan.strategy,
@@ -180,7 +181,7 @@ impl Engine {
                 || !holds_probabilities
                 || total.ln().abs().max(1.0) >= 0.15 * slices as f64
             {
-                return Ok((result, total));
+                return Ok(total);
             }
             precision = Precision::Double;
         }

@@ -8,13 +8,17 @@
 mod chain;
 mod reference;
 mod strips;
+mod vector;
 mod wide;
 
+use std::any::Any;
 use std::ops::Range;
 
 pub(crate) use chain::{Chain, Chunks, row_width};
-pub(crate) use reference::{Reference, backward_table, edge_term, output};
+use reference::edge_term;
+pub(crate) use reference::{Reference, backward_table, output};
 pub(crate) use strips::{Footprint, Strips};
+pub(crate) use vector::check_level;
 pub(crate) use wide::Wide;
 
 use crate::lattice::Cell;
@@ -23,6 +27,13 @@ use crate::trellis::Trellis;
 /// The powers of two by which a line of factors may differ from one in each float type.
 pub(crate) const SINGLE_REACH: i32 = 112;
 pub(crate) const DOUBLE_REACH: i32 = 900;
+
+/// What a node makes of the paths into it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Combine {
+    Sum,
+    Best,
+}
 
 /// Which slices a sweep returns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,31 +83,46 @@ pub(crate) struct Flow<'a, const N: usize> {
     pub observer: &'a mut dyn Observer<N>,
 }
 
+/// Consecutive slices of forward values, in the form of the kernel that computed them.
+pub(crate) struct Slices(Box<dyn Any + Send>);
+
+impl Slices {
+    const FOREIGN: &str = "slices go back to the kernel that computed them";
+
+    fn new(own: impl Any + Send) -> Self {
+        Self(Box::new(own))
+    }
+
+    #[inline]
+    fn get<T: Any>(&self) -> &T {
+        self.0.downcast_ref().expect(Self::FOREIGN)
+    }
+
+    pub fn get_mut<T: Any>(&mut self) -> &mut T {
+        self.0.downcast_mut().expect(Self::FOREIGN)
+    }
+}
+
+/// Kernels are called through `dyn`, so that what drives them is compiled once for all.
 pub(crate) trait Kernel<const N: usize> {
-    /// Consecutive slices of forward values.
-    type Slices;
-
-    /// Whether values are those of the best path, and not sums over paths.
-    const IS_BEST: bool;
-
     fn trellis(&self) -> &Trellis<N>;
 
     /// Computes the cells of `slices` that can reach `corner`. The `seed` ends just before them,
     /// and is absent if they start at zero.
-    fn sweep(
-        &mut self,
-        seed: Option<&Self::Slices>,
-        slices: Range<usize>,
-        corner: Cell<N>,
-        keep: Keep,
-    ) -> Self::Slices;
+    fn sweep(&mut self, seed: Option<&Slices>, slices: Range<usize>, corner: Cell<N>, keep: Keep) -> Slices;
 
     /// A forward value; zero for a cell that was not computed.
-    fn value(&self, slices: &Self::Slices, node: usize, cell: Cell<N>) -> Wide;
+    fn value(&self, slices: &Slices, node: usize, cell: Cell<N>) -> Wide;
+
+    /// Appends what each of some edges that leave `source` adds to its sum.
+    fn edge_terms(&self, slices: &Slices, edges: Range<usize>, source: Cell<N>, terms: &mut Vec<Wide>) {
+        let value = |node| self.value(slices, node, source);
+        terms.extend(edges.map(|edge| edge_term(self.trellis(), edge, source, value)));
+    }
 
     /// Takes back a table, to reuse its memory.
-    fn recycle(&mut self, _table: Self::Slices) {}
+    fn recycle(&mut self, _table: Slices) {}
 
     /// Moves all pending mass out of `slices`, whose values and seed `table` holds.
-    fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>);
+    fn flow(&mut self, table: &Slices, slices: Range<usize>, flow: &mut Flow<N>);
 }

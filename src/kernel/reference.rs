@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Flow, Keep, Kernel, Mass, Wide};
+use super::{Flow, Keep, Kernel, Mass, Slices, Wide};
 use crate::lattice::{Cell, Shape, before};
 use crate::semiring::Semiring;
 use crate::trellis::Trellis;
@@ -114,11 +114,11 @@ impl<const N: usize> Flow<'_, N> {
         edges: Range<usize>,
         source: Cell<N>,
         mass: f64,
-        value: impl Fn(usize) -> Wide,
+        value: &dyn Fn(usize) -> Wide,
     ) {
-        let total = edge_sum(trellis, edges.clone(), source, &value);
+        let total = edge_sum(trellis, edges.clone(), source, value);
         for edge in edges {
-            let mass = mass * edge_term(trellis, edge, source, &value).over(total);
+            let mass = mass * edge_term(trellis, edge, source, value).over(total);
             if mass > 0.0 {
                 self.observer.edge_total(edge, mass);
                 if self.observer.follows(edge) {
@@ -134,7 +134,7 @@ impl<const N: usize> Flow<'_, N> {
         &mut self,
         trellis: &Trellis<N>,
         first: usize,
-        value: impl Fn(usize, Cell<N>) -> Wide,
+        value: &dyn Fn(usize, Cell<N>) -> Wide,
     ) {
         let mut queue = BTreeMap::new();
         loop {
@@ -145,7 +145,7 @@ impl<const N: usize> Flow<'_, N> {
             let ((_, cell, node), mass) = last.remove_entry();
             if let Some(source) = before(cell, trellis.nodes[node].step).filter(|_| mass >= self.negligible) {
                 self.observer.node(node, cell, &[mass]);
-                self.split(trellis, trellis.nodes[node].inputs.clone(), source, mass, |from| {
+                self.split(trellis, trellis.nodes[node].inputs.clone(), source, mass, &|from| {
                     value(from, source)
                 });
             }
@@ -160,7 +160,7 @@ pub(crate) struct Reference<'a, S, const N: usize> {
     semiring: PhantomData<S>,
 }
 
-pub(crate) struct Slices<S, const N: usize> {
+pub(crate) struct Table<S, const N: usize> {
     first: usize,
     slices: VecDeque<Arc<Slice<S, N>>>,
 }
@@ -178,14 +178,14 @@ impl<'a, S: Semiring, const N: usize> Reference<'a, S, N> {
 
     pub fn compute(
         &self,
-        seed: Option<&Slices<S, N>>,
+        seed: Option<&Table<S, N>>,
         range: Range<usize>,
         corner: Cell<N>,
         keep: Keep,
-    ) -> Slices<S, N> {
+    ) -> Table<S, N> {
         let (lattice, depth, nodes) = (&self.trellis.lattice, self.trellis.depth(), self.trellis.nodes.len());
         let slices: VecDeque<_> = seed.map(|seed| seed.slices.clone()).unwrap_or_default();
-        let mut done = Slices { first: range.start - slices.len(), slices };
+        let mut done = Table { first: range.start - slices.len(), slices };
         for number in range {
             let shape = lattice.shape(number, corner);
             let runs = shape.runs.iter().map(|run| vec![S::from_probability(0.0); run.len * nodes]).collect();
@@ -215,7 +215,7 @@ impl<'a, S: Semiring, const N: usize> Reference<'a, S, N> {
     }
 
     #[inline]
-    pub fn get(&self, slices: &Slices<S, N>, node: usize, cell: Cell<N>) -> S {
+    pub fn get(&self, slices: &Table<S, N>, node: usize, cell: Cell<N>) -> S {
         let slice = slices.slices.get(self.trellis.lattice.slice_of(cell).wrapping_sub(slices.first));
         slice.map_or(S::from_probability(0.0), |slice| self.read(slice, node, cell))
     }
@@ -230,28 +230,19 @@ impl<'a, S: Semiring, const N: usize> Reference<'a, S, N> {
 }
 
 impl<const BEST: bool, const N: usize> Kernel<N> for Reference<'_, Wide<BEST>, N> {
-    type Slices = Slices<Wide<BEST>, N>;
-    const IS_BEST: bool = BEST;
-
     fn trellis(&self) -> &Trellis<N> {
         self.trellis
     }
 
-    fn sweep(
-        &mut self,
-        seed: Option<&Self::Slices>,
-        slices: Range<usize>,
-        corner: Cell<N>,
-        keep: Keep,
-    ) -> Self::Slices {
-        self.compute(seed, slices, corner, keep)
+    fn sweep(&mut self, seed: Option<&Slices>, slices: Range<usize>, corner: Cell<N>, keep: Keep) -> Slices {
+        Slices::new(self.compute(seed.map(Slices::get), slices, corner, keep))
     }
 
-    fn value(&self, slices: &Self::Slices, node: usize, cell: Cell<N>) -> Wide {
-        self.get(slices, node, cell).cast()
+    fn value(&self, slices: &Slices, node: usize, cell: Cell<N>) -> Wide {
+        self.get(slices.get(), node, cell).cast()
     }
 
-    fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>) {
-        flow.drain(self.trellis, slices.start, |node, cell| self.value(table, node, cell));
+    fn flow(&mut self, table: &Slices, slices: Range<usize>, flow: &mut Flow<N>) {
+        flow.drain(self.trellis, slices.start, &|node, cell| self.value(table, node, cell));
     }
 }

@@ -7,20 +7,20 @@
 
 use std::ops::Range;
 
-use crate::kernel::{Keep, Kernel, Wide, output};
+use crate::kernel::{Combine, Keep, Kernel, Slices, Wide, output};
 use crate::lattice::Cell;
 
 /// A pass from the last slice to the first.
 pub(crate) trait Retreat<const N: usize> {
     /// Steps from the end onto the last cell, whose values `table` holds.
-    fn begin<K: Kernel<N>>(&mut self, kernel: &K, table: &K::Slices);
+    fn begin(&mut self, kernel: &dyn Kernel<N>, table: &Slices);
 
     /// May set places aside for a later [`cross`](Self::cross), so that the others lie within `width`
     /// positions of the first tape.
     fn narrow(&mut self, _width: usize) {}
 
     /// Moves to before `slices`. Returns whether no place is still set aside.
-    fn cross<K: Kernel<N>>(&mut self, kernel: &mut K, table: &K::Slices, slices: Range<usize>) -> bool;
+    fn cross(&mut self, kernel: &mut dyn Kernel<N>, table: &Slices, slices: Range<usize>) -> bool;
 
     /// A cell that every place where the pass stands can reach; nothing once it is over.
     fn corner(&self) -> Option<Cell<N>>;
@@ -75,32 +75,35 @@ impl Schedule {
 
 /// Runs the forward pass and then `retreat`. Returns the first output; if that is zero, there is
 /// nothing to retreat along.
-pub(crate) fn replay<K: Kernel<N>, const N: usize>(
-    kernel: &mut K,
+#[inline(never)]
+pub(crate) fn replay<const N: usize>(
+    kernel: &mut dyn Kernel<N>,
+    combine: Combine,
     schedule: Schedule,
-    retreat: &mut impl Retreat<N>,
+    retreat: &mut dyn Retreat<N>,
 ) -> Wide {
     let slices = 0..kernel.trellis().lattice.slice_count();
-    let mut replay = Replay { kernel, retreat, total: None };
+    let mut replay = Replay { kernel, combine, retreat, total: None };
     replay.block(None, slices, schedule);
     replay.total.unwrap_or(Wide::ZERO)
 }
 
-struct Replay<'a, K, R, const N: usize> {
-    kernel: &'a mut K,
-    retreat: &'a mut R,
+struct Replay<'a, const N: usize> {
+    kernel: &'a mut dyn Kernel<N>,
+    combine: Combine,
+    retreat: &'a mut dyn Retreat<N>,
     /// Known once the last slice has been reached.
     total: Option<Wide>,
 }
 
-impl<K: Kernel<N>, R: Retreat<N>, const N: usize> Replay<'_, K, R, N> {
-    fn block(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, schedule: Schedule) {
+impl<const N: usize> Replay<'_, N> {
+    fn block(&mut self, seed: Option<&Slices>, slices: Range<usize>, schedule: Schedule) {
         if schedule.levels == 1 || slices.len() <= schedule.room * schedule.unit {
             return self.leaf(seed, slices, schedule.width);
         }
         let Some(corner) = self.corner() else { return };
         let blocks = schedule.blocks(slices);
-        let mut checkpoints: Vec<K::Slices> = Vec::new();
+        let mut checkpoints: Vec<Slices> = Vec::new();
         for (slices, _) in &blocks[..blocks.len() - 1] {
             checkpoints.push(self.kernel.sweep(
                 checkpoints.last().or(seed),
@@ -116,7 +119,7 @@ impl<K: Kernel<N>, R: Retreat<N>, const N: usize> Replay<'_, K, R, N> {
     }
 
     /// Crosses slices whose table there is room for.
-    fn leaf(&mut self, seed: Option<&K::Slices>, slices: Range<usize>, width: Option<usize>) {
+    fn leaf(&mut self, seed: Option<&Slices>, slices: Range<usize>, width: Option<usize>) {
         loop {
             width.into_iter().for_each(|width| self.retreat.narrow(width));
             let Some(corner) = self.corner() else { return };
@@ -124,7 +127,7 @@ impl<K: Kernel<N>, R: Retreat<N>, const N: usize> Replay<'_, K, R, N> {
             if self.total.is_none() {
                 let (trellis, value) =
                     (self.kernel.trellis(), |node| self.kernel.value(&table, node, corner));
-                self.total = Some(if K::IS_BEST {
+                self.total = Some(if self.combine == Combine::Best {
                     output(trellis, 0, |node| value(node).cast::<true>()).cast()
                 } else {
                     output(trellis, 0, value)

@@ -1,13 +1,13 @@
 //! One forward pass that keeps only its front.
 
-use crate::kernel::{Keep, Kernel, Wide, output};
+use crate::kernel::{Keep, Kernel, Slices, Wide, output};
 
 /// The outputs of a trellis: the likelihood, and after it any counters.
 pub(crate) struct Outputs(Vec<Wide>);
 
 impl Outputs {
     /// Reads them from slices that hold the last cell.
-    pub fn read<K: Kernel<N>, const N: usize>(kernel: &K, slices: &K::Slices) -> Self {
+    pub fn read<const N: usize>(kernel: &dyn Kernel<N>, slices: &Slices) -> Self {
         let trellis = kernel.trellis();
         let value = |node| kernel.value(slices, node, trellis.lattice.last());
         Self((0..trellis.outputs.len()).map(|index| output(trellis, index, value)).collect())
@@ -23,7 +23,7 @@ impl Outputs {
     }
 }
 
-pub(crate) fn outputs<K: Kernel<N>, const N: usize>(kernel: &mut K) -> Outputs {
+pub(crate) fn outputs<const N: usize>(kernel: &mut dyn Kernel<N>) -> Outputs {
     let lattice = &kernel.trellis().lattice;
     let front = kernel.sweep(None, 0..lattice.slice_count(), lattice.last(), Keep::Front);
     Outputs::read(kernel, &front)

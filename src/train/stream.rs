@@ -11,7 +11,7 @@ use super::Counts;
 use super::expect::RecordCounts;
 use super::tally::Tally;
 use crate::error::Result;
-use crate::kernel::{Chain, Chunks, Flow, Keep, Kernel, Mass};
+use crate::kernel::{Chain, Chunks, Combine, Flow, Keep, Kernel, Mass, Slices, check_level};
 use crate::lattice::Order;
 use crate::model::Model;
 use crate::record::{Record, Sequence};
@@ -40,7 +40,7 @@ pub(super) struct Stream<'a, const N: usize> {
     /// The letters near the front, and those beyond it.
     window: Option<Record<N>>,
     /// It ends just before position `next` of the window.
-    front: Option<Chunks>,
+    front: Option<Slices>,
     next: usize,
     carried: ByValue<Vec<f64>>,
 }
@@ -71,7 +71,7 @@ impl<'a, const N: usize> Stream<'a, N> {
                 self.advance(&self.bind(&window)?, window.letters() - MARGIN);
                 let dropped = self.next - MARGIN;
                 window = window.excerpt(dropped..window.letters());
-                self.front.iter_mut().for_each(|front| front.shift_back(dropped));
+                self.front.iter_mut().for_each(|front| front.get_mut::<Chunks>().shift_back(dropped));
                 self.next = MARGIN;
             }
             self.window = Some(window);
@@ -88,23 +88,26 @@ impl<'a, const N: usize> Stream<'a, N> {
         let front =
             self.front.as_ref().unwrap_or_else(|| unreachable!("the first position has been computed"));
         let mut counts = vec![0.0; self.model.probabilities.len()];
-        let ending = |flow: &mut Flow<N>| {
-            flow.split(trellis, trellis.outputs[0].clone(), last, 1.0, |node| kernel.value(front, node, last))
+        let mut ending = |flow: &mut Flow<N>| {
+            flow.split(trellis, trellis.outputs[0].clone(), last, 1.0, &|node| {
+                kernel.value(front, node, last)
+            })
         };
-        let shares = cross(&binding, &ByValue::new(), self.next, self.next, &mut counts, ending);
+        let shares = cross(&binding, &ByValue::new(), self.next, self.next, &mut counts, &mut ending);
         self.add_carried(&shares, &mut counts);
         let log_likelihood = Outputs::read(&kernel, front).likelihood().ln();
         Ok(RecordCounts { counts: (0..).zip(counts).collect(), log_likelihood })
     }
 
     fn bind(&self, window: &Record<N>) -> Result<Binding<'a, N>> {
+        check_level()?;
         Binding::new(self.model, window, Order::Diagonals).map_err(|error| error.at(window.place()))
     }
 
     /// Moves the front to just before `end`.
     #[inline(never)]
-    fn advance<'b>(&mut self, binding: &'b Binding<N>, end: usize) -> Chain<'b, false, N> {
-        let mut kernel = Chain::new(&binding.trellis);
+    fn advance<'b>(&mut self, binding: &'b Binding<N>, end: usize) -> Chain<'b, N> {
+        let mut kernel = Chain::new(&binding.trellis, Combine::Sum);
         let block = (BLOCK_VALUES / binding.trellis.nodes.len()).max(2 * TAIL);
         while self.next < end {
             let stop = if self.is_counting { end.min(self.next + block) } else { end };
@@ -117,7 +120,7 @@ impl<'a, const N: usize> Stream<'a, N> {
     }
 
     /// Carries the counts over the block that ends before `stop`, and returns the block's tail.
-    fn carry(&mut self, kernel: &mut Chain<false, N>, binding: &Binding<N>, stop: usize) -> Chunks {
+    fn carry(&mut self, kernel: &mut Chain<N>, binding: &Binding<N>, stop: usize) -> Slices {
         let (start, middle) = (self.next, self.next.max(stop.saturating_sub(TAIL)));
         let head = kernel.sweep(self.front.as_ref(), start..middle, [0; N], Keep::All);
         let tail = kernel.sweep(
@@ -135,14 +138,14 @@ impl<'a, const N: usize> Stream<'a, N> {
                     continue;
                 }
                 let (mut counts, own) = (zeros.clone(), ByValue::from([((back, node), 1.0)]));
-                let entering = cross(binding, &own, stop, middle, &mut counts, |flow| {
+                let entering = cross(binding, &own, stop, middle, &mut counts, &mut |flow| {
                     kernel.flow(&tail, middle..stop, flow)
                 });
                 let (_, earlier) = match shared.take().filter(|(masses, _)| is_same(masses, &entering)) {
                     Some(same) => shared.insert(same),
                     None => {
                         let mut earlier = zeros.clone();
-                        let shares = cross(binding, &entering, middle, start, &mut earlier, |flow| {
+                        let shares = cross(binding, &entering, middle, start, &mut earlier, &mut |flow| {
                             kernel.flow(&head, start..middle, flow)
                         });
                         self.add_carried(&shares, &mut earlier);
@@ -177,7 +180,7 @@ fn cross<const N: usize>(
     from: usize,
     to: usize,
     counts: &mut [f64],
-    pass: impl FnOnce(&mut Flow<N>),
+    pass: &mut dyn FnMut(&mut Flow<N>),
 ) -> ByValue<f64> {
     let mut tally = Tally::new(binding, false);
     let pending =

@@ -19,7 +19,7 @@ pub(super) struct Backward {
     masses: Vec<f64>,
 }
 
-impl<const BEST: bool, const N: usize> Chain<'_, BEST, N> {
+impl<const N: usize> Chain<'_, N> {
     /// Moves all pending mass out of the chunk that starts at `first`, given its forward values
     /// behind those of its seed. Returns false, having done nothing, if a value overflows.
     pub(super) fn flow_scaled(&mut self, first: usize, forward: &[f64], flow: &mut Flow<N>) -> bool {

@@ -15,9 +15,9 @@ use fearless_simd::Level;
 use self::backward::Backward;
 use self::program::{FactorRows, Program, Slots};
 use self::rows::{Direction, Rows};
-use super::reference::forward_value;
+use super::reference::{edge_term, forward_value};
 use super::wide::power_of_two;
-use super::{Flow, Keep, Kernel, Wide};
+use super::{Combine, Flow, Keep, Kernel, Slices, Wide, vector};
 use crate::lattice::Cell;
 use crate::trellis::Trellis;
 
@@ -31,8 +31,9 @@ const LONGEST_CHUNK: usize = 768;
 const CHUNK_VALUES: usize = 1 << 15;
 
 /// `N` is one; it is a parameter only so that callers that are generic over it can name the type.
-pub(crate) struct Chain<'a, const BEST: bool, const N: usize> {
+pub(crate) struct Chain<'a, const N: usize> {
     trellis: &'a Trellis<N>,
+    combine: Combine,
     level: Level,
     depth: usize,
     slots: Slots,
@@ -69,6 +70,13 @@ pub(crate) fn row_width<const N: usize>(trellis: &Trellis<N>) -> usize {
 }
 
 impl Chunks {
+    /// The chunk that has a position, as its own or among the `depth` of its seed.
+    #[inline]
+    fn holding(&self, position: usize, depth: usize) -> Option<&Chunk> {
+        let chunk = self.0.get(self.0.partition_point(|chunk| chunk.positions.end <= position));
+        chunk.filter(|chunk| position + depth >= chunk.positions.start)
+    }
+
     /// Renumbers a front for a trellis whose tape has lost its first `letters`.
     pub fn shift_back(&mut self, letters: usize) {
         for Chunk { positions, .. } in &mut self.0 {
@@ -77,8 +85,8 @@ impl Chunks {
     }
 }
 
-impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
-    pub fn new(trellis: &'a Trellis<N>) -> Self {
+impl<'a, const N: usize> Chain<'a, N> {
+    pub fn new(trellis: &'a Trellis<N>, combine: Combine) -> Self {
         let slots = Slots::new(trellis);
         let mut floor = -1000.0f64;
         for node in &trellis.nodes {
@@ -89,7 +97,8 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
         }
         Self {
             trellis,
-            level: Level::new(),
+            combine,
+            level: vector::level(),
             depth: trellis.depth(),
             program: Program::new(trellis, &slots, false),
             factors: FactorRows::new(trellis, &slots),
@@ -164,7 +173,7 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
         rows.compute(
             self.level,
             &mut values,
-            if BEST { Direction::Best } else { Direction::Forward },
+            if self.combine == Combine::Best { Direction::Best } else { Direction::Forward },
             self.floor,
         )
         .then_some(Chunk { positions, values: Values::Scaled { values, exponent } })
@@ -176,26 +185,27 @@ impl<'a, const BEST: bool, const N: usize> Chain<'a, BEST, N> {
         values.extend_from_slice(seed);
         for position in positions.clone() {
             for node in 0..nodes {
-                let earlier = |from: usize, source: Cell<N>| {
-                    values[(source[0] + self.depth - positions.start) * nodes + from].cast::<BEST>()
+                let earlier = |from: usize, source: Cell<N>| -> Wide {
+                    values[(source[0] + self.depth - positions.start) * nodes + from]
                 };
-                values.push(forward_value(self.trellis, node, [position; N], earlier).cast());
+                let best = |from, source| earlier(from, source).cast::<true>();
+                values.push(match self.combine {
+                    Combine::Sum => forward_value(self.trellis, node, [position; N], earlier),
+                    Combine::Best => forward_value(self.trellis, node, [position; N], best).cast(),
+                });
             }
         }
         Chunk { positions, values: Values::Exact(values) }
     }
 }
 
-impl<const BEST: bool, const N: usize> Kernel<N> for Chain<'_, BEST, N> {
-    type Slices = Chunks;
-    const IS_BEST: bool = BEST;
-
+impl<const N: usize> Kernel<N> for Chain<'_, N> {
     fn trellis(&self) -> &Trellis<N> {
         self.trellis
     }
 
-    fn sweep(&mut self, seed: Option<&Chunks>, mut slices: Range<usize>, _: Cell<N>, keep: Keep) -> Chunks {
-        let last = seed.and_then(|seed| seed.0.last());
+    fn sweep(&mut self, seed: Option<&Slices>, mut slices: Range<usize>, _: Cell<N>, keep: Keep) -> Slices {
+        let last = seed.and_then(|seed| seed.get::<Chunks>().0.last());
         let mut seed = last.map_or_else(
             || vec![Wide::ZERO; self.depth * self.trellis.nodes.len()],
             |last| self.seed_from(last),
@@ -207,28 +217,30 @@ impl<const BEST: bool, const N: usize> Kernel<N> for Chain<'_, BEST, N> {
             slices.start = chunk.positions.end;
             chunks.extend((keep == Keep::All).then_some(chunk));
         }
-        Chunks(if keep == Keep::All {
+        Slices::new(Chunks(if keep == Keep::All {
             chunks
         } else {
             vec![Chunk { positions: slices, values: Values::Exact(seed) }]
-        })
+        }))
     }
 
-    #[inline]
-    fn value(&self, chunks: &Chunks, node: usize, cell: Cell<N>) -> Wide {
-        let position = cell[0];
-        let chunk = chunks.0.get(chunks.0.partition_point(|chunk| chunk.positions.end <= position));
-        chunk
-            .filter(|chunk| position + self.depth >= chunk.positions.start)
-            .map_or(Wide::ZERO, |chunk| self.read(chunk, node, position))
+    fn value(&self, slices: &Slices, node: usize, cell: Cell<N>) -> Wide {
+        let chunk = slices.get::<Chunks>().holding(cell[0], self.depth);
+        chunk.map_or(Wide::ZERO, |chunk| self.read(chunk, node, cell[0]))
     }
 
-    fn flow(&mut self, table: &Chunks, _: Range<usize>, flow: &mut Flow<N>) {
-        for chunk in table.0.iter().rev() {
+    fn edge_terms(&self, slices: &Slices, edges: Range<usize>, source: Cell<N>, terms: &mut Vec<Wide>) {
+        let chunk = slices.get::<Chunks>().holding(source[0], self.depth);
+        let value = |node| chunk.map_or(Wide::ZERO, |chunk| self.read(chunk, node, source[0]));
+        terms.extend(edges.map(|edge| edge_term(self.trellis, edge, source, value)));
+    }
+
+    fn flow(&mut self, table: &Slices, _: Range<usize>, flow: &mut Flow<N>) {
+        for chunk in table.get::<Chunks>().0.iter().rev() {
             let first = chunk.positions.start;
             if !matches!(&chunk.values, Values::Scaled { values, .. } if self.flow_scaled(first, values, flow))
             {
-                flow.drain(self.trellis, first, |node, cell| self.read(chunk, node, cell[0]));
+                flow.drain(self.trellis, first, &|node, cell| self.read(chunk, node, cell[0]));
             }
         }
     }

@@ -1,9 +1,10 @@
 //! The recurrence on a chunk of rows, with the nodes in the vector lanes.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f64x4};
+use fearless_simd::{Level, f64x4};
 
 use super::program::{LANES, Panel, Program, Source};
+use crate::kernel::vector::dispatch;
 use crate::trellis::Factor;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

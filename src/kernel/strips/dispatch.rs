@@ -1,19 +1,21 @@
 //! The entry points of the vector code. They are not generic, so they are compiled once, with the
 //! library, and not again for each number of tapes in each program that uses it.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::forward::{Forward, Gear};
 use super::plain::{Plain, Task};
 use super::real::Real;
 use super::split::{Ledger, Split};
 use super::storage::Planes;
+use crate::kernel::Combine;
+use crate::kernel::vector::dispatch;
 
 pub(crate) trait Loops: Real {
     /// [`Forward::run`].
     fn forward(
         level: Level,
-        is_best: bool,
+        combine: Combine,
         forward: &Forward<Self>,
         planes: &mut Planes<Self>,
         gear: &mut Gear<Self>,
@@ -23,17 +25,17 @@ pub(crate) trait Loops: Real {
     fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, gear: &mut Gear<Self>);
 
     /// [`Plain::run`].
-    fn plain(level: Level, is_best: bool, plain: &mut Plain<Self>, task: Task<Self>) -> bool;
+    fn plain(level: Level, combine: Combine, plain: &mut Plain<Self>, task: Task<Self>) -> bool;
 }
 
 macro_rules! loops {
     ($($float:ty),+) => {$(
         impl Loops for $float {
             #[inline(never)]
-            fn forward(level: Level, is_best: bool, forward: &Forward<Self>, planes: &mut Planes<Self>, gear: &mut Gear<Self>) {
-                match is_best {
-                    true => dispatch!(level, simd => forward.run::<_, true>(simd, planes, gear)),
-                    false => dispatch!(level, simd => forward.run::<_, false>(simd, planes, gear)),
+            fn forward(level: Level, combine: Combine, forward: &Forward<Self>, planes: &mut Planes<Self>, gear: &mut Gear<Self>) {
+                match combine {
+                    Combine::Best => dispatch!(level, simd => forward.run::<_, true>(simd, planes, gear)),
+                    Combine::Sum => dispatch!(level, simd => forward.run::<_, false>(simd, planes, gear)),
                 }
             }
 
@@ -43,10 +45,10 @@ macro_rules! loops {
             }
 
             #[inline(never)]
-            fn plain(level: Level, is_best: bool, plain: &mut Plain<Self>, task: Task<Self>) -> bool {
-                match is_best {
-                    true => dispatch!(level, simd => plain.run::<_, true>(simd, task)),
-                    false => dispatch!(level, simd => plain.run::<_, false>(simd, task)),
+            fn plain(level: Level, combine: Combine, plain: &mut Plain<Self>, task: Task<Self>) -> bool {
+                match combine {
+                    Combine::Best => dispatch!(level, simd => plain.run::<_, true>(simd, task)),
+                    Combine::Sum => dispatch!(level, simd => plain.run::<_, false>(simd, task)),
                 }
             }
         }

@@ -33,7 +33,7 @@ pub(crate) use self::footprint::Footprint;
 use self::storage::Table;
 use self::sweep::Sweeper;
 use self::tile::{Numbers, Tiling, Workspace};
-use super::{Flow, Keep, Kernel, Wide};
+use super::{Combine, Flow, Keep, Kernel, Slices, Wide};
 use crate::lattice::Cell;
 use crate::parallel;
 use crate::trellis::Trellis;
@@ -52,7 +52,7 @@ struct Pace {
     pause: usize,
 }
 
-pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
+pub(crate) struct Strips<'a, F, const N: usize> {
     sweeper: Sweeper<'a, F, N>,
     tiling: Tiling,
     /// The numbers that are worth trying first.
@@ -69,9 +69,9 @@ pub(crate) struct Strips<'a, F, const BEST: bool, const N: usize> {
     row_height: usize,
 }
 
-impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
-    pub fn new(trellis: &'a Trellis<N>, pool: Option<&'a ThreadPool>) -> Self {
-        let sweeper = Sweeper::new(trellis, BEST);
+impl<'a, F: Loops, const N: usize> Strips<'a, F, N> {
+    pub fn new(trellis: &'a Trellis<N>, combine: Combine, pool: Option<&'a ThreadPool>) -> Self {
+        let sweeper = Sweeper::new(trellis, combine);
         let (tiling, cells) =
             (Tiling::new(trellis.nodes.len(), sweeper.depth), trellis.lattice.extent().slice_cells);
         let fastest = match cells {
@@ -94,6 +94,11 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
             pace: Pace { numbers: fastest, height, pause: 0 },
             row_height: tiling.height,
         }
+    }
+
+    #[inline]
+    fn tables(slices: &Slices) -> &[Table<F, N>] {
+        slices.get::<Vec<Table<F, N>>>()
     }
 
     /// Every slice, with the seed in front.
@@ -125,10 +130,9 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
     fn advance(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Vec<Table<F, N>> {
         let (sweeper, Tiling { width, .. }) = (&self.sweeper, self.tiling);
         let until = |end: usize| slices.start..slices.end.min(end);
-        let is_one = N > 2
-            || (self.fastest == Numbers::Exact
-                && sweeper.trellis.lattice.extent().slice_cells <= width as f64);
-        if is_one || slices.start <= sweeper.depth {
+        let is_narrow = sweeper.trellis.lattice.extent().slice_cells <= width as f64;
+        let is_one = N > 2 || (self.fastest == Numbers::Exact && is_narrow);
+        if const { N > 2 } || is_one || slices.start <= sweeper.depth {
             let slices = if is_one { slices } else { until(sweeper.depth + 1) };
             return vec![sweeper.tile(seed, (slices, corner), Numbers::Exact, &mut self.workspace).0];
         }
@@ -187,44 +191,44 @@ impl<'a, F: Loops, const BEST: bool, const N: usize> Strips<'a, F, BEST, N> {
     }
 }
 
-impl<F: Loops, const BEST: bool, const N: usize> Kernel<N> for Strips<'_, F, BEST, N> {
-    /// One table, or the pieces of a front.
-    type Slices = Vec<Table<F, N>>;
-    const IS_BEST: bool = BEST;
-
+/// Its slices are one table, or the pieces of a front.
+impl<F: Loops, const N: usize> Kernel<N> for Strips<'_, F, N> {
     fn trellis(&self) -> &Trellis<N> {
         self.sweeper.trellis
     }
 
-    fn sweep(
-        &mut self,
-        seed: Option<&Self::Slices>,
-        slices: Range<usize>,
-        corner: Cell<N>,
-        keep: Keep,
-    ) -> Self::Slices {
-        let seed = seed.map_or(&[][..], Vec::as_slice);
+    fn sweep(&mut self, seed: Option<&Slices>, slices: Range<usize>, corner: Cell<N>, keep: Keep) -> Slices {
+        let seed = seed.map_or(&[][..], Self::tables);
         if keep == Keep::All {
-            return vec![self.table(seed, slices, corner)];
+            return Slices::new(vec![self.table(seed, slices, corner)]);
         }
         // Checkpoints need the room that the last table had.
         self.spare = None;
-        let Some(pool) = self.pool else { return self.front(seed, slices, corner) };
         let mut front = Vec::new();
-        parallel::within(pool, &mut || front = self.front(seed, slices.clone(), corner));
-        front
+        let (pool, mut compute) = (self.pool, || front = self.front(seed, slices.clone(), corner));
+        match pool {
+            Some(pool) => parallel::within(pool, &mut compute),
+            None => compute(),
+        }
+        Slices::new(front)
     }
 
     #[inline]
-    fn value(&self, slices: &Self::Slices, node: usize, cell: Cell<N>) -> Wide {
-        slices.iter().rev().find_map(|piece| piece.get(node, cell)).unwrap_or(Wide::ZERO)
+    fn value(&self, slices: &Slices, node: usize, cell: Cell<N>) -> Wide {
+        Self::tables(slices).iter().rev().find_map(|piece| piece.get(node, cell)).unwrap_or(Wide::ZERO)
     }
 
-    fn recycle(&mut self, mut table: Self::Slices) {
-        self.spare = table.pop();
+    fn recycle(&mut self, mut table: Slices) {
+        self.spare = table.get_mut::<Vec<Table<F, N>>>().pop();
     }
 
-    fn flow(&mut self, table: &Self::Slices, slices: Range<usize>, flow: &mut Flow<N>) {
-        self.sweeper.flow(&table[0], slices, flow, &mut self.masses, &mut self.workspace.gear.0);
+    fn flow(&mut self, table: &Slices, slices: Range<usize>, flow: &mut Flow<N>) {
+        self.sweeper.flow(
+            &Self::tables(table)[0],
+            slices,
+            flow,
+            &mut self.masses,
+            &mut self.workspace.gear.0,
+        );
     }
 }

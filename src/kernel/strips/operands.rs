@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch};
 use smallvec::SmallVec;
 
 use super::lookup::{REGISTER, lookup};
 use super::real::Real;
+use crate::kernel::vector::dispatch;
 use crate::lattice::Cell;
 use crate::trellis::{Axis, Codes, Factor, Kind};
 

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch};
 
 use super::dispatch::Loops;
 use super::forward::{Forward, Gear, Route, Strip};
@@ -12,7 +12,8 @@ use super::program::Program;
 use super::real::{Real, Vector, to_slots};
 use super::storage::{Layout, Table, padded, within};
 use super::terms::{Source, Term};
-use crate::kernel::Wide;
+use crate::kernel::vector::{self, dispatch};
+use crate::kernel::{Combine, Wide};
 use crate::lattice::{Cell, along};
 use crate::trellis::{Kind, Trellis};
 
@@ -29,18 +30,13 @@ pub(super) struct Sweeper<'a, F, const N: usize> {
     pub depth: usize,
     pub level: Level,
     pub lanes: usize,
-    /// Whether the best path counts, and not the sum of all.
-    pub is_best: bool,
+    pub combine: Combine,
 }
 
 /// The widest vectors that the processor has, unless most of their lanes would be padding.
 pub(super) fn level_for<const N: usize>(trellis: &Trellis<N>) -> Level {
-    let (level, extent) = (Level::new(), trellis.lattice.extent());
-    match extent.cells < NARROW_RUN * extent.runs {
-        #[cfg(target_arch = "x86_64")]
-        true => level.as_avx2().map_or(level, Level::Avx2),
-        _ => level,
-    }
+    let (level, extent) = (vector::level(), trellis.lattice.extent());
+    if extent.cells < NARROW_RUN * extent.runs { vector::at_most_256_bits(level) } else { level }
 }
 
 pub(super) fn lanes<F: Real>(level: Level) -> usize {
@@ -51,9 +47,9 @@ pub(super) fn lanes<F: Real>(level: Level) -> usize {
 }
 
 impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
-    pub fn new(trellis: &'a Trellis<N>, is_best: bool) -> Self {
+    pub fn new(trellis: &'a Trellis<N>, combine: Combine) -> Self {
         let ((program, steps), level) = (Program::new(trellis), level_for(trellis));
-        Self { trellis, program, steps, depth: trellis.depth(), level, lanes: lanes::<F>(level), is_best }
+        Self { trellis, program, steps, depth: trellis.depth(), level, lanes: lanes::<F>(level), combine }
     }
 
     pub fn gear(&self) -> Gear<F> {
@@ -101,7 +97,7 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
             if route.strips.len() >= ROUTE || (slice + 1 == slices.end && !route.strips.is_empty()) {
                 F::forward(
                     self.level,
-                    self.is_best,
+                    self.combine,
                     &Forward { program: &self.program, route },
                     &mut table.planes,
                     gear,

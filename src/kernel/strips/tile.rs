@@ -6,8 +6,6 @@
 
 use std::ops::Range;
 
-use fearless_simd::dispatch;
-
 use super::dispatch::Loops;
 use super::forward::{Gear, Route};
 use super::operands::Scratch;
@@ -15,6 +13,7 @@ use super::plain::{Outline, Plain, Task};
 use super::scale::{Scale, Seed, Tilt};
 use super::storage::Table;
 use super::sweep::Sweeper;
+use crate::kernel::vector::dispatch;
 use crate::lattice::Cell;
 
 /// Fewer slices than this do not repay converting to plain floats and back.
@@ -164,7 +163,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
         };
         // Lookups take whole vectors of `F`.
         let task = Task { outline, look_up, grain: self.lanes, floor };
-        G::plain(self.level, self.is_best, plain, task).then_some(())?;
+        G::plain(self.level, self.combine, plain, task).then_some(())?;
         let mut piece = self.piece((outline.slices.end, corner), |slice, node| {
             self.program.nodes.get(node).is_some_and(|node| !node.inputs.is_empty())
                 && plain.values(slice, node, outline.run(slice)).iter().any(|&value| value > G::zero())

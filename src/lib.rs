@@ -32,6 +32,7 @@ pub mod profile;
 mod random;
 mod record;
 mod semiring;
+mod sort;
 mod strategy;
 mod text;
 mod train;

@@ -7,20 +7,33 @@ use std::sync::{Mutex, PoisonError};
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
+/// Numbered results, which threads hand in as they finish.
+pub(crate) struct Results<T>(Mutex<Vec<Option<T>>>);
+
+impl<T> Results<T> {
+    pub fn new(count: usize) -> Self {
+        Self(Mutex::new((0..count).map(|_| None).collect()))
+    }
+
+    pub fn set(&self, index: usize, result: T) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)[index] = Some(result);
+    }
+
+    pub fn into_vec(self) -> Vec<T> {
+        let results = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        results.into_iter().map(|result| result.expect("every index has been worked on")).collect()
+    }
+}
+
 /// `work` for each index below `count`, in order.
 pub(crate) fn map<T: Send>(pool: &ThreadPool, count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    let results: Vec<Mutex<Option<T>>> = (0..count).map(|_| Mutex::new(None)).collect();
-    for_each(pool, count, &|index| {
-        *results[index].lock().unwrap_or_else(PoisonError::into_inner) = Some(work(index));
-    });
-    results
-        .into_iter()
-        .filter_map(|result| result.into_inner().unwrap_or_else(PoisonError::into_inner))
-        .collect()
+    let results = Results::new(count);
+    for_each(pool, count, &|index| results.set(index, work(index)));
+    results.into_vec()
 }
 
 #[inline(never)]
-fn for_each(pool: &ThreadPool, count: usize, work: &(dyn Fn(usize) + Sync)) {
+pub(crate) fn for_each(pool: &ThreadPool, count: usize, work: &(dyn Fn(usize) + Sync)) {
     pool.install(|| (0..count).into_par_iter().with_max_len(1).for_each(work));
 }
 

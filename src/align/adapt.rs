@@ -4,7 +4,7 @@ use super::pair::Prepared;
 use crate::engine::{Batch, Engine};
 use crate::error::Result;
 use crate::record::Record;
-use crate::train::Counts;
+use crate::train::{AnyCounts, Counts};
 
 const MAX_ITERATIONS: usize = 8;
 /// Iterating stops when it gains fewer nats a letter than this.
@@ -23,20 +23,20 @@ pub(super) fn adapt(engine: &Engine, start: &Prepared, records: &[Record<2>]) ->
     let letters: usize = records.iter().map(Record::letters).sum();
     let mut previous = f64::NEG_INFINITY;
     for _ in 0..MAX_ITERATIONS {
-        let mut total = Counts::new(&fitted.core);
+        let mut total = AnyCounts::new(&fitted.core.any);
         let mut add = |_, counts: Counts<2>| {
-            total.add_by_name(&counts);
+            total.add_by_name(&counts.any);
             Ok(())
         };
         let mut batch = Batch::new(engine, |engine: &Engine, record: &&Record<2>| {
             engine.counts(fitted.model_for(record), record)
         });
         for record in records.iter().filter(|record| !record.lengths().contains(&0)) {
-            batch.push(record, 8 * fitted.core.probabilities.len(), &mut add)?;
+            batch.push(record, 8 * fitted.core.probabilities().len(), &mut add)?;
         }
         batch.flush(&mut add)?;
-        let gain = total.log_likelihood() - std::mem::replace(&mut previous, total.log_likelihood());
-        fitted = Prepared::new(fitted.name, total.update(0.0)?, start.mode)?;
+        let gain = total.log_likelihood - std::mem::replace(&mut previous, total.log_likelihood);
+        fitted = Prepared::new(fitted.name, fitted.core.typed.model(total.update(0.0)?), start.mode)?;
         if gain <= LEAST_GAIN * letters as f64 {
             break;
         }

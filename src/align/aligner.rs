@@ -294,7 +294,7 @@ impl Aligner {
         let on_strand = |second: Sequence, is_reverse: bool| -> Result<(f64, Choice)> {
             let covered = if alphabet.is_dna() { coverage(&first, &second) } else { 0.0 };
             let mut record = Record::new([first.clone(), second]);
-            record.band = self.band.clone().unwrap_or_else(|| is_long.then(Band::anchored));
+            record.0.band = self.band.clone().unwrap_or_else(|| is_long.then(Band::anchored));
             Ok((
                 covered,
                 Choice {

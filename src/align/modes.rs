@@ -2,7 +2,7 @@
 
 use crate::alphabet::Alphabet;
 use crate::error::{Result, bail};
-use crate::model::{END, Model, State};
+use crate::model::{AnyState, END, Model, State};
 
 /// The label of a model's own states for end gaps. Flanks take their place outside global mode.
 const OVERHANG: &str = "overhang";
@@ -53,15 +53,16 @@ pub(crate) fn pair_frequencies(core: &Model<2>) -> Vec<f64> {
     let size = core.alphabets()[0].size();
     let mut frequencies = vec![1e-12; size * size];
     for (index, share) in occupancy(core).into_iter().enumerate() {
-        let (state, Some(table)) = (&core.states()[index], core.structure.table_of_state[index]) else {
+        let (state, Some(table)) = (&core.structure().states[index], core.structure().table_of_state[index])
+        else {
             continue;
         };
-        let table = &core.structure.tables[table];
+        let table = &core.structure().tables[table];
         for word in (0..table.len()).filter(|_| state.reads[0].min(state.reads[1]) > 0) {
             let letters = table.letters(word);
             let [first, second] = [0, 1].map(|tape| usize::from(letters[tape][state.context[tape]]));
             frequencies[first * size + second] +=
-                share * core.probabilities[table.offset + word] * table.words() as f64 / table.len() as f64;
+                share * core.probabilities()[table.offset + word] * table.words() as f64 / table.len() as f64;
         }
     }
     let total: f64 = frequencies.iter().sum();
@@ -70,11 +71,11 @@ pub(crate) fn pair_frequencies(core: &Model<2>) -> Vec<f64> {
 
 /// How often a long path is in each state, end gaps aside.
 pub(super) fn occupancy(core: &Model<2>) -> Vec<f64> {
-    let is_inner = |state: usize| !is_overhang(&core.states()[state]);
-    let mut shares = vec![1.0; core.states().len()];
+    let is_inner = |state: usize| !is_overhang(&core.structure().states[state]);
+    let mut shares = vec![1.0; core.structure().states.len()];
     for _ in 0..200 {
         let mut next: Vec<f64> = shares.iter().map(|share| 0.1 * share).collect();
-        for (transition, probability) in core.structure.transitions.iter().zip(&core.probabilities) {
+        for (transition, probability) in core.structure().transitions.iter().zip(core.probabilities()) {
             if let Some((from, to)) =
                 transition.from.zip(transition.to).filter(|&(from, to)| is_inner(from) && is_inner(to))
             {
@@ -87,7 +88,7 @@ pub(super) fn occupancy(core: &Model<2>) -> Vec<f64> {
     shares
 }
 
-fn is_overhang(state: &State<2>) -> bool {
+fn is_overhang(state: &AnyState) -> bool {
     (0..2).any(|tape| state.label_on(tape) == Some(OVERHANG))
 }
 
@@ -95,7 +96,11 @@ fn is_overhang(state: &State<2>) -> bool {
 pub(super) fn background(core: &Model<2>) -> Result<Vec<f64>> {
     let [alphabet, other] = core.alphabets();
     if alphabet != other
-        || !core.states().iter().any(|state| state.reads[0].min(state.reads[1]) > 0 && state.emit.is_some())
+        || !core
+            .structure()
+            .states
+            .iter()
+            .any(|state| state.reads[0].min(state.reads[1]) > 0 && state.emit.is_some())
     {
         bail!(Model, "a model for aligning needs one alphabet on both tapes, and a state that emits on both");
     }
@@ -123,10 +128,10 @@ pub(super) fn null_model(alphabet: &Alphabet, background: &[f64]) -> Result<Mode
 pub(super) fn flanked(core: &Model<2>, background: &[f64], mode: Mode, free: [bool; 2]) -> Result<Model<2>> {
     let mut builder = core.to_builder().without(|_, state| is_overhang(state));
     // An alignment starts and ends with a pair, or with a letter of a tape that has no flank.
-    let is_edge = |state: &State<2>| {
+    let is_edge = |state: &AnyState| {
         !is_overhang(state) && (0..2).all(|tape| state.reads[tape] > 0 || (free[tape] && !free[1 - tape]))
     };
-    let shares = occupancy(core).into_iter().zip(core.states());
+    let shares = occupancy(core).into_iter().zip(&core.structure().states);
     let entries: Vec<(String, f64)> = shares
         .filter(|(_, state)| is_edge(state))
         .map(|(share, state)| (state.name.clone(), share))
@@ -139,13 +144,13 @@ pub(super) fn flanked(core: &Model<2>, background: &[f64], mode: Mode, free: [bo
     };
     let exits = [flanks("after", 0), vec![(END.to_owned(), 1.0)]].concat();
 
-    for state in &mut builder.states {
+    for state in &mut builder.0.states {
         state.next.retain(|(to, _)| to != END);
         if is_edge(state) {
             state.next.extend(exits.clone());
         }
     }
-    builder.start = [flanks("before", 0), entries.clone()].concat();
+    builder.0.start = [flanks("before", 0), entries.clone()].concat();
     for (side, onward) in [("before", entries), ("after", vec![(END.to_owned(), 1.0)])] {
         for tape in (0..2).filter(|&tape| free[tape]) {
             // In an overlap, only one sequence sticks out at each end.

@@ -68,7 +68,7 @@ impl Prepared {
             core: 0..0,
             is_reverse: false,
             log_odds: 0.0,
-            is_banded: record.band.is_some(),
+            is_banded: record.0.band.is_some(),
             model: self.name.clone(),
             pairs: Vec::new(),
         };
@@ -87,7 +87,7 @@ impl Prepared {
             return Err(error!(
                 Impossible,
                 "{}: the model cannot align them (within any band)",
-                record.place()
+                record.0.place()
             ));
         }
         blank.log_odds = self.log_odds(engine, &record, posteriors.log_likelihood)?;
@@ -172,7 +172,7 @@ impl Decoding {
 
 fn pairs_of(path: &Path, model: &Model<2>) -> Vec<[usize; 2]> {
     let pairs = |(state, cell): (usize, [usize; 2])| {
-        let reads = model.states()[state].reads;
+        let reads = model.states()[state].reads();
         (0..reads[0].min(reads[1])).map(move |offset| [0, 1].map(|tape| cell[tape] - reads[tape] + offset))
     };
     path.steps(model).flat_map(pairs).collect()

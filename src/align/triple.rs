@@ -20,8 +20,8 @@ const STOP: f64 = 1e-3;
 /// The probabilities of opening a gap on one side, and of extending it.
 fn gap_rates(core: &Model<2>) -> (f64, f64) {
     let (shares, is_pair) =
-        (occupancy(core), |state: usize| core.states()[state].reads.iter().all(|&letters| letters > 0));
-    let steps = core.structure.transitions.iter().zip(&core.probabilities);
+        (occupancy(core), |state: usize| core.states()[state].reads().iter().all(|&letters| letters > 0));
+    let steps = core.structure().transitions.iter().zip(core.probabilities());
     let opening = steps.filter_map(|(step, probability)| {
         step.from
             .zip(step.to)
@@ -97,15 +97,15 @@ pub(super) fn align(
 ) -> Result<Vec<Alignment>> {
     let model = triple_model(prepared)?;
     let mut record = Record::new(try_array(|row| entries[row].encode(&model.alphabets()[row]))?);
-    record.band = band;
+    record.0.band = band;
     let decoding = if decoding == Decoding::Accuracy { Decoding::Viterbi } else { decoding };
     let paths = decoding.paths(engine, &model, &record)?.filter(|paths| !paths.is_empty());
     let paths =
-        paths.ok_or_else(|| error!(Impossible, "{}: no alignment lies within the band", record.place()))?;
+        paths.ok_or_else(|| error!(Impossible, "{}: no alignment lies within the band", record.0.place()))?;
 
     // A column is its letters, wherever the sequences that have a gap in it stand.
     let column = |(state, cell): (usize, [usize; 3])| {
-        [0, 1, 2].map(|row| cell[row] * model.states()[state].reads[row])
+        [0, 1, 2].map(|row| cell[row] * model.states()[state].reads()[row])
     };
     let wanted: HashMap<[usize; 3], f32> =
         paths.iter().flat_map(|path| path.steps(&model)).map(|step| (column(step), 0.0)).collect();
@@ -113,7 +113,7 @@ pub(super) fn align(
         sums.get_mut(&column((state, cell))).map_or((), |sum| *sum += mass as f32)
     };
     let (posteriors, log_likelihood) =
-        engine.fold_posteriors(&model, &record, (1e-5, 128 * wanted.len()), || wanted.clone(), add)?;
+        engine.fold_posteriors(&model.any, &record.0, (1e-5, 128 * wanted.len()), || wanted.clone(), add)?;
     let log_odds = log_likelihood - prepared.null_score(engine, record.sequences())?;
     let alignment = |path: &crate::Path| Alignment {
         entries: entries.map(Entry::clone).into(),
@@ -123,7 +123,7 @@ pub(super) fn align(
         core: 0..path.states().len(),
         is_reverse: false,
         log_odds,
-        is_banded: record.band.is_some(),
+        is_banded: record.0.band.is_some(),
         model: prepared.name.clone(),
         pairs: Vec::new(),
     };

@@ -120,11 +120,11 @@ impl Engine {
             least: 10.0 * FLOOR as f32,
         };
         let add = |found: &mut PairPosteriors, state: usize, cell, mass: f64| {
-            found.add(model.states()[state].reads, marked[state], cell, mass as f32)
+            found.add(model.states()[state].reads(), marked[state], cell, mass as f32)
         };
         let (mut found, log_likelihood, record) =
-            self.fold_in_fitted_band(model, record, (FLOOR, bytes), empty, add)?;
+            self.fold_in_fitted_band(&model.any, &record.0, (FLOOR, bytes), empty, add)?;
         found.merge();
-        Ok((PairPosteriors { log_likelihood, ..found }, record))
+        Ok((PairPosteriors { log_likelihood, ..found }, Record(record)))
     }
 }

@@ -58,11 +58,12 @@ impl Engine {
         record: &Record<2>,
         floor: f64,
     ) -> Result<Option<Envelope>> {
-        let add =
-            |envelope: &mut Envelope, state: usize, cell, _| envelope.add(model.states()[state].reads, cell);
+        let add = |envelope: &mut Envelope, state: usize, cell, _| {
+            envelope.add(model.states()[state].reads(), cell)
+        };
         let (envelope, log_likelihood, _) = self.fold_in_fitted_band(
-            model,
-            record,
+            &model.any,
+            &record.0,
             (floor, 16 * record.letters()),
             || Envelope::new(record.lengths()),
             add,

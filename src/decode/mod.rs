@@ -26,9 +26,9 @@ impl Engine {
     /// The natural logarithm of the record's probability, summed over all paths; minus infinity if
     /// there is none.
     pub fn score<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<f64> {
-        let binding = self.bind(model, record)?;
-        let ((), total) = self.run(record, &binding, Demand::new(Work::Nothing, 0), |job| {
-            ((), job.forward(&binding.trellis).likelihood())
+        let bound = self.bind::<N>(&model.any, &record.0)?;
+        let ((), total) = self.run(&record.0, &bound, Demand::new(Work::Nothing, 0), |job| {
+            ((), job.forward(&bound.trellis).likelihood())
         })?;
         Ok(total.ln())
     }

@@ -66,7 +66,7 @@ impl Path {
         model: &'a Model<N>,
     ) -> impl Iterator<Item = (usize, [usize; N])> + 'a {
         self.states().scan([0; N], |cell, state| {
-            *cell = after(*cell, model.states()[state].reads);
+            *cell = after(*cell, model.states()[state].reads());
             Some((state, *cell))
         })
     }
@@ -82,45 +82,42 @@ impl Path {
         by: Grouping,
     ) -> impl Iterator<Item = Segment> + 'a {
         Segment::join(self.runs().map(move |(state, times)| {
-            (times * model.states()[state].reads[tape], by.name(&model.states()[state], tape))
+            (times * model.states()[state].reads()[tape], by.name(&model.states()[state].0, tape))
         }))
     }
 }
 
 /// Collects a path, and multiplies its weights exactly, whatever the kernel's precision was.
-struct Recorder<'a, const N: usize> {
-    binding: &'a Binding<'a, N>,
+struct Recorder<'a> {
+    binding: &'a Binding<'a>,
     states: Vec<u16>,
     probability: Wide,
 }
 
-impl<const N: usize> Recorder<'_, N> {
+impl Recorder<'_> {
     fn multiply(&mut self, weight: f64) {
         self.probability = self.probability.times(Wide::from_probability(weight));
     }
 }
 
-impl<const N: usize> Observer<N> for Recorder<'_, N> {
+impl<const N: usize> Observer<N> for Recorder<'_> {
     fn node(&mut self, node: usize, cell: Cell<N>, _: &[f64]) {
-        let trellis = &self.binding.trellis;
+        let graph = &self.binding.graph;
         self.states.push(self.binding.state_of(node) as u16);
-        trellis.nodes[node]
-            .factors
-            .iter()
-            .for_each(|&factor| self.multiply(trellis.factors[factor].at(&cell)));
+        graph.nodes[node].factors.iter().for_each(|&factor| self.multiply(graph.factors[factor].at(&cell)));
     }
 
     fn edge_total(&mut self, edge: usize, _: f64) {
-        self.multiply(self.binding.trellis.edges[edge].weight);
+        self.multiply(self.binding.graph.edges[edge].weight);
     }
 
     fn follows(&self, edge: usize) -> bool {
-        self.binding.trellis.edges[edge].factor.is_some()
+        self.binding.graph.edges[edge].factor.is_some()
     }
 
     fn edge(&mut self, edge: usize, source: Cell<N>, _: &[f64]) {
-        let trellis = &self.binding.trellis;
-        self.multiply(trellis.edges[edge].factor.map_or(1.0, |factor| trellis.factors[factor].at(&source)));
+        let graph = &self.binding.graph;
+        self.multiply(graph.edges[edge].factor.map_or(1.0, |factor| graph.factors[factor].at(&source)));
     }
 }
 
@@ -151,16 +148,17 @@ impl Engine {
         count: usize,
         choice: &dyn Fn(usize) -> Choice,
     ) -> Result<Vec<Path>> {
-        let binding = self.bind(model, record)?;
-        let (recorders, total) = self.run(record, &binding, Demand::paths(&binding, count), |job| {
+        let bound = self.bind::<N>(&model.any, &record.0)?;
+        let binding = &bound.binding;
+        let (recorders, total) = self.run(&record.0, &bound, Demand::paths(binding, count), |job| {
             let mut recorders: Vec<_> = (0..count)
-                .map(|_| Recorder { binding: &binding, states: Vec::new(), probability: Wide::ONE })
+                .map(|_| Recorder { binding, states: Vec::new(), probability: Wide::ONE })
                 .collect();
             let observers = recorders.iter_mut().map(|recorder| recorder as &mut dyn Observer<N>);
-            let total = trace(job, &binding.trellis, (0..count).map(choice).zip(observers).collect());
+            let total = trace(job, &bound.trellis, (0..count).map(choice).zip(observers).collect());
             (recorders, total)
         })?;
-        let path = |mut recorder: Recorder<N>| {
+        let path = |mut recorder: Recorder| {
             recorder.states.reverse();
             Path { states: recorder.states, log_probability: recorder.probability.ln() }
         };

@@ -7,8 +7,8 @@ use crate::engine::{Demand, Engine};
 use crate::error::{Result, bail};
 use crate::kernel::Observer;
 use crate::lattice::{Cell, along};
-use crate::model::{Model, State};
-use crate::record::Record;
+use crate::model::{AnyModel, AnyState, Model};
+use crate::record::{AnyRecord, Record};
 use crate::strategy::Work;
 use crate::trellis::Binding;
 
@@ -23,7 +23,7 @@ pub enum Grouping {
 }
 
 impl Grouping {
-    pub(super) fn name<const N: usize>(self, state: &State<N>, tape: usize) -> &str {
+    pub(super) fn name(self, state: &AnyState, tape: usize) -> &str {
         state.label_on(tape).filter(|_| self == Self::Label).unwrap_or(state.name())
     }
 }
@@ -57,13 +57,13 @@ impl LetterPosteriors {
 }
 
 /// Passes on each posterior of a state that is at least `floor`.
-struct Visitor<'a, F, const N: usize> {
-    binding: &'a Binding<'a, N>,
+struct Visitor<'a, F> {
+    binding: &'a Binding<'a>,
     floor: f64,
     visit: F,
 }
 
-impl<F: FnMut(usize, Cell<N>, f64), const N: usize> Observer<N> for Visitor<'_, F, N> {
+impl<F: FnMut(usize, Cell<N>, f64), const N: usize> Observer<N> for Visitor<'_, F> {
     fn node(&mut self, node: usize, first: Cell<N>, masses: &[f64]) {
         let state = self.binding.state_of(node);
         for (offset, &mass) in masses.iter().enumerate().filter(|(_, mass)| **mass >= self.floor) {
@@ -80,8 +80,8 @@ impl Engine {
         record: &Record<N>,
         by: Grouping,
     ) -> Result<Option<[LetterPosteriors; N]>> {
-        let mut names = [const { Vec::new() }; N];
-        let column = |state: &State<N>| -> Cell<N> {
+        let (mut names, states) = ([const { Vec::new() }; N], &model.structure().states);
+        let column = |state: &AnyState| -> Cell<N> {
             std::array::from_fn(|tape| {
                 let (names, name): (&mut Vec<String>, _) = (&mut names[tape], by.name(state, tape));
                 if state.reads[tape] > 0 && !names.iter().any(|known| known == name) {
@@ -90,17 +90,17 @@ impl Engine {
                 names.iter().take_while(|known| *known != name).count()
             })
         };
-        let columns: Vec<Cell<N>> = model.states().iter().map(column).collect();
+        let columns: Vec<Cell<N>> = states.iter().map(column).collect();
         let shapes: [_; N] = std::array::from_fn(|tape| (record.lengths()[tape], names[tape].len()));
         let bytes = shapes.iter().map(|(letters, names)| 4 * letters * names).sum();
         let (tables, log_likelihood) = self.fold_posteriors(
-            model,
-            record,
+            &model.any,
+            &record.0,
             (1e-12, bytes),
             || shapes.map(Array2::<f32>::zeros),
-            |tables, state, cell, mass| {
+            |tables, state, cell: Cell<N>, mass| {
                 for (tape, table) in tables.iter_mut().enumerate() {
-                    for letter in cell[tape] - model.states()[state].reads[tape]..cell[tape] {
+                    for letter in cell[tape] - states[state].reads[tape]..cell[tape] {
                         table[[letter, columns[state][tape]]] += mass as f32;
                     }
                 }
@@ -125,7 +125,7 @@ impl Engine {
         }
         let bytes = record.letters() * 2 * size_of::<(usize, Cell<N>, f64)>();
         Ok(self
-            .fold_posteriors(model, record, (floor, bytes), Vec::new, |found, state, cell, mass| {
+            .fold_posteriors(&model.any, &record.0, (floor, bytes), Vec::new, |found, state, cell, mass| {
                 found.push((state, cell, mass))
             })?
             .0)
@@ -135,18 +135,18 @@ impl Engine {
     /// returns the log likelihood.
     pub(crate) fn fold_posteriors<T, const N: usize>(
         &self,
-        model: &Model<N>,
-        record: &Record<N>,
+        model: &AnyModel,
+        record: &AnyRecord,
         (floor, bytes): (f64, usize),
         empty: impl Fn() -> T,
         visit: impl Fn(&mut T, usize, Cell<N>, f64),
     ) -> Result<(T, f64)> {
-        let binding = self.bind(model, record)?;
-        let (result, total) = self.run(record, &binding, Demand::new(Work::Posteriors, bytes), |job| {
+        let bound = self.bind::<N>(model, record)?;
+        let (result, total) = self.run(record, &bound, Demand::new(Work::Posteriors, bytes), |job| {
             let mut result = empty();
             let visit = |state, cell, mass| visit(&mut result, state, cell, mass);
             let total =
-                spread(job, &binding.trellis, floor, &mut Visitor { binding: &binding, floor, visit });
+                spread(job, &bound.trellis, floor, &mut Visitor { binding: &bound.binding, floor, visit });
             (result, total)
         })?;
         Ok((result, total.ln()))

@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::engine::Job;
 use crate::kernel::{Combine, Flow, Kernel, Mass, Observer, Slices, Wide};
 use crate::lattice::{Cell, corner_of};
+use crate::sort::sort_by_key;
 use crate::strategy::Retreat;
 use crate::trellis::Trellis;
 
@@ -47,7 +48,7 @@ impl<const N: usize> Retreat<N> for Spread<'_, N> {
                 return;
             }
             std::mem::swap(pending, waiting);
-            waiting.sort_unstable_by_key(|mass| (mass.cell, mass.node, mass.mass.to_bits()));
+            sort_by_key(waiting, |mass| mass.cell[0]);
         }
         let highest = waiting[waiting.len() - 1].cell[0];
         pending.extend(waiting.drain(waiting.partition_point(|mass| mass.cell[0] + width <= highest)..));

@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::record::Record;
 use crate::semiring::Semiring;
 use crate::strategy::{Budget, Work, describe_bytes};
-use crate::trellis::Binding;
+use crate::trellis::{Binding, Trellis};
 
 /// A table's cells, with `columns` entries each.
 #[derive(Clone, Copy)]
@@ -38,7 +38,7 @@ impl<const N: usize> Grid<N> {
 }
 
 struct Transitions<'a, const N: usize> {
-    binding: &'a Binding<'a, N>,
+    binding: &'a Binding<'a>,
     grid: Grid<N>,
     values: Vec<f64>,
 }
@@ -75,8 +75,8 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<ArrayD<S>> {
-        self.state_table(model, record, |binding, grid, values: &mut [S]| {
-            let (kernel, lattice) = (Reference::<S, N>::new(&binding.trellis), &binding.trellis.lattice);
+        self.state_table(model, record, |trellis, grid, values: &mut [S]| {
+            let (kernel, lattice) = (Reference::<S, N>::new(trellis), &trellis.lattice);
             let mut front = None;
             for slice in 0..lattice.slice_count() {
                 let done = kernel.compute(front.as_ref(), slice..slice + 1, lattice.last(), Keep::Front);
@@ -95,8 +95,8 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<ArrayD<S>> {
-        self.state_table(model, record, |binding, grid, values| {
-            backward_table(&binding.trellis, values, |cell| grid.index(cell))
+        self.state_table(model, record, |trellis, grid, values| {
+            backward_table(trellis, values, |cell| grid.index(cell))
         })
     }
 
@@ -110,7 +110,7 @@ impl Engine {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
         let add = |values: &mut Vec<f64>, state: usize, cell, mass| values[grid.index(cell) + state] += mass;
         let limits = (f64::MIN_POSITIVE, grid.len().saturating_mul(8));
-        grid.array(self.fold_posteriors(model, record, limits, || vec![0.0; grid.len()], add)?.0)
+        grid.array(self.fold_posteriors(&model.any, &record.0, limits, || vec![0.0; grid.len()], add)?.0)
     }
 
     /// Xi: the probability that the path takes a transition, having read up to a cell. The last
@@ -120,14 +120,19 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<ArrayD<f64>> {
-        let grid = Grid { lengths: record.lengths(), columns: model.structure.transitions.len() };
-        let binding = self.bind(model, record)?;
-        let (values, _) =
-            self.run(record, &binding, Demand::new(Work::Posteriors, grid.len().saturating_mul(8)), |job| {
-                let mut observer = Transitions { binding: &binding, grid, values: vec![0.0; grid.len()] };
-                let total = spread(job, &binding.trellis, 0.0, &mut observer);
+        let grid = Grid { lengths: record.lengths(), columns: model.structure().transitions.len() };
+        let bound = self.bind::<N>(&model.any, &record.0)?;
+        let (values, _) = self.run(
+            &record.0,
+            &bound,
+            Demand::new(Work::Posteriors, grid.len().saturating_mul(8)),
+            |job| {
+                let mut observer =
+                    Transitions { binding: &bound.binding, grid, values: vec![0.0; grid.len()] };
+                let total = spread(job, &bound.trellis, 0.0, &mut observer);
                 (observer.values, total)
-            })?;
+            },
+        )?;
         grid.array(values)
     }
 
@@ -136,7 +141,7 @@ impl Engine {
         &self,
         model: &Model<N>,
         record: &Record<N>,
-        fill: impl FnOnce(&Binding<N>, Grid<N>, &mut [S]),
+        fill: impl FnOnce(&Trellis<N>, Grid<N>, &mut [S]),
     ) -> Result<ArrayD<S>> {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
         let bytes = grid.len() as f64 * size_of::<S>() as f64;
@@ -144,17 +149,17 @@ impl Engine {
             bail!(
                 Limit,
                 "{}: a whole table needs a memory budget of at least {}",
-                record.place(),
+                record.0.place(),
                 describe_bytes(Budget::needed_for(bytes))
             );
         }
-        let binding = self.bind(model, record)?;
+        let bound = self.bind::<N>(&model.any, &record.0)?;
         let mut values = vec![S::from_probability(0.0); grid.len()];
-        fill(&binding, grid, &mut values);
+        fill(&bound.trellis, grid, &mut values);
         let mut by_node = Vec::new();
         for row in values.chunks_mut(grid.columns) {
             row.clone_into(&mut by_node);
-            by_node.iter().enumerate().for_each(|(node, &value)| row[binding.state_of(node)] = value);
+            by_node.iter().enumerate().for_each(|(node, &value)| row[bound.binding.state_of(node)] = value);
         }
         grid.array(values)
     }

@@ -83,7 +83,7 @@ impl<const N: usize> Retreat<N> for Walkers<'_, N> {
                 walker.place.take_if(|(_, cell)| trellis.lattice.slice_of(*cell) >= slices.start)
             {
                 walker.observer.node(node, cell, &[1.0]);
-                if let Some(source) = before(cell, trellis.nodes[node].step) {
+                if let Some(source) = before(cell, trellis.nodes[node].step()) {
                     walker.step(kernel, table, trellis.nodes[node].inputs.clone(), source);
                 }
             }

@@ -3,8 +3,8 @@
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::lattice::{Cell, Lattice, Order};
-use crate::model::Model;
-use crate::record::Record;
+use crate::model::AnyModel;
+use crate::record::AnyRecord;
 
 /// A posterior probability from this up, next to the band's edge, widens the band there.
 const EDGE_MASS: f64 = 1e-4;
@@ -19,11 +19,11 @@ impl Engine {
     #[inline(never)]
     pub(crate) fn with_fitted_band<const N: usize>(
         &self,
-        model: &Model<N>,
-        record: &Record<N>,
-    ) -> Result<Record<N>> {
+        model: &AnyModel,
+        record: &AnyRecord,
+    ) -> Result<AnyRecord> {
         let (.., fitted) =
-            self.fold_in_fitted_band(model, record, (EDGE_MASS, 0), || (), |(), _, _, _| {})?;
+            self.fold_in_fitted_band(model, record, (EDGE_MASS, 0), || (), |(), _, _: Cell<N>, _| {})?;
         Ok(fitted)
     }
 
@@ -31,12 +31,12 @@ impl Engine {
     /// also returns the record with the band that was used.
     pub(crate) fn fold_in_fitted_band<T, const N: usize>(
         &self,
-        model: &Model<N>,
-        record: &Record<N>,
+        model: &AnyModel,
+        record: &AnyRecord,
         (floor, bytes): (f64, usize),
         empty: impl Fn() -> T,
         visit: impl Fn(&mut T, usize, Cell<N>, f64),
-    ) -> Result<(T, f64, Record<N>)> {
+    ) -> Result<(T, f64, AnyRecord)> {
         if !record.awaits_band() {
             let (result, log_likelihood) =
                 self.fold_posteriors(model, record, (floor, bytes), empty, visit)?;
@@ -44,8 +44,9 @@ impl Engine {
         }
         let engine = self.for_decoding();
         let mut corridor = record.corridor()?;
-        let reach = model.states().iter().flat_map(|state| state.reads).fold(1, usize::max);
-        let whole: f64 = record.lengths().iter().map(|&length| length as f64 + 1.0).product();
+        let reach =
+            model.structure.states.iter().flat_map(|state| state.reads.iter().copied()).fold(1, usize::max);
+        let whole: f64 = record.lengths::<N>().iter().map(|&length| length as f64 + 1.0).product();
         for round in 1.. {
             let band = corridor.band();
             let lattice = Lattice::new(record.lengths(), Order::Diagonals).banded(band.clone());

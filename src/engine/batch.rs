@@ -3,7 +3,7 @@
 use super::Engine;
 use crate::error::{Result, bail};
 use crate::parallel;
-use crate::record::Record;
+use crate::record::{AnyRecord, Record};
 use crate::strategy::{Budget, describe_bytes};
 
 /// What a result may take for each byte of its record.
@@ -52,27 +52,41 @@ impl<'a, I: Sync, T: Send, W: Fn(&Engine, &I) -> Result<T> + Sync> Batch<'a, I, 
     ) -> Result<()> {
         self.items.push(item);
         self.bytes += bytes;
-        let is_full =
-            self.bytes as u64 >= self.engine.budget.batch() || self.items.len() >= 256 * self.engine.threads;
-        if is_full || self.engine.threads == 1 { self.flush(deliver) } else { Ok(()) }
+        if self.engine.is_full_batch(self.items.len(), self.bytes) { self.flush(deliver) } else { Ok(()) }
     }
 
     /// Delivers every result in order, up to the first error.
     pub fn flush(&mut self, deliver: &mut impl FnMut(I, T) -> Result<()>) -> Result<()> {
         self.bytes = 0;
         let (items, work) = (std::mem::take(&mut self.items), &self.work);
-        let results: Vec<Result<T>> = match (items.len() > 1).then(|| self.engine.pool()).flatten() {
-            Some(pool) => {
-                let worker = Engine { is_worker: true, ..self.engine.clone() };
-                parallel::map(pool, items.len(), |index| work(&worker, &items[index]))
-            }
-            None => items.iter().map(|item| work(self.engine, item)).collect(),
-        };
+        let results = self.engine.map(items.len(), &|engine, index| work(engine, &items[index]));
         items.into_iter().zip(results).try_for_each(|(item, result)| deliver(item, result?))
     }
 }
 
 impl Engine {
+    /// Whether so many items, which take `bytes` with their results, should wait no longer.
+    pub(crate) fn is_full_batch(&self, items: usize, bytes: usize) -> bool {
+        self.threads == 1 || bytes as u64 >= self.budget.batch() || items >= 256 * self.threads
+    }
+
+    /// `work` for each index below `count`, in parallel, with the engine that it should use.
+    pub(crate) fn map<T: Send>(&self, count: usize, work: &(dyn Fn(&Self, usize) -> T + Sync)) -> Vec<T> {
+        let results = parallel::Results::new(count);
+        self.for_each_index(count, &|engine, index| results.set(index, work(engine, index)));
+        results.into_vec()
+    }
+
+    fn for_each_index(&self, count: usize, work: &(dyn Fn(&Self, usize) + Sync)) {
+        match (count > 1).then(|| self.pool()).flatten() {
+            Some(pool) => {
+                let worker = Self { is_worker: true, ..self.clone() };
+                parallel::for_each(pool, count, &|index| work(&worker, index));
+            }
+            None => (0..count).for_each(|index| work(self, index)),
+        }
+    }
+
     /// Runs `work` on each record in parallel, and hands the results to `deliver` in the
     /// records' order. `work` also gets the record's index, and the engine that it should use.
     pub fn for_each<T: Send, const N: usize>(
@@ -89,17 +103,17 @@ impl Engine {
         corpus.read(self.budget.for_jobs().max(1 << 16) as usize, &mut |record, continues| {
             if continues || too_long > 0 {
                 too_long += record.letters();
-                return if continues { Ok(()) } else { self.refuse_to_hold(&record, too_long) };
+                return if continues { Ok(()) } else { self.refuse_to_hold(&record.0, too_long) };
             }
             index += 1;
-            let bytes = RESULT_FACTOR * record.bytes();
+            let bytes = RESULT_FACTOR * record.0.bytes();
             batch.push((index - 1, record), bytes, &mut deliver)
         })?;
         batch.flush(&mut deliver)
     }
 
     /// The error for a record of `letters` letters, of which `piece` is a part.
-    pub(crate) fn refuse_to_hold<const N: usize>(&self, piece: &Record<N>, letters: usize) -> Result<()> {
+    pub(crate) fn refuse_to_hold(&self, piece: &AnyRecord, letters: usize) -> Result<()> {
         let (needed, budget) =
             (describe_bytes(Budget::needed_for(letters as f64)), describe_bytes(self.budget.total as f64));
         bail!(

@@ -6,13 +6,13 @@ use crate::kernel::{
     Chain, Combine, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Wide, check_level,
 };
 use crate::lattice::Order;
-use crate::model::Model;
-use crate::record::Record;
+use crate::model::AnyModel;
+use crate::record::AnyRecord;
 use crate::strategy::{
     Arithmetic, Estimate, Outputs, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, Work,
     describe_bytes, outputs, replay,
 };
-use crate::trellis::{Binding, Trellis};
+use crate::trellis::{Binding, Bound, Trellis};
 
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;
@@ -31,9 +31,9 @@ impl Demand {
         Self { work, result_bytes: result_bytes as f64 }
     }
 
-    pub fn paths<const N: usize>(binding: &Binding<N>, count: usize) -> Self {
-        let letters: usize = binding.trellis.lattice.last().iter().sum();
-        let has_silent = binding.trellis.nodes.iter().any(|node| node.step == [0; N]);
+    pub fn paths(binding: &Binding, count: usize) -> Self {
+        let letters: usize = binding.graph.lengths.iter().sum();
+        let has_silent = binding.graph.nodes.iter().any(|node| node.span() == 0);
         Self {
             work: Work::Paths,
             result_bytes: count as f64 * (letters as f64 * if has_silent { 6.0 } else { 2.0 } + 512.0),
@@ -106,26 +106,26 @@ impl Engine {
     #[inline(never)]
     pub(crate) fn bind<'a, const N: usize>(
         &self,
-        model: &'a Model<N>,
-        record: &Record<N>,
-    ) -> Result<Binding<'a, N>> {
+        model: &'a AnyModel,
+        record: &AnyRecord,
+    ) -> Result<Bound<'a, N>> {
         if record.awaits_band() {
-            return self.bind(model, &self.with_fitted_band(model, record)?);
+            return self.bind(model, &self.with_fitted_band::<N>(model, record)?);
         }
-        Binding::new(model, record, self.order).map_err(|error| error.at(record.place()))
+        Bound::new(model, record, self.order)
     }
 
     /// Plans a job, waits for its memory and runs it. `code` returns its result and the
     /// probability that it found; it may be called a second time, with more precision.
     pub(crate) fn run<T, const N: usize>(
         &self,
-        record: &Record<N>,
-        binding: &Binding<N>,
+        record: &AnyRecord,
+        bound: &Bound<N>,
         demand: Demand,
         mut code: impl FnMut(&Job) -> (T, Wide),
     ) -> Result<(T, Wide)> {
         let mut result = None;
-        let total = self.run_in_turn(record, binding, demand, &mut |job| {
+        let total = self.run_in_turn(record, bound, demand, &mut |job| {
             result = None;
             result.insert(code(job)).1
         })?;
@@ -135,23 +135,23 @@ impl Engine {
     #[inline(never)]
     fn run_in_turn<const N: usize>(
         &self,
-        record: &Record<N>,
-        binding: &Binding<N>,
+        record: &AnyRecord,
+        bound: &Bound<N>,
         demand: Demand,
         code: &mut dyn FnMut(&Job) -> Wide,
     ) -> Result<Wide> {
         check_level()?;
-        let slices = binding.trellis.lattice.slice_count();
+        let slices = bound.trellis.lattice.slice_count();
         let mut precision = self.precision;
         loop {
-            let mut planner = self.planner(binding, demand, precision);
+            let mut planner = self.planner(bound, demand, precision);
             let mut plan = self.choose(&planner)?;
             if plan.strategy.counters().is_some()
                 && slices > SINGLE_COUNTER_SLICES
                 && precision == Precision::Single
             {
                 precision = Precision::Double;
-                planner = self.planner(binding, demand, precision);
+                planner = self.planner(bound, demand, precision);
                 plan = self.choose(&planner)?;
             }
             if !plan.fits {
@@ -161,7 +161,7 @@ impl Engine {
                 listener.0(&plan);
             }
             let _permit = self.budget.reserve(plan.bytes as u64);
-            let arithmetic = self.arithmetic(&binding.trellis, precision);
+            let arithmetic = self.arithmetic(&bound.trellis, precision);
             let total = code(&Job {
                 engine: self,
                 arithmetic,
@@ -176,7 +176,7 @@ impl Engine {
                 .at(record.place()));
             }
             // Rounding a probability to f32 costs up to 6e-8 a step, however little the step costs.
-            let holds_probabilities = binding.model.structure.normalized && record.tracks.is_empty();
+            let holds_probabilities = bound.binding.model.structure.normalized && record.tracks.is_empty();
             if arithmetic != Arithmetic::Single
                 || !holds_probabilities
                 || total.ln().abs().max(1.0) >= 0.15 * slices as f64
@@ -208,15 +208,15 @@ impl Engine {
     #[inline(never)]
     pub(super) fn planner<const N: usize>(
         &self,
-        binding: &Binding<N>,
+        bound: &Bound<N>,
         demand: Demand,
         precision: Precision,
-    ) -> Planner<N> {
-        let model_bytes = 96 * binding.model.probabilities.len();
-        let fixed_bytes = demand.result_bytes + (binding.bytes + model_bytes + self.held) as f64;
+    ) -> Planner {
+        let model_bytes = 96 * bound.binding.model.probabilities.len();
+        let fixed_bytes = demand.result_bytes + (bound.binding.bytes + model_bytes + self.held) as f64;
         Planner::new(
-            &binding.trellis,
-            self.arithmetic(&binding.trellis, precision),
+            &bound.trellis,
+            self.arithmetic(&bound.trellis, precision),
             demand.work,
             fixed_bytes,
             PLANNED_THREADS,
@@ -225,7 +225,7 @@ impl Engine {
 
     /// The strategy that was asked for, or the fastest that fits, or else the smallest.
     #[inline(never)]
-    pub(super) fn choose<const N: usize>(&self, planner: &Planner<N>) -> Result<Estimate> {
+    pub(super) fn choose(&self, planner: &Planner) -> Result<Estimate> {
         let estimate = |strategy| planner.estimate(strategy, &self.budget);
         match (self.strategy, planner.work) {
             (strategy, Work::Nothing) => return Ok(estimate(strategy)),
@@ -253,14 +253,14 @@ impl Engine {
     }
 
     #[inline(never)]
-    fn refusal<const N: usize>(&self, planner: &Planner<N>, plan: Estimate) -> crate::Error {
+    fn refusal(&self, planner: &Planner, plan: Estimate) -> crate::Error {
         let size = |plan: Estimate| {
             describe_bytes(if plan.memory == u64::MAX { plan.bytes } else { plan.memory as f64 })
         };
         let budget = describe_bytes(self.budget.total as f64);
         let smallest =
             Self { strategy: Strategy::Auto, ..self.clone() }.memory(0).choose(planner).unwrap_or(plan);
-        let band = if N > 1 { "; a band would need less" } else { "" };
+        let band = if planner.tapes > 1 { "; a band would need less" } else { "" };
         if self.strategy == Strategy::Auto || smallest.memory >= plan.memory {
             return error!(
                 Limit,

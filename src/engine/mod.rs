@@ -169,20 +169,18 @@ impl Engine {
         task: Task,
     ) -> Result<Vec<Estimate>> {
         // Fitting a band would be running something, so the plan is for the band before any widening.
-        let unwidened = record
-            .awaits_band()
-            .then(|| record.corridor())
-            .transpose()?
-            .map(|corridor| record.clone().banded(corridor.band()));
-        let binding = self.bind(model, unwidened.as_ref().unwrap_or(record))?;
+        let (model, record) = (&model.any, &record.0);
+        let corridor = record.awaits_band().then(|| record.corridor()).transpose()?;
+        let unwidened = corridor.map(|corridor| record.clone().banded(corridor.band()));
+        let bound = self.bind::<N>(model, unwidened.as_ref().unwrap_or(record))?;
         let demand = match task {
             Task::Score => Demand::new(Work::Nothing, 0),
-            Task::Decode => Demand::paths(&binding, 1),
+            Task::Decode => Demand::paths(&bound.binding, 1),
             Task::Counts => {
                 Demand::new(Work::Counts(model.probabilities.iter().filter(|&&value| value > 0.0).count()), 0)
             }
         };
-        let planner = self.planner(&binding, demand, self.precision);
+        let planner = self.planner(&bound, demand, self.precision);
         let chosen = self.choose(&planner)?;
         let others =
             planner.candidates().into_iter().filter(|&other| other != chosen.strategy && task != Task::Score);

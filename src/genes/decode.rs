@@ -42,7 +42,7 @@ impl Decoder {
 
     /// Those of the model's labels on a tape that pass a test.
     pub fn labels_where(&self, tape: usize, test: impl Fn(Label) -> bool) -> Vec<&str> {
-        let mut labels = self.model.structure.labels(tape);
+        let mut labels = self.model.structure().labels(tape);
         labels.retain(|label| Label::parse(label).is_some_and(&test));
         labels
     }
@@ -68,7 +68,7 @@ impl Decoder {
             is_used: vec![false; self.labels.len()],
         };
         let add = |survey: &mut Survey, state: usize, cell: Cell<2>, mass: f64| {
-            let reads = self.model.states()[state].reads;
+            let reads = self.model.states()[state].reads();
             if mass >= LIKELY {
                 survey.envelope.add(reads, cell);
                 survey.is_used[state] = true;
@@ -80,8 +80,8 @@ impl Decoder {
             }
         };
         let (survey, log_likelihood) = engine.dropping(NEGLIGIBLE).fold_posteriors(
-            &self.model,
-            record,
+            &self.model.any,
+            &record.0,
             (LIKELY / 10.0, 160 * record.letters()),
             empty,
             add,
@@ -97,7 +97,7 @@ impl Decoder {
             let (labels, path) = (labels_by_state(model)?, engine.viterbi(model, record)?);
             Ok(path.map(|path| {
                 path.steps(model)
-                    .map(|(state, cell)| (labels[state], model.states()[state].reads, cell))
+                    .map(|(state, cell)| (labels[state], model.states()[state].reads(), cell))
                     .collect()
             }))
         };
@@ -105,14 +105,15 @@ impl Decoder {
         let pruned = self.model.to_builder().without(|state, _| !survey.is_used[state]).build();
         if let Ok(pruned) = pruned {
             narrow
+                .0
                 .labels
                 .iter_mut()
-                .for_each(|(tape, labels)| labels.restrict_to(&pruned.structure.labels(*tape)));
+                .for_each(|(tape, labels)| labels.restrict_to(&pruned.structure().labels(*tape)));
             if let Ok(Some(steps)) = attempt(&pruned, &narrow) {
                 return Ok(steps);
             }
         }
         attempt(&self.model, record)?
-            .ok_or_else(|| error!(Impossible, "{}: no path leads to `{END}`", record.place()))
+            .ok_or_else(|| error!(Impossible, "{}: no path leads to `{END}`", record.0.place()))
     }
 }

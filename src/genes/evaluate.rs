@@ -1,8 +1,10 @@
 //! Predicted genes against annotated ones.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::HashSet;
+use std::hash::Hash;
 
 use super::Gene;
+use crate::sort::sort_by_key;
 
 /// How two sets overlap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +19,7 @@ pub struct Agreement {
 }
 
 impl Agreement {
-    fn of<T: Ord>([annotated, predicted]: [BTreeSet<T>; 2]) -> Self {
+    fn of<T: Eq + Hash>([annotated, predicted]: [HashSet<T>; 2]) -> Self {
         Self {
             annotated: annotated.len(),
             predicted: predicted.len(),
@@ -84,12 +86,15 @@ fn exons(gene: &Gene) -> impl Iterator<Item = (&str, bool, usize, usize)> {
 
 /// The bases that any exon covers.
 fn covered<'a>(genes: impl Iterator<Item = &'a Gene>) -> usize {
-    let mut reached = BTreeMap::new();
-    let newly_covered = |(sequence, is_reverse, start, end): (&'a str, bool, usize, usize)| {
-        let reached: &mut usize = reached.entry((sequence, is_reverse)).or_default();
-        let new = end.saturating_sub(start.max(*reached));
-        *reached = end.max(*reached);
-        new
-    };
-    genes.flat_map(exons).collect::<BTreeSet<_>>().into_iter().map(newly_covered).sum()
+    let mut exons: Vec<_> = genes.flat_map(exons).collect();
+    sort_by_key(&mut exons, |&exon| exon);
+    let mut bases = 0;
+    for strand in exons.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+        let mut reached = 0;
+        for &(.., start, end) in strand {
+            bases += end.saturating_sub(start.max(reached));
+            reached = end.max(reached);
+        }
+    }
+    bases
 }

@@ -62,15 +62,15 @@ impl Guide {
     /// The best plain alignment within a band around anchors.
     pub fn new(engine: &Engine, record: &Record<2>) -> Result<Self> {
         let scout = SCOUT.as_ref().map_err(Clone::clone)?;
-        let band = record.corridor()?.with_margin(SCOUT_MARGIN).band();
+        let band = record.0.corridor()?.with_margin(SCOUT_MARGIN).band();
         let path = engine.viterbi(scout, &record.clone().banded(band))?;
         let (mut guide, mut unaligned) = (Self { columns: Vec::new() }, [0, 0]);
         for state in path.iter().flat_map(|path| path.states()).map(|state| &scout.states()[state]) {
             if state.name().starts_with("long") {
-                unaligned = after(unaligned, state.reads);
+                unaligned = after(unaligned, state.reads());
             } else {
                 guide.skip(std::mem::take(&mut unaligned));
-                guide.push(state.reads, state.reads == [1, 1]);
+                guide.push(state.reads(), state.reads() == [1, 1]);
             }
         }
         guide.skip(unaligned);

@@ -9,6 +9,7 @@ use super::graph::MIN_INTRON;
 use crate::error::Result;
 use crate::model::SIGNAL_REACH;
 use crate::record::{Entry, Labels};
+use crate::sort::sort_by_key;
 
 /// The letters around a fault in an annotation that are left free.
 const FREED: usize = 90;
@@ -191,12 +192,13 @@ impl Forward<'_> {
 /// The genes that one path can hold: of those that overlap, the one with the longest coding
 /// sequence, preferring one that the model can produce.
 pub(super) fn without_overlaps<'a>(genes: &'a [Gene], strands: &Strands) -> Vec<&'a Gene> {
-    let mut ranked: Vec<&Gene> = genes.iter().collect();
-    ranked.sort_by_cached_key(|gene| {
-        (!strands.forward(gene).faults().is_empty(), std::cmp::Reverse(gene.coding_length()), &gene.name)
+    let mut ranked: Vec<(bool, &Gene)> =
+        genes.iter().map(|gene| (!strands.forward(gene).faults().is_empty(), gene)).collect();
+    sort_by_key(&mut ranked, |&(is_faulty, gene)| {
+        (is_faulty, std::cmp::Reverse(gene.coding_length()), &gene.name)
     });
     let mut kept: Vec<&Gene> = Vec::new();
-    for gene in ranked {
+    for (_, gene) in ranked {
         if kept
             .iter()
             .all(|other| other.span().end <= gene.span().start || gene.span().end <= other.span().start)

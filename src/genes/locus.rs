@@ -101,8 +101,8 @@ impl Oriented {
         loop {
             for margin in MARGINS.into_iter().take(if envelope.is_some() { MARGINS.len() } else { 1 }) {
                 let mut record = bare.clone();
-                record.labels.clone_from(&labels);
-                record.band = if let Banding::Fixed(band) = banding {
+                record.0.labels.clone_from(&labels);
+                record.0.band = if let Banding::Fixed(band) = banding {
                     band.clone()
                 } else {
                     envelope.as_ref().map(|envelope| envelope.band(margin))

@@ -19,7 +19,7 @@ pub(super) fn labels_by_state(model: &Model<2>) -> Result<Vec<[Option<Label>; 2]
                 state.name()
             )
         };
-        (state.reads[tape] > 0)
+        (state.reads()[tape] > 0)
             .then(|| state.label_on(tape).and_then(Label::parse).ok_or_else(unknown))
             .transpose()
     };

@@ -3,12 +3,11 @@
 //! Most of a gene model's states remember, along an intron, which strand and phase it has. Here the
 //! intergenic states stand in for them, so that any exon may follow any other.
 
-use std::collections::BTreeMap;
-
 use super::labels::{Label, Part};
 use super::parse::labels_by_state;
 use crate::error::Result;
 use crate::model::{Model, State};
+use crate::sort::sort_by_key;
 
 /// What entering an exon without a site weighs. It stands in for an intron in one sequence.
 const WITHOUT_SITE: f64 = 1e-5;
@@ -40,7 +39,7 @@ fn fate(state: usize, states: &[State<2>], labels: &[[Option<Label>; 2]], arrows
     let is_splice = has_part(&labels[state], |part| matches!(part, Part::Donor(_) | Part::Acceptor(_)));
     let is_paired = !labels[state].contains(&None);
     let is_alike =
-        |&other: &usize| labels[other] == labels[state] && states[other].reads == states[state].reads;
+        |&other: &usize| labels[other] == labels[state] && states[other].reads() == states[state].reads();
     let is_one_sided = if is_paired { labels[state][0] != labels[state][1] } else { is_splice };
     if has(Part::Edge) {
         Fate::Dropped
@@ -60,7 +59,7 @@ fn fate(state: usize, states: &[State<2>], labels: &[[Option<Label>; 2]], arrows
 /// Fails if too little is left of the model.
 pub(super) fn simplified(model: &Model<2>) -> Result<Model<2>> {
     let (labels, states) = (labels_by_state(model)?, model.states());
-    let transitions = model.structure.transitions.iter().zip(&model.probabilities);
+    let transitions = model.structure().transitions.iter().zip(model.probabilities());
     let arrows: Vec<Arrow> = transitions
         .filter_map(|(transition, &weight)| Some((transition.from?, transition.to?, weight)))
         .collect();
@@ -78,11 +77,14 @@ pub(super) fn simplified(model: &Model<2>) -> Result<Model<2>> {
     let intergenic: Vec<usize> = (0..states.len()).filter(is_intergenic).collect();
     // Those that read as the state does, or else all.
     let stand_ins = |state: usize| {
-        let alike: Vec<usize> =
-            intergenic.iter().copied().filter(|&other| states[other].reads == states[state].reads).collect();
+        let alike: Vec<usize> = intergenic
+            .iter()
+            .copied()
+            .filter(|&other| states[other].reads() == states[state].reads())
+            .collect();
         if alike.is_empty() { intergenic.clone() } else { alike }
     };
-    let mut weights = BTreeMap::<(usize, usize), f64>::new();
+    let mut weights = Vec::new();
     for (from, to, weight) in arrows.iter().copied().chain(bypasses) {
         let (sources, targets, weight) = match (fates[from], fates[to]) {
             (Fate::Home(from), Fate::Home(to)) => (vec![from], vec![to], weight),
@@ -92,20 +94,21 @@ pub(super) fn simplified(model: &Model<2>) -> Result<Model<2>> {
             _ => continue,
         };
         for pair in sources.iter().flat_map(|&from| targets.iter().map(move |&to| (from, to))) {
-            let known = weights.entry(pair).or_default();
-            *known = weight.max(*known);
+            weights.push((pair, weight));
         }
     }
 
     let mut builder = model.to_builder();
-    for ((from, to), weight) in weights {
-        let (row, to) = (&mut builder.states[from].next, states[to].name());
+    sort_by_key(&mut weights, |entry| entry.0);
+    for same in weights.chunk_by(|a, b| a.0 == b.0) {
+        let ((from, to), weight) = (same[0].0, same.iter().fold(0.0, |most, entry| entry.1.max(most)));
+        let (row, to) = (&mut builder.0.states[from].next, states[to].name());
         row.retain(|entry| entry.0 != to);
         row.push((to.into(), weight));
     }
     for (state, fate) in states.iter().zip(&fates) {
         if let Fate::Home(home) = *fate {
-            builder.states[home].signals.retain(|signal| state.signals.contains(signal));
+            builder.0.states[home].signals.retain(|signal| state.0.signals.contains(signal));
         }
     }
     builder.without(|state, _| fates[state] != Fate::Home(state)).build()
@@ -121,7 +124,7 @@ mod tests {
         let small = simplified(&model).unwrap();
         assert!(5 * small.states().len() < model.states().len(), "{}", small.states().len());
         for label in ["start+", "codon+", "donor1+", "acceptor2-", "codon-", "stop-"] {
-            assert!(small.structure.labels(0).contains(&label), "{label}");
+            assert!(small.structure().labels(0).contains(&label), "{label}");
         }
     }
 }

@@ -64,13 +64,13 @@ impl Sketch {
         let add = |found: &mut [(Vec<Move>, f64); 2], state: usize, cell, mass: f64| {
             if let Some((moves, greatest)) = self.strands[state].map(|strand| &mut found[usize::from(strand)])
             {
-                moves.push(aligned.restored((self.model.states()[state].reads, cell)));
+                moves.push(aligned.restored((self.model.states()[state].reads(), cell)));
                 *greatest = greatest.max(mass);
             }
         };
         let (found, log_likelihood) = engine.dropping(NEGLIGIBLE).fold_posteriors(
-            &self.model,
-            &record,
+            &self.model.any,
+            &record.0,
             (PLAUSIBLE, 64 * record.letters()),
             Default::default,
             add,

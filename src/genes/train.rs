@@ -165,7 +165,8 @@ impl GeneTraining {
     /// same from genes on either.
     pub fn step(&mut self) -> Result<Counts<2>> {
         let counts = self.engine.count_corpus(&self.model, &self.records, Counting::new())?;
-        self.model = counts.averaged_with(|from, to| (mirror(to), mirror(from))).update(0.0)?;
+        let mirrored = counts.any.averaged_with(|from, to| (mirror(to), mirror(from)));
+        self.model = self.model.typed.model(mirrored.update(0.0)?);
         Ok(counts)
     }
 

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result, bail, error, nearest, suggestion};
 use crate::record::Labels;
+use crate::sort::sort_by_key;
 use crate::text;
 
 /// How many sequence names are remembered for suggestions.
@@ -169,7 +170,7 @@ impl Labeller {
                 ignored.insert(feature.kind.clone());
             }
             features.retain(|feature| labels.contains(&feature.kind.as_str()));
-            features.sort_by_key(|feature| (feature.letters.start, std::cmp::Reverse(feature.letters.end)));
+            sort_by_key(features, |feature| (feature.letters.start, std::cmp::Reverse(feature.letters.end)));
             check_nesting(features).map_err(|error| error.at(file))?;
         }
         annotation.features.retain(|_, features| !features.is_empty());

@@ -13,8 +13,8 @@ use crate::alphabet::Alphabet;
 use crate::engine::Corpus;
 use crate::error::{Error, Result, bail};
 use crate::lattice::Band;
-use crate::model::{Model, try_array};
-use crate::record::{Record, Sequence};
+use crate::model::Model;
+use crate::record::{AnyRecord, Record, Sequence};
 use crate::text;
 
 /// FASTA or FASTQ files whose records go together: record `i` of each makes record `i`.
@@ -29,12 +29,16 @@ use crate::text;
 /// # Ok::<(), nhmm::Error>(())
 /// ```
 #[derive(Debug)]
-pub struct SequenceFiles<const N: usize> {
-    paths: [PathBuf; N],
-    alphabets: [Alphabet; N],
+pub struct SequenceFiles<const N: usize>(AnyFiles);
+
+/// The files of any number of tapes.
+#[derive(Debug)]
+struct AnyFiles {
+    paths: Vec<PathBuf>,
+    alphabets: Vec<Alphabet>,
     /// Copies of the inputs that can be read only once.
-    spools: [Option<File>; N],
-    labellers: [Option<Labeller>; N],
+    spools: Vec<Option<File>>,
+    labellers: Vec<Option<Labeller>>,
     band: Option<Band>,
     guide: Option<PathBuf>,
     uses_qualities: bool,
@@ -44,58 +48,32 @@ pub struct SequenceFiles<const N: usize> {
 impl<const N: usize> SequenceFiles<N> {
     /// Nothing is read yet.
     pub fn new(paths: [impl AsRef<Path>; N], alphabets: &[Alphabet; N]) -> Result<Self> {
-        let paths = paths.map(|path| path.as_ref().to_owned());
-        if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
-            bail!(Option, "standard input can stand for only one tape");
-        }
-        let (spools, labellers) = ([const { None }; N], [const { None }; N]);
-        Ok(Self {
-            paths,
-            alphabets: alphabets.clone(),
-            spools,
-            labellers,
-            band: None,
-            guide: None,
-            uses_qualities: false,
-            warnings: Mutex::default(),
-        })
+        AnyFiles::new(paths.map(|path| path.as_ref().to_owned()).into(), alphabets).map(Self)
     }
 
     /// Copies any pipe to a temporary file, so that training can read it in every iteration.
     pub fn rereadable(mut self) -> Result<Self> {
-        for (path, spool) in self
-            .paths
-            .iter()
-            .zip(&mut self.spools)
-            .filter(|(path, spool)| spool.is_none() && (*path == Path::new("-") || !path.is_file()))
-        {
-            let place = |cause| {
-                Error::from(cause)
-                    .at(format_args!("{}: copying it to a temporary file", text::display_name(path)))
-            };
-            io::copy(&mut text::open_raw(path)?, spool.insert(tempfile::tempfile().map_err(place)?))
-                .map_err(place)?;
-        }
+        self.0.spool()?;
         Ok(self)
     }
 
     /// Gives every record this band.
     #[must_use]
     pub fn banded(self, band: Band) -> Self {
-        Self { band: Some(band), ..self }
+        Self(AnyFiles { band: Some(band), ..self.0 })
     }
 
     /// For two tapes: keeps only the paths through known columns. `alignments` is aligned FASTA
     /// with two rows for each record; columns of two upper-case letters are taken as certain.
     #[must_use]
     pub fn guided(self, alignments: impl AsRef<Path>) -> Self {
-        Self { guide: Some(alignments.as_ref().to_owned()), ..self }
+        Self(AnyFiles { guide: Some(alignments.as_ref().to_owned()), ..self.0 })
     }
 
     /// Lets FASTQ qualities weigh the emissions. Otherwise they are checked and left aside.
     #[must_use]
     pub fn with_qualities(self) -> Self {
-        Self { uses_qualities: true, ..self }
+        Self(AnyFiles { uses_qualities: true, ..self.0 })
     }
 
     /// Labels one tape for `model`: by the name column of BED, or by the type column of GFF3 or
@@ -107,12 +85,7 @@ impl<const N: usize> SequenceFiles<N> {
         annotation: &Annotation,
         elsewhere: Option<&str>,
     ) -> Result<Self> {
-        let Some(slot) = self.labellers.get_mut(tape) else {
-            bail!(Option, "there is no tape {tape}, counting from 0")
-        };
-        let (labeller, warning) = Labeller::new(annotation, &model.structure.labels(tape), elsewhere)?;
-        *slot = Some(labeller);
-        self.warn(warning);
+        self.0.label(&model.structure().labels(tape), tape, annotation, elsewhere)?;
         Ok(self)
     }
 
@@ -128,7 +101,66 @@ impl<const N: usize> SequenceFiles<N> {
 
     /// What was odd about the files so far, but no reason to stop.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.0.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+impl<const N: usize> Corpus<N> for SequenceFiles<N> {
+    fn read(&self, hold: usize, visit: &mut dyn FnMut(Record<N>, bool) -> Result<()>) -> Result<()> {
+        self.0.read(hold, &mut |record, continues| visit(Record(record), continues))
+    }
+}
+
+impl AnyFiles {
+    fn new(paths: Vec<PathBuf>, alphabets: &[Alphabet]) -> Result<Self> {
+        if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+            bail!(Option, "standard input can stand for only one tape");
+        }
+        let (spools, labellers) = paths.iter().map(|_| (None, None)).unzip();
+        Ok(Self {
+            paths,
+            alphabets: alphabets.to_vec(),
+            spools,
+            labellers,
+            band: None,
+            guide: None,
+            uses_qualities: false,
+            warnings: Mutex::default(),
+        })
+    }
+
+    /// Copies the inputs that can be read only once.
+    fn spool(&mut self) -> Result<()> {
+        for (path, spool) in self
+            .paths
+            .iter()
+            .zip(&mut self.spools)
+            .filter(|(path, spool)| spool.is_none() && (*path == Path::new("-") || !path.is_file()))
+        {
+            let place = |cause| {
+                Error::from(cause)
+                    .at(format_args!("{}: copying it to a temporary file", text::display_name(path)))
+            };
+            io::copy(&mut text::open_raw(path)?, spool.insert(tempfile::tempfile().map_err(place)?))
+                .map_err(place)?;
+        }
+        Ok(())
+    }
+
+    fn label(
+        &mut self,
+        labels: &[&str],
+        tape: usize,
+        annotation: &Annotation,
+        elsewhere: Option<&str>,
+    ) -> Result<()> {
+        let Some(slot) = self.labellers.get_mut(tape) else {
+            bail!(Option, "there is no tape {tape}, counting from 0")
+        };
+        let (labeller, warning) = Labeller::new(annotation, labels, elsewhere)?;
+        *slot = Some(labeller);
+        self.warn(warning);
+        Ok(())
     }
 
     fn warn(&self, warning: Option<String>) {
@@ -148,7 +180,7 @@ impl<const N: usize> SequenceFiles<N> {
     }
 
     /// The record of these pieces, which start `offset` letters into their sequences.
-    fn record(&self, mut pieces: [Piece; N], offset: usize) -> Result<Record<N>> {
+    fn record(&self, mut pieces: Vec<Piece>, offset: usize) -> Result<AnyRecord> {
         let sequence = |tape: usize| {
             let piece = &mut pieces[tape];
             let sequence = Sequence::from_symbols(
@@ -161,35 +193,37 @@ impl<const N: usize> SequenceFiles<N> {
                 None => Ok(sequence),
             }
         };
-        let mut record = Record::new(try_array(sequence)?);
+        let mut record = AnyRecord::new((0..self.paths.len()).map(sequence).collect::<Result<_>>()?);
         record.band.clone_from(&self.band);
         for (tape, (labeller, piece)) in self.labellers.iter().zip(&pieces).enumerate() {
             if let Some(labeller) = labeller {
-                let labels =
-                    labeller.labels(&piece.name, offset..offset + record.lengths()[tape], piece.continues)?;
-                record = record.labelled(tape, labels);
+                let labels = labeller.labels(
+                    &piece.name,
+                    offset..offset + record.sequences[tape].len(),
+                    piece.continues,
+                )?;
+                record.labels.push((tape, labels));
             }
         }
         Ok(record)
     }
-}
 
-impl<const N: usize> Corpus<N> for SequenceFiles<N> {
-    fn read(&self, hold: usize, visit: &mut dyn FnMut(Record<N>, bool) -> Result<()>) -> Result<()> {
-        let mut readers: [Reader; N] = try_array(|tape| self.reader(tape))?;
-        let mut rosters = self.labellers.each_ref().map(|labeller| labeller.as_ref().map(Labeller::roster));
+    fn read(&self, hold: usize, visit: &mut dyn FnMut(AnyRecord, bool) -> Result<()>) -> Result<()> {
+        let mut readers = (0..self.paths.len()).map(|tape| self.reader(tape)).collect::<Result<Vec<_>>>()?;
+        let mut rosters: Vec<_> =
+            self.labellers.iter().map(|labeller| labeller.as_ref().map(Labeller::roster)).collect();
         let mut guide = self.guide.as_deref().map(Guide::open).transpose()?;
         let mut offset = 0;
         loop {
             // Once a record comes in pieces, there is no point in large ones.
-            let limit = if N > 1 {
+            let limit = if readers.len() > 1 {
                 usize::MAX
             } else if offset > 0 {
                 hold.min(1 << 18)
             } else {
                 hold
             };
-            let pieces: [Option<Piece>; N] = try_array(|tape| readers[tape].next(limit))?;
+            let pieces = readers.iter_mut().map(|reader| reader.next(limit)).collect::<Result<Vec<_>>>()?;
             let pieces: Vec<Piece> =
                 match (pieces.iter().position(Option::is_some), pieces.iter().position(Option::is_none)) {
                     (None, _) => break,
@@ -202,10 +236,7 @@ impl<const N: usize> Corpus<N> for SequenceFiles<N> {
                 roster.as_mut().map_or(Ok(()), |roster| roster.meet(&piece.name))?;
             }
             let continues = pieces[0].continues;
-            let mut record = self.record(
-                pieces.try_into().unwrap_or_else(|_| unreachable!("there is a piece a tape")),
-                offset,
-            )?;
+            let mut record = self.record(pieces, offset)?;
             if let Some(guide) = &mut guide {
                 record.band = Some(guide.next_band(&record)?);
             }

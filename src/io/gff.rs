@@ -9,6 +9,7 @@ use super::{Annotation, fasta};
 use crate::error::{Result, bail, error};
 use crate::genes::{Exon, Gene, Prediction, translate};
 use crate::record::Entry;
+use crate::sort::sort_by_key;
 
 impl GffColumns {
     /// The transcripts that a row belongs to: its parents in GFF3, or its `transcript_id` in GTF.
@@ -34,7 +35,7 @@ struct Transcript<'a> {
 
 impl Transcript<'_> {
     fn gene(&mut self, name: &str, sequence: &str) -> Result<Gene> {
-        self.coding.sort_by_key(|(feature, _)| feature.letters.start);
+        sort_by_key(&mut self.coding, |(feature, _)| feature.letters.start);
         let (first, columns) = self.coding[0];
         if let Some((feature, _)) = self
             .coding
@@ -76,7 +77,7 @@ impl Transcript<'_> {
             return;
         }
         // Exon rows, where there are any, say where the transcript goes on.
-        self.exons.sort_by_key(|exon| exon.start);
+        sort_by_key(&mut self.exons, |exon| exon.start);
         let span = gene.span();
         for exons in [&self.exons[..], std::slice::from_ref(&(0..entry.text().len()))] {
             let next: Vec<usize> = match gene.is_reverse {
@@ -104,7 +105,7 @@ impl Transcript<'_> {
 /// Exons from stretches that may touch or repeat each other.
 fn merged(stretches: impl Iterator<Item = Range<usize>>) -> Vec<Exon> {
     let mut exons: Vec<Exon> = stretches.map(Exon::new).collect();
-    exons.sort_by_key(|exon| exon.letters.start);
+    sort_by_key(&mut exons, |exon| exon.letters.start);
     exons.dedup_by(|next, kept| {
         let touches = next.letters.start <= kept.letters.end;
         kept.letters.end = if touches { kept.letters.end.max(next.letters.end) } else { kept.letters.end };
@@ -203,7 +204,7 @@ impl GeneWriter {
                 rows += &format!("##sequence-region {sequence} 1 {}\n", entry.text().len());
             }
             let mut numbered: Vec<_> = (self.genes + 1..).zip(prediction.genes()).collect();
-            numbered.sort_by_key(|(_, pair)| pair[side].span().start);
+            sort_by_key(&mut numbered, |(_, pair)| pair[side].span().start);
             for (number, pair) in numbered {
                 let [id, other] = [side, 1 - side].map(|side| format!("g{number}{}", ['a', 'b'][side]));
                 rows += &gene_rows(&sequence, (&id, &pair[side]), &other);

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::reader::{Letters, Reader};
 use crate::error::{Result, bail, error};
 use crate::lattice::{Band, Corridor};
-use crate::record::Record;
+use crate::record::AnyRecord;
 use crate::text;
 
 /// Aligned FASTA in which records go in pairs, one pair for each record of a corpus.
@@ -17,8 +17,8 @@ impl Guide {
     }
 
     /// The band that holds just the paths through the next pair's upper-case columns.
-    pub fn next_band<const N: usize>(&mut self, record: &Record<N>) -> Result<Band> {
-        let [first, second] = &record.sequences()[..] else {
+    pub fn next_band(&mut self, record: &AnyRecord) -> Result<Band> {
+        let [first, second] = &record.sequences[..] else {
             bail!(Option, "a guide is for models of two tapes")
         };
         let mut rows = Vec::new();

@@ -63,7 +63,7 @@ pub(super) fn forward_value<S: Semiring, const N: usize>(
     cell: Cell<N>,
     value: impl Fn(usize, Cell<N>) -> S,
 ) -> S {
-    before(cell, trellis.nodes[node].step).map_or(S::from_probability(0.0), |source| {
+    before(cell, trellis.nodes[node].step()).map_or(S::from_probability(0.0), |source| {
         let sum = edge_sum(trellis, trellis.nodes[node].inputs.clone(), source, |from| value(from, source));
         times_factors(sum, trellis, node, cell)
     })
@@ -97,7 +97,7 @@ pub(crate) fn backward_table<S: Semiring, const N: usize>(
     for slice in (0..lattice.slice_count()).rev() {
         for cell in lattice.cells(slice).collect::<Vec<_>>().into_iter().rev() {
             for (node, parts) in trellis.nodes.iter().enumerate().rev() {
-                if let Some(source) = before(cell, parts.step).filter(|&source| lattice.contains(source)) {
+                if let Some(source) = before(cell, parts.step()).filter(|&source| lattice.contains(source)) {
                     let onward = times_factors(table[index(cell) + node], trellis, node, cell);
                     add_to_sources(table, parts.inputs.clone(), source, onward);
                 }
@@ -143,7 +143,8 @@ impl<const N: usize> Flow<'_, N> {
             }
             let Some(last) = queue.last_entry().filter(|last| last.key().0 >= first) else { break };
             let ((_, cell, node), mass) = last.remove_entry();
-            if let Some(source) = before(cell, trellis.nodes[node].step).filter(|_| mass >= self.negligible) {
+            if let Some(source) = before(cell, trellis.nodes[node].step()).filter(|_| mass >= self.negligible)
+            {
                 self.observer.node(node, cell, &[mass]);
                 self.split(trellis, trellis.nodes[node].inputs.clone(), source, mass, &|from| {
                     value(from, source)

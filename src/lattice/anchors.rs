@@ -1,6 +1,7 @@
 //! Anchors between two sequences, and the band around their chain.
 
 use super::{Band, BestBefore};
+use crate::sort::sort_by_key;
 
 /// A word that occurs more often than this in either sequence makes no anchors.
 const MAX_OCCURRENCES: usize = 6;
@@ -109,7 +110,7 @@ fn matches(sequences: [&[u8]; 2], letters: usize, word: usize) -> Vec<Anchor> {
         Anchor { start: [start, start.wrapping_add_signed(diagonal)], len: run.len() - 1 + word }
     };
     let mut anchors: Vec<Anchor> = hits.chunk_by(|a, b| a.0 == b.0 && a.1 + 1 == b.1).map(anchor).collect();
-    anchors.sort_unstable_by_key(|anchor| anchor.start);
+    sort_by_key(&mut anchors, |anchor| anchor.start);
     anchors
 }
 
@@ -124,7 +125,7 @@ fn best_chain(anchors: &[Anchor], word: usize, lengths: [usize; 2], bits: f64) -
     // By their ends on the second sequence, to find the best predecessor however far back.
     let mut best_before = BestBefore::new(lengths[1] / word + 1);
     let mut by_end: Vec<u32> = (0..anchors.len() as u32).collect();
-    by_end.sort_unstable_by_key(|&index| anchors[index as usize].end()[0]);
+    sort_by_key(&mut by_end, |&index| anchors[index as usize].end()[0]);
     let mut ended = by_end.into_iter().peekable();
     let mut links: Vec<(f32, u32)> = Vec::with_capacity(anchors.len());
     for (index, anchor) in anchors.iter().enumerate() {

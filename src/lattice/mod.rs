@@ -18,6 +18,15 @@ pub(crate) use shape::{Run, Shape};
 /// Letters read from each tape.
 pub(crate) type Cell<const N: usize> = [usize; N];
 
+/// A cell or a step, in code that is compiled once for any number of tapes.
+pub(crate) type PerTape = smallvec::SmallVec<[usize; 2]>;
+
+/// Numbers that are known to be one a tape.
+#[inline]
+pub(crate) fn per_tape<const N: usize>(numbers: &[usize]) -> Cell<N> {
+    numbers.try_into().expect("there is a number for each tape")
+}
+
 /// How a lattice is cut into slices. Both orders give the same answers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use super::builder::{Entries, Row};
 use super::signal::check_signals;
 use super::{
-    END, Flaw, Model, ModelBuilder, START, State, Structure, Table, Transition, Tying, Window, graph,
+    AnyModel, AnyState, Draft, END, Flaw, START, Structure, Table, Transition, Tying, Window, graph,
 };
 use crate::error::suggestion;
+use crate::sort::sort_by_key;
 
 const MAX_STATES: usize = 20_000;
 const MAX_WINDOW: usize = 32;
@@ -18,9 +19,8 @@ const MAX_PARAMETERS: usize = 1 << 24;
 /// The first state that uses a table, and the words that it reads; nothing if no state does.
 type Shape<'a> = Option<(&'a str, Vec<Window>)>;
 
-impl<const N: usize> ModelBuilder<N> {
-    #[inline(never)]
-    pub(super) fn compile(self) -> Result<Model<N>, Flaw> {
+impl Draft {
+    pub(super) fn compile(self) -> Result<AnyModel, Flaw> {
         let index_of = self.index_states()?;
         check_signals(&self.signals, &self.states, &self.alphabets)?;
         let (mut transitions, mut probabilities, mut rows) = (Vec::new(), Vec::new(), Vec::new());
@@ -54,11 +54,11 @@ impl<const N: usize> ModelBuilder<N> {
         if structure.normalized {
             structure.tying.remove_rounding(&mut probabilities);
         }
-        Ok(Model { structure: Arc::new(structure), probabilities })
+        Ok(AnyModel { structure: Arc::new(structure), probabilities })
     }
 
     fn index_states(&self) -> Result<HashMap<&str, usize>, Flaw> {
-        if N == 0 {
+        if self.alphabets.is_empty() {
             return Err(Flaw::new(&["tapes"], "a model needs at least one tape"));
         }
         if !(1..=MAX_STATES).contains(&self.states.len()) {
@@ -75,7 +75,7 @@ impl<const N: usize> ModelBuilder<N> {
         Ok(index_of)
     }
 
-    fn check_state(&self, state: &State<N>) -> Result<(), Flaw> {
+    fn check_state(&self, state: &AnyState) -> Result<(), Flaw> {
         let flaw = |key: &str, cause: &str| Err(Flaw::new(&["states", state.name(), key], cause));
         if [START, END, ""].contains(&state.name()) {
             return Err(Flaw::new(
@@ -83,7 +83,7 @@ impl<const N: usize> ModelBuilder<N> {
                 "a state needs a name other than `start` and `end`",
             ));
         }
-        for tape in 0..N {
+        for tape in 0..self.alphabets.len() {
             if state.reads[tape].saturating_add(state.context[tape]) > MAX_WINDOW {
                 return flaw(
                     "reads",
@@ -217,7 +217,7 @@ fn resolve(row: &Row, index_of: &HashMap<&str, usize>, keys: &[&str]) -> Result<
         let to = index_of.get(name.as_str()).copied();
         if to.is_none() && name != END {
             let mut names: Vec<&str> = index_of.keys().copied().chain([END]).collect();
-            names.sort_unstable();
+            sort_by_key(&mut names, |&name| name);
             return Err(flaw(format!("there is no state `{name}`{}", suggestion(name, names))));
         }
         if seen.insert(to) { Ok(to) } else { Err(flaw("the transition is listed twice".into())) }

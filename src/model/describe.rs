@@ -1,26 +1,38 @@
 //! A model for people: a summary, and the state graph.
 
-use super::{END, Model, START, graph};
+use super::{AnyModel, END, Model, START, graph};
 
 impl<const N: usize> Model<N> {
     /// A few lines on the model's size and its free parameters, with notes on what looks unintended.
     pub fn summary(&self) -> String {
+        self.any.summary()
+    }
+
+    /// The state graph in Graphviz's DOT language. Silent states are dashed.
+    pub fn to_dot(&self) -> String {
+        self.any.to_dot()
+    }
+}
+
+impl AnyModel {
+    fn summary(&self) -> String {
         let structure = &self.structure;
-        let alphabets = structure.alphabets.each_ref().map(ToString::to_string).join(", ");
+        let tapes = structure.alphabets.len();
+        let alphabets = structure.alphabets.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
         let silent = structure.states.iter().filter(|state| state.is_silent()).count();
         let words: usize = structure.tables.iter().map(|table| table.len()).sum();
         let adjustable = structure.tying.components.iter().filter(|component| component.is_adjustable());
         let counters: usize = adjustable.map(|component| component.classes().count()).sum();
         let ending = if structure.has_end { "by a transition to `end`" } else { "after any emitting state" };
         let mut text = format!(
-            "tapes        {N} ({alphabets})\nstates       {} ({silent} silent)\ntransitions  {}\n\
+            "tapes        {tapes} ({alphabets})\nstates       {} ({silent} silent)\ntransitions  {}\n\
              tables       {} ({words} words)\ncounters     {counters} (free parameters, tied ones counted once)\n\
              paths end    {ending}\n",
             structure.states.len(),
             structure.transitions.len(),
             structure.tables.len(),
         );
-        for tape in 0..N {
+        for tape in 0..tapes {
             let labels = structure.labels(tape);
             if !labels.is_empty() {
                 text += &format!("labels       tape {}: {}\n", tape + 1, labels.join(", "));
@@ -36,8 +48,7 @@ impl<const N: usize> Model<N> {
         text
     }
 
-    /// The state graph in Graphviz's DOT language. Silent states are dashed.
-    pub fn to_dot(&self) -> String {
+    fn to_dot(&self) -> String {
         let structure = &self.structure;
         let escape = |name: &str| {
             name.replace('&', "&amp;")

@@ -1,12 +1,9 @@
 //! Checks on the state graph.
 
-use super::{Flaw, START, State, Structure, Transition};
+use super::{AnyState, Flaw, START, Structure, Transition};
 
 /// The emitting states, then the silent ones, each after every silent state that leads to it.
-pub(super) fn evaluation_order<const N: usize>(
-    states: &[State<N>],
-    transitions: &[Transition],
-) -> Result<Vec<usize>, Flaw> {
+pub(super) fn evaluation_order(states: &[AnyState], transitions: &[Transition]) -> Result<Vec<usize>, Flaw> {
     let mut successors = vec![Vec::new(); states.len()];
     let mut waiting = vec![0; states.len()];
     for transition in transitions {
@@ -18,8 +15,9 @@ pub(super) fn evaluation_order<const N: usize>(
             waiting[to] += 1;
         }
     }
-    let mut order: Vec<usize> = (0..states.len()).filter(|&state| waiting[state] == 0).collect();
-    order.sort_by_key(|&state| states[state].is_silent());
+    let ready = (0..states.len()).filter(|&state| waiting[state] == 0);
+    let (silent, mut order): (Vec<usize>, Vec<usize>) = ready.partition(|&state| states[state].is_silent());
+    order.extend(silent);
     let mut done = 0;
     while let Some(&state) = order.get(done) {
         for &next in &successors[state] {
@@ -48,11 +46,7 @@ pub(super) fn evaluation_order<const N: usize>(
 }
 
 /// Marks the states that `start` leads to or, walking backwards, those that lead to `end`.
-pub(super) fn reachable<const N: usize>(
-    structure: &Structure<N>,
-    probabilities: &[f64],
-    backwards: bool,
-) -> Vec<bool> {
+pub(super) fn reachable(structure: &Structure, probabilities: &[f64], backwards: bool) -> Vec<bool> {
     let terminal = structure.states.len();
     let mut neighbours = vec![Vec::new(); terminal + 1];
     for (transition, _) in structure.transitions.iter().zip(probabilities).filter(|entry| *entry.1 > 0.0) {
@@ -67,10 +61,7 @@ pub(super) fn reachable<const N: usize>(
     reached
 }
 
-pub(super) fn check_way_to_end<const N: usize>(
-    structure: &Structure<N>,
-    probabilities: &[f64],
-) -> Result<(), Flaw> {
+pub(super) fn check_way_to_end(structure: &Structure, probabilities: &[f64]) -> Result<(), Flaw> {
     let entered = reachable(structure, probabilities, false);
     if !structure.has_end {
         let emits =

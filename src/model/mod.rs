@@ -8,16 +8,20 @@ mod parameters;
 mod read;
 mod sample;
 mod signal;
+mod state;
 mod table;
 mod write;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use builder::{ModelBuilder, State, Symmetry};
+use builder::Draft;
+pub use builder::{ModelBuilder, Symmetry};
 pub(crate) use parameters::{Class, Component, Tying, class_sum};
 pub use read::ModelFile;
 pub(crate) use signal::SIGNAL_REACH;
+pub(crate) use state::AnyState;
+pub use state::State;
 pub(crate) use table::{Table, Window};
 pub(crate) use write::hex;
 
@@ -43,16 +47,34 @@ pub(crate) const END: &str = "end";
 /// ```
 #[derive(Clone, Debug)]
 pub struct Model<const N: usize> {
-    pub(crate) structure: Arc<Structure<N>>,
+    pub(crate) any: AnyModel,
+    pub(crate) typed: Typed<N>,
+}
+
+/// A model's alphabets and states once more, in the types that callers see.
+#[derive(Clone, Debug)]
+pub(crate) struct Typed<const N: usize>(Arc<([Alphabet; N], Vec<State<N>>)>);
+
+impl<const N: usize> Typed<N> {
+    /// `any` must have these alphabets and states.
+    pub fn model(&self, any: AnyModel) -> Model<N> {
+        Model { any, typed: self.clone() }
+    }
+}
+
+/// A model of any number of tapes. What is written against it is compiled only once.
+#[derive(Clone, Debug)]
+pub(crate) struct AnyModel {
+    pub structure: Arc<Structure>,
     /// Every parameter: the transitions row by row, then each table's words.
-    pub(crate) probabilities: Vec<f64>,
+    pub probabilities: Vec<f64>,
 }
 
 /// All of a model that training leaves alone.
 #[derive(Clone, Debug)]
-pub(crate) struct Structure<const N: usize> {
-    pub alphabets: [Alphabet; N],
-    pub states: Vec<State<N>>,
+pub(crate) struct Structure {
+    pub alphabets: Vec<Alphabet>,
+    pub states: Vec<AnyState>,
     pub table_of_state: Vec<Option<usize>>,
     /// The emitting states, then the silent ones, each after all that lead to it.
     pub order: Vec<usize>,
@@ -76,37 +98,43 @@ pub(crate) struct Transition {
 }
 
 impl<const N: usize> Model<N> {
+    fn new(any: AnyModel) -> Self {
+        let alphabets = std::array::from_fn(|tape| any.structure.alphabets[tape].clone());
+        let typed = Typed(Arc::new((alphabets, any.structure.states.iter().cloned().map(State).collect())));
+        Self { any, typed }
+    }
+
     /// Starts a model over these alphabets, one a tape.
     pub fn builder(alphabets: [Alphabet; N]) -> ModelBuilder<N> {
-        ModelBuilder::new(alphabets)
+        ModelBuilder(Draft::new(alphabets.into()))
     }
 
     /// The tapes' alphabets.
     pub fn alphabets(&self) -> &[Alphabet; N] {
-        &self.structure.alphabets
+        &self.typed.0.0
     }
 
     /// The states. Paths and posteriors refer to a state by its index here.
     pub fn states(&self) -> &[State<N>] {
-        &self.structure.states
+        &self.typed.0.1
     }
 
     /// Each transition that the model lists, with its probability. `start` and `end` go by name.
     pub fn transitions(&self) -> impl Iterator<Item = (&str, &str, f64)> {
-        (0..self.structure.transitions.len()).map(|index| {
-            let (from, to) = self.structure.transition_names(index);
-            (from, to, self.probabilities[index])
-        })
+        self.structure()
+            .all_transition_names()
+            .zip(self.probabilities())
+            .map(|((from, to), &value)| (from, to, value))
     }
 
     /// The probability of a transition that the model lists; `from` may be `start`, `to` `end`.
     pub fn transition(&self, from: &str, to: &str) -> Option<f64> {
-        self.structure.transition_index(from, to).map(|index| self.probabilities[index])
+        self.structure().transition_index(from, to).map(|index| self.probabilities()[index])
     }
 
     /// The probability of a word, spelt as in the model file.
     pub fn emission(&self, table: &str, word: &str) -> Option<f64> {
-        self.structure.word_index(table, word).map(|index| self.probabilities[index])
+        self.structure().word_index(table, word).map(|index| self.probabilities()[index])
     }
 
     /// Encodes one text a tape. The sequences are named by their tape's number, from 1.
@@ -116,10 +144,30 @@ impl<const N: usize> Model<N> {
         try_array(encode).map(Record::new)
     }
 
+    pub(crate) fn structure(&self) -> &Structure {
+        &self.any.structure
+    }
+
+    pub(crate) fn probabilities(&self) -> &[f64] {
+        &self.any.probabilities
+    }
+
+    /// See [`AnyModel::with_own_prior`].
+    pub(crate) fn with_own_prior(&self, strength: f64) -> Self {
+        self.typed.model(self.any.with_own_prior(strength))
+    }
+
+    /// A description with this model's states and present probabilities, but no training rules.
+    pub(crate) fn to_builder(&self) -> ModelBuilder<N> {
+        ModelBuilder(self.any.to_draft())
+    }
+}
+
+impl AnyModel {
     /// The model with a prior centred on its present probabilities in place of any other, worth
     /// `strength` observations for each outcome of each distribution. It is for use in memory: the
     /// file does not hold this prior.
-    pub(crate) fn with_own_prior(&self, strength: f64) -> Self {
+    pub fn with_own_prior(&self, strength: f64) -> Self {
         let mut structure = Structure::clone(&self.structure);
         let counts = |all: Range<usize>| {
             all.clone().map(move |index| strength * all.len() as f64 * self.probabilities[index])
@@ -128,12 +176,12 @@ impl<const N: usize> Model<N> {
         Self { structure: Arc::new(structure), probabilities: self.probabilities.clone() }
     }
 
-    pub(crate) fn with_probabilities(&self, probabilities: Vec<f64>) -> Self {
+    pub fn with_probabilities(&self, probabilities: Vec<f64>) -> Self {
         Self { structure: Arc::clone(&self.structure), probabilities }
     }
 }
 
-impl<const N: usize> Structure<N> {
+impl Structure {
     pub fn state_index(&self, name: &str) -> Option<usize> {
         self.states.iter().position(|state| state.name == name)
     }
@@ -141,6 +189,10 @@ impl<const N: usize> Structure<N> {
     pub fn transition_names(&self, index: usize) -> (&str, &str) {
         let name = |state: Option<usize>, terminal| state.map_or(terminal, |state| self.states[state].name());
         (name(self.transitions[index].from, START), name(self.transitions[index].to, END))
+    }
+
+    pub fn all_transition_names(&self) -> impl Iterator<Item = (&str, &str)> {
+        (0..self.transitions.len()).map(|index| self.transition_names(index))
     }
 
     pub fn row(&self, from: &str) -> Option<Range<usize>> {

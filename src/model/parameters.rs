@@ -1,12 +1,12 @@
 //! Which parameters are free, which move together, and the update that respects both.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::compile::check_number;
 use super::{Flaw, Structure, Symmetry, Table};
 use crate::alphabet::complement;
 use crate::error::suggestion;
+use crate::sort::sort_by_key;
 
 /// Parameters that are always equal. An untied parameter is a class of its own.
 pub(crate) type Class = smallvec::SmallVec<[u32; 2]>;
@@ -77,7 +77,7 @@ pub(crate) fn class_sum(class: &Class, values: &[f64]) -> f64 {
 }
 
 impl Tying {
-    pub(super) fn new<const N: usize>(structure: &Structure<N>, probabilities: &[f64]) -> Result<Self, Flaw> {
+    pub(super) fn new(structure: &Structure, probabilities: &[f64]) -> Result<Self, Flaw> {
         let rules = &structure.rules;
         let mut classes = join_ties(structure, probabilities)?;
         let mut fixed = vec![false; probabilities.len()];
@@ -104,10 +104,11 @@ impl Tying {
                 connected.join(index, distributions.partition_point(|other| other.end <= root));
             }
         }
-        let mut groups: BTreeMap<usize, Vec<Range<usize>>> = BTreeMap::new();
+        let mut groups = vec![Vec::new(); distributions.len()];
         for (index, parameters) in distributions.into_iter().enumerate() {
-            groups.entry(connected.root(index)).or_default().push(parameters);
+            groups[connected.root(index)].push(parameters);
         }
+        groups.retain(|group| !group.is_empty());
         let component = |group: &Vec<Range<usize>>| {
             component_of(group, &class_of, probabilities).map_err(|parameter| {
                 let cause = format!(
@@ -118,7 +119,7 @@ impl Tying {
                 Flaw::new(&["training", "tied"], cause)
             })
         };
-        Ok(Self { components: groups.values().map(component).collect::<Result<_, _>>()?, priors })
+        Ok(Self { components: groups.iter().map(component).collect::<Result<_, _>>()?, priors })
     }
 
     /// The count that the priors add to a class.
@@ -144,12 +145,11 @@ fn component_of(
     class_of: &[Option<usize>],
     probabilities: &[f64],
 ) -> Result<Component, usize> {
-    let mut classes: BTreeMap<usize, Class> = BTreeMap::new();
+    let mut members: Vec<(usize, u32)> = Vec::new();
     for parameter in group.iter().cloned().flatten() {
-        if let Some(root) = class_of[parameter] {
-            classes.entry(root).or_default().push(parameter as u32);
-        }
+        members.extend(class_of[parameter].map(|root| (root, parameter as u32)));
     }
+    sort_by_key(&mut members, |member| member.0);
     let fixed_mass = |parameters: &Range<usize>| -> f64 {
         parameters.clone().filter(|&at| class_of[at].is_none()).map(|at| probabilities[at]).sum()
     };
@@ -157,7 +157,8 @@ fn component_of(
     let same_mass =
         group.iter().all(|parameters| (fixed_mass(parameters) - fixed_mass(&group[0])).abs() < 1e-9);
     let mut component = Component { free_mass, private: vec![Vec::new(); group.len()], shared: Vec::new() };
-    for (root, class) in classes {
+    for members in members.chunk_by(|a, b| a.0 == b.0) {
+        let (root, class): (usize, Class) = (members[0].0, members.iter().map(|member| member.1).collect());
         let home = |member: &u32| group.partition_point(|parameters| parameters.end <= *member as usize);
         let homes: Vec<usize> = class.iter().map(home).collect();
         let copies: Vec<usize> = homes.chunk_by(|a, b| a == b).map(<[usize]>::len).collect();
@@ -172,7 +173,7 @@ fn component_of(
     Ok(component)
 }
 
-fn join_ties<const N: usize>(structure: &Structure<N>, probabilities: &[f64]) -> Result<Partition, Flaw> {
+fn join_ties(structure: &Structure, probabilities: &[f64]) -> Result<Partition, Flaw> {
     let mut classes = Partition::new(probabilities.len());
     let mut join = |a: usize, b: usize, key: &str| {
         let (first, second) = (probabilities[a], probabilities[b]);
@@ -239,7 +240,7 @@ fn images(table: &Table, word: usize, symmetry: Symmetry) -> Result<Vec<usize>, 
 }
 
 /// The parameters that a selector names.
-fn select<const N: usize>(structure: &Structure<N>, selector: &str, key: &str) -> Result<Range<usize>, Flaw> {
+fn select(structure: &Structure, selector: &str, key: &str) -> Result<Range<usize>, Flaw> {
     let one = |index: usize| index..index + 1;
     // Names may hold `->` or `[` themselves, so every split is tried.
     let transitions = selector.match_indices("->").filter_map(|(at, _)| {

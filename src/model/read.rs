@@ -4,7 +4,9 @@ use std::path::Path;
 
 use toml::de::{DeTable, DeValue};
 
-use super::{Flaw, Model, ModelBuilder, START, State, Symmetry, try_array};
+use super::builder::{Entries, Row, Rules};
+use super::signal::{Signal, SignalUse};
+use super::{AnyModel, AnyState, Draft, Flaw, Model, START, Symmetry};
 use crate::alphabet::Alphabet;
 use crate::error::{Error, Result, error, suggestion};
 use crate::text;
@@ -30,9 +32,12 @@ impl ModelFile {
     }
 
     /// The model, if the file declares `N` tapes.
-    #[inline(never)]
     pub fn model<const N: usize>(&self) -> Result<Model<N>> {
-        self.interpret(|root| describe(root)?.compile())
+        self.any_model(N).map(Model::new)
+    }
+
+    fn any_model(&self, tapes: usize) -> Result<AnyModel> {
+        self.interpret(|root| draft(root, tapes)?.compile())
     }
 
     fn interpret<T>(&self, reader: impl FnOnce(&Node) -> Result<T, Flaw>) -> Result<T> {
@@ -64,7 +69,6 @@ impl<const N: usize> Model<N> {
     }
 
     /// Reads the text of a model file.
-    #[inline(never)]
     pub fn from_toml(text: &str) -> Result<Self> {
         ModelFile { name: "model".into(), text: text.trim_start_matches('\u{feff}').into() }.model()
     }
@@ -95,35 +99,34 @@ fn check_format(root: &Node) -> Result<(), Flaw> {
     }
 }
 
-fn describe<const N: usize>(root: &Node) -> Result<ModelBuilder<N>, Flaw> {
-    let mut builder =
-        Model::builder(root.required("tapes")?.per_tape(alphabet)?).start(root.required(START)?.row()?);
-    if !root.get("normalized").map_or(Ok(true), |flag| flag.flag())? {
-        builder = builder.unnormalized();
-    }
+fn draft(root: &Node, tapes: usize) -> Result<Draft, Flaw> {
+    let mut draft = Draft::new(root.required("tapes")?.per_tape(tapes)?.list(alphabet)?);
+    draft.start = root.required(START)?.row()?;
+    draft.normalized = root.get("normalized").map_or(Ok(true), |flag| flag.flag())?;
     for (name, node) in root.required("states")?.entries()? {
-        builder = builder.state(state(name, &node)?);
+        draft.states.push(state(name, &node, tapes)?);
     }
     for (name, table) in root.section("emissions")? {
-        builder = match table.get("values").filter(|values| values.value.is_array()) {
+        let entries = match table.get("values").filter(|values| values.value.is_array()) {
             Some(values) => {
                 table.check_keys(&["values"])?;
-                builder.emission_values(name, values.list(Node::number)?)
+                Entries::Values(values.list(Node::number)?)
             }
-            None => builder.emissions(name, table.row()?),
+            None => Entries::Words(table.row()?),
         };
+        draft.tables.push((name.into(), entries));
     }
     for (name, signal) in root.section("signals")? {
         signal.check_keys(&["order", "floor", "scores"])?;
-        let floor = signal.get("floor").map_or(Ok(f64::NEG_INFINITY), |floor| floor.number())?;
-        builder = builder.signal(
-            name,
-            signal.required("order")?.count()?,
-            floor,
-            signal.required("scores")?.list(|row| row.list(Node::number))?,
-        );
+        draft.signals.push(Signal {
+            name: name.into(),
+            floor: signal.get("floor").map_or(Ok(f64::NEG_INFINITY), |floor| floor.number())?,
+            order: signal.required("order")?.count()?,
+            rows: signal.required("scores")?.list(|row| row.list(Node::number))?,
+        });
     }
-    root.get("training").map_or(Ok(builder.clone()), |rules| training(builder, &rules))
+    draft.rules = root.get("training").map_or(Ok(Rules::default()), |node| rules(&node))?;
+    Ok(draft)
 }
 
 fn alphabet(node: &Node) -> Result<Alphabet, Flaw> {
@@ -140,47 +143,48 @@ fn alphabet(node: &Node) -> Result<Alphabet, Flaw> {
     }
 }
 
-fn state<const N: usize>(name: &str, node: &Node) -> Result<State<N>, Flaw> {
+fn state(name: &str, node: &Node, tapes: usize) -> Result<AnyState, Flaw> {
     node.check_keys(&["reads", "emit", "next", "context", "reverse", "repeat", "signals", "label"])?;
-    let mut state =
-        State::new(name, node.required("reads")?.per_tape(Node::count)?).next(node.required("next")?.row()?);
+    let is_reverse = |node: &Node| node.get("reverse").map_or(Ok(false), |flag| flag.flag());
+    let mut state = AnyState::new(name.into(), &node.required("reads")?.per_tape(tapes)?.list(Node::count)?);
+    state.next = node.required("next")?.row()?;
     if let Some(table) = node.get("emit") {
-        state = state.emit(table.text()?);
+        state.emit = Some(table.text()?.into());
     }
     if let Some(context) = node.get("context") {
-        state = state.context(context.per_tape(Node::count)?);
+        state.context = context.per_tape(tapes)?.list(Node::count)?.into();
     }
-    if node.get("reverse").map_or(Ok(false), |flag| flag.flag())? {
-        state = state.reverse();
-    }
+    state.reverse = is_reverse(node)?;
     if let Some(repeat) = node.get("repeat") {
-        state = state.repeat(repeat.count()?);
+        state.repeat = repeat.count()?;
     }
-    for usage in node.get("signals").map_or(Ok(Vec::new()), |signals| signals.items())? {
+    for usage in node.optional_items("signals")? {
         usage.check_keys(&["name", "tape", "at", "reverse"])?;
-        let (tape, reverse) =
-            (usage.required("tape")?.count()?, usage.get("reverse").map_or(Ok(false), |flag| flag.flag())?);
-        state = state.signal(
-            usage.required("name")?.text()?,
-            tape.wrapping_sub(1),
-            usage.required("at")?.integer()?,
-            reverse,
-        );
+        state.signals.push(SignalUse {
+            tape: usage.required("tape")?.count()?.wrapping_sub(1),
+            reverse: is_reverse(&usage)?,
+            name: usage.required("name")?.text()?.into(),
+            at: usage.required("at")?.integer()?,
+        });
     }
     match node.get("label") {
-        Some(labels) if labels.value.is_array() => Ok(state.labels(labels.per_tape(Node::text)?)),
-        Some(label) => Ok(state.label(label.text()?)),
-        None => Ok(state),
+        Some(labels) if labels.value.is_array() => {
+            state.set_labels(&labels.per_tape(tapes)?.list(Node::text)?)
+        }
+        Some(label) => state.set_labels(&vec![label.text()?; tapes]),
+        None => {}
     }
+    Ok(state)
 }
 
-fn training<const N: usize>(mut builder: ModelBuilder<N>, node: &Node) -> Result<ModelBuilder<N>, Flaw> {
+fn rules(node: &Node) -> Result<Rules, Flaw> {
     node.check_keys(&["fixed", "tied", "symmetric", "priors"])?;
-    for selector in node.get("fixed").map_or(Ok(Vec::new()), |fixed| fixed.list(Node::text))? {
-        builder = builder.fix(selector);
+    let mut rules = Rules::default();
+    for selector in node.optional_items("fixed")? {
+        rules.fixed.push(selector.text()?.into());
     }
-    for group in node.get("tied").map_or(Ok(Vec::new()), |tied| tied.items())? {
-        builder = builder.tie(group.list(Node::text)?);
+    for group in node.optional_items("tied")? {
+        rules.tied.push(group.list(|selector| selector.text().map(String::from))?);
     }
     for (table, symmetries) in node.section("symmetric")? {
         for name in symmetries.list(Node::text)? {
@@ -188,13 +192,13 @@ fn training<const N: usize>(mut builder: ModelBuilder<N>, node: &Node) -> Result
             let unknown = || {
                 symmetries.flaw(format!("unknown symmetry `{name}`: write `swap` or `reverse-complement`"))
             };
-            builder = builder.symmetric(table, known.ok_or_else(unknown)?.0);
+            rules.symmetric.push((table.into(), known.ok_or_else(unknown)?.0));
         }
     }
     for (selector, count) in node.section("priors")? {
-        builder = builder.prior(selector, count.number()?);
+        rules.priors.push((selector.into(), count.number()?));
     }
-    Ok(builder)
+    Ok(rules)
 }
 
 /// A TOML value that remembers the keys that lead to it.
@@ -257,18 +261,23 @@ impl<'a> Node<'a> {
         self.items()?.iter().map(read).collect()
     }
 
-    fn per_tape<T, const N: usize>(&self, read: impl Fn(&Self) -> Result<T, Flaw>) -> Result<[T; N], Flaw> {
-        let items = self.items()?;
-        if items.len() != N {
-            return Err(
-                self.flaw(format!("expected one entry for each of {N} tape(s), but found {}", items.len()))
-            );
-        }
-        try_array(|tape| read(&items[tape]))
+    /// The items of a list that may be absent.
+    fn optional_items(&self, key: &'a str) -> Result<Vec<Self>, Flaw> {
+        self.get(key).map_or(Ok(Vec::new()), |list| list.items())
     }
 
-    fn row(&self) -> Result<Vec<(&'a str, f64)>, Flaw> {
-        self.entries()?.into_iter().map(|(key, node)| Ok((key, node.number()?))).collect()
+    /// The list itself, if it has an entry for each tape.
+    fn per_tape(&self, tapes: usize) -> Result<&Self, Flaw> {
+        match self.items()?.len() {
+            found if found == tapes => Ok(self),
+            found => {
+                Err(self.flaw(format!("expected one entry for each of {tapes} tape(s), but found {found}")))
+            }
+        }
+    }
+
+    fn row(&self) -> Result<Row, Flaw> {
+        self.entries()?.into_iter().map(|(key, node)| Ok((key.into(), node.number()?))).collect()
     }
 
     fn text(&self) -> Result<&'a str, Flaw> {

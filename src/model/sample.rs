@@ -1,10 +1,10 @@
 //! Drawing sequences from a model.
 
-use super::{Model, Window};
+use super::{AnyModel, Model, Window};
 use crate::alphabet::complement;
 use crate::error::{Result, bail, error};
 use crate::random::Random;
-use crate::record::{Record, Sequence};
+use crate::record::{AnyRecord, Record, Sequence};
 
 /// A path that has not reached `end` after this many letters is given up.
 const MAX_LETTERS: usize = 1_000_000_000;
@@ -16,10 +16,16 @@ impl<const N: usize> Model<N> {
     /// The path stops at `end`, or as soon as a tape has `length` letters. A model without `end`
     /// needs a `length`.
     pub fn sample(&self, seed: u64, index: u64, length: Option<usize>) -> Result<(Record<N>, Vec<usize>)> {
+        self.any.sample(seed, index, length).map(|(record, path)| (Record(record), path))
+    }
+}
+
+impl AnyModel {
+    fn sample(&self, seed: u64, index: u64, length: Option<usize>) -> Result<(AnyRecord, Vec<usize>)> {
         self.check_generative(length)?;
         let structure = &self.structure;
         let mut random = Random::keyed(&[seed, index]);
-        let (mut tapes, mut path) = ([const { Vec::new() }; N], Vec::new());
+        let (mut tapes, mut path) = (vec![Vec::new(); structure.alphabets.len()], Vec::new());
         let windows: Vec<_> =
             structure.states.iter().map(|state| Window::of(state, &structure.alphabets)).collect();
         while tapes.iter().all(|tape| tape.len() < length.unwrap_or(MAX_LETTERS)) {
@@ -40,7 +46,7 @@ impl<const N: usize> Model<N> {
             let name = format!("sample{index}_{}", tape + 1);
             Sequence::from_symbols(&name, &structure.alphabets[tape], std::mem::take(&mut tapes[tape]))
         };
-        Ok((Record::new(std::array::from_fn(sequence)), path))
+        Ok((AnyRecord::new((0..structure.alphabets.len()).map(sequence).collect()), path))
     }
 
     fn check_generative(&self, length: Option<usize>) -> Result<()> {
@@ -51,7 +57,7 @@ impl<const N: usize> Model<N> {
         if let Some(state) = structure
             .states
             .iter()
-            .find(|state| state.reverse && state.context != [0; N] || !state.signals.is_empty())
+            .find(|state| state.reverse && state.has_context() || !state.signals.is_empty())
         {
             bail!(
                 Model,
@@ -69,7 +75,7 @@ impl<const N: usize> Model<N> {
         &self,
         index: usize,
         windows: &[(usize, Window)],
-        tapes: &mut [Vec<u8>; N],
+        tapes: &mut [Vec<u8>],
         random: &mut Random,
     ) -> Result<()> {
         let Some(table) = self.structure.table_of_state[index] else { return Ok(()) };

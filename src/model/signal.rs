@@ -1,6 +1,6 @@
 //! Signals: fixed scores for the letters around a state, such as a splice site's.
 
-use super::{Flaw, State};
+use super::{AnyState, Flaw};
 use crate::alphabet::{Alphabet, complement};
 use crate::error::suggestion;
 
@@ -64,10 +64,10 @@ impl Signal {
     }
 }
 
-pub(super) fn check_signals<const N: usize>(
+pub(super) fn check_signals(
     signals: &[Signal],
-    states: &[State<N>],
-    alphabets: &[Alphabet; N],
+    states: &[AnyState],
+    alphabets: &[Alphabet],
 ) -> Result<(), Flaw> {
     for (index, signal) in signals.iter().enumerate() {
         let flaw = |cause: String| Err(Flaw::new(&["signals", &signal.name], cause));

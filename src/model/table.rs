@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::State;
+use super::AnyState;
 use crate::alphabet::Alphabet;
 
 /// The letters of one tape that an emission depends on.
@@ -15,13 +15,13 @@ pub(crate) struct Window {
 
 impl Window {
     /// The windows of the tapes that a state reads, each with its tape.
-    pub fn of<const N: usize>(state: &State<N>, alphabets: &[Alphabet; N]) -> Vec<(usize, Self)> {
+    pub fn of(state: &AnyState, alphabets: &[Alphabet]) -> Vec<(usize, Self)> {
         let window = |tape: usize| Self {
             alphabet: alphabets[tape].clone(),
             context: state.context[tape],
             letters: state.reads[tape] / state.repeat,
         };
-        (0..N).filter(|&tape| state.reads[tape] > 0).map(|tape| (tape, window(tape))).collect()
+        (0..alphabets.len()).filter(|&tape| state.reads[tape] > 0).map(|tape| (tape, window(tape))).collect()
     }
 
     pub fn contexts(&self) -> usize {

@@ -6,8 +6,9 @@ use sha2::{Digest, Sha256};
 
 use super::read::FORMAT;
 use super::signal::SignalUse;
-use super::{Model, State, Symmetry, Table};
+use super::{AnyModel, AnyState, Model, Symmetry, Table};
 use crate::alphabet::Alphabet;
+use crate::sort::sort_by_key;
 
 /// A TOML string.
 fn quote(text: &str) -> String {
@@ -44,8 +45,13 @@ fn alphabet(alphabet: &Alphabet) -> String {
 
 impl<const N: usize> Model<N> {
     /// The text of the model file. Reading it back gives the same model, bit for bit.
-    #[inline(never)]
     pub fn to_toml(&self) -> String {
+        self.any.to_toml()
+    }
+}
+
+impl AnyModel {
+    fn to_toml(&self) -> String {
         let structure = &self.structure;
         let mut text =
             format!("format = {FORMAT}\ntapes = [{}]\n", joined(structure.alphabets.iter().map(alphabet)));
@@ -115,20 +121,19 @@ impl<const N: usize> Model<N> {
                 text += &format!("symmetric.{} = {}\n", key(&table.name), strings(names));
             }
         }
-        let mut priors = std::collections::BTreeMap::new();
-        for (selector, count) in &rules.priors {
-            *priors.entry(selector).or_insert(0.0) += count;
+        let mut priors: Vec<_> = rules.priors.iter().collect();
+        sort_by_key(&mut priors, |prior| &prior.0);
+        for same in priors.chunk_by(|a, b| a.0 == b.0) {
+            let count = same.iter().fold(0.0, |sum, prior| sum + prior.1);
+            text += &format!("priors.{} = {count:?}\n", quote(&same[0].0));
         }
-        text.extend(
-            priors.iter().map(|(selector, count)| format!("priors.{} = {count:?}\n", quote(selector))),
-        );
         if text.is_empty() { text } else { format!("\n[training]\n{text}") }
     }
 }
 
-fn state_text<const N: usize>(state: &State<N>) -> String {
+fn state_text(state: &AnyState) -> String {
     let mut text = format!("\n[states.{}]\nreads = {:?}\n", key(&state.name), state.reads);
-    if state.context != [0; N] {
+    if state.has_context() {
         text += &format!("context = {:?}\n", state.context);
     }
     if state.reverse {
@@ -152,9 +157,11 @@ fn state_text<const N: usize>(state: &State<N>) -> String {
     if let Some(table) = &state.emit {
         text += &format!("emit = {}\n", quote(table));
     }
-    if let Some(label) = state.labels.iter().flatten().next() {
-        let is_uniform = (0..N).all(|tape| state.reads[tape] == 0 || state.label_on(tape) == Some(label));
-        let labels = (0..N).map(|tape| state.label_on(tape).unwrap_or(""));
+    let tapes = 0..state.reads.len();
+    if let Some(label) = tapes.clone().find_map(|tape| state.label_on(tape)) {
+        let is_uniform =
+            tapes.clone().all(|tape| state.reads[tape] == 0 || state.label_on(tape) == Some(label));
+        let labels = tapes.map(|tape| state.label_on(tape).unwrap_or(""));
         text += &format!("label = {}\n", if is_uniform { quote(label) } else { strings(labels) });
     }
     text

@@ -11,6 +11,7 @@ use crate::engine::{Batch, Engine};
 use crate::error::{Result, bail};
 use crate::random::Random;
 use crate::record::{Entry, Sequence};
+use crate::sort::sort_by_key;
 use crate::train::{Iteration, Method, Paths};
 
 /// Nodes are added and removed after every so many iterations, except near the end.
@@ -184,7 +185,7 @@ impl ProfileTrainer {
     /// The sequences that the starts centre on: some of those that are neither fragments nor outliers in length.
     fn first_sequences<'a>(&self, sequences: &'a [Sequence]) -> Vec<&'a Sequence> {
         let mut by_length: Vec<&Sequence> = sequences.iter().collect();
-        by_length.sort_by_key(|sequence| sequence.len());
+        sort_by_key(&mut by_length, |sequence| sequence.len());
         let mut typical = by_length[sequences.len() * 2 / 5..(sequences.len() * 9).div_ceil(10)].to_vec();
         let mut random = Random::keyed(&[self.seed]);
         (0..=self.restarts)

@@ -187,7 +187,7 @@ impl Weighted {
             );
         }
         let mut record = Record::new([nodes.clone(), sequence]);
-        record.tracks.clone_from(&self.template.tracks);
+        record.0.tracks.clone_from(&self.template.0.tracks);
         Ok(record)
     }
 }

@@ -28,46 +28,50 @@ use crate::lattice::{Band, Corridor, chain_anchors};
 /// # Ok::<(), nhmm::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Record<const N: usize> {
-    sequences: [Sequence; N],
-    pub(crate) labels: Vec<(usize, Labels)>,
-    pub(crate) tracks: Vec<(Target, Track)>,
-    pub(crate) band: Option<Band>,
+pub struct Record<const N: usize>(pub(crate) AnyRecord);
+
+/// A record of any number of tapes. What is written against it is compiled only once.
+#[derive(Clone, Debug)]
+pub(crate) struct AnyRecord {
+    pub sequences: Vec<Sequence>,
+    pub labels: Vec<(usize, Labels)>,
+    pub tracks: Vec<(Target, Track)>,
+    pub band: Option<Band>,
 }
 
 impl<const N: usize> Record<N> {
     /// A record of these sequences, in the order of the model's tapes.
     pub fn new(sequences: [Sequence; N]) -> Self {
-        Self { sequences, labels: Vec::new(), tracks: Vec::new(), band: None }
+        Self(AnyRecord::new(sequences.into()))
     }
 
     /// The sequences, in the order of the tapes.
     pub fn sequences(&self) -> &[Sequence; N] {
-        &self.sequences
+        self.0.sequences[..].try_into().expect("there is a sequence for each tape")
     }
 
     /// The sequences' lengths.
     pub fn lengths(&self) -> [usize; N] {
-        self.sequences.each_ref().map(Sequence::len)
+        self.0.lengths()
     }
 
     /// Ignores paths that leave `band`. A band has no effect on a single tape.
     #[must_use]
     pub fn banded(self, band: Band) -> Self {
-        Self { band: Some(band), ..self }
+        Self(self.0.banded(band))
     }
 
     /// Ignores paths whose states disagree with `labels` on `tape`.
     #[must_use]
     pub fn labelled(mut self, tape: usize, labels: Labels) -> Self {
-        self.labels.push((tape, labels));
+        self.0.labels.push((tape, labels));
         self
     }
 
     /// Multiplies a state's emission by the track's weight at the position reached after reading.
     #[must_use]
     pub fn weigh_state(mut self, state: &str, track: Track) -> Self {
-        self.tracks.push((Target::State(state.into()), track));
+        self.0.tracks.push((Target::State(state.into()), track));
         self
     }
 
@@ -75,22 +79,37 @@ impl<const N: usize> Record<N> {
     /// `to` reads. `from` may be `start` and `to` may be `end`. A transition takes one track.
     #[must_use]
     pub fn weigh_transition(mut self, from: &str, to: &str, track: Track) -> Self {
-        self.tracks.push((Target::Transition(from.into(), to.into()), track));
+        self.0.tracks.push((Target::Transition(from.into(), to.into()), track));
         self
     }
 
+    pub(crate) fn letters(&self) -> usize {
+        self.0.letters()
+    }
+}
+
+impl AnyRecord {
+    pub fn new(sequences: Vec<Sequence>) -> Self {
+        Self { sequences, labels: Vec::new(), tracks: Vec::new(), band: None }
+    }
+
+    pub fn lengths<const N: usize>(&self) -> [usize; N] {
+        std::array::from_fn(|tape| self.sequences[tape].len())
+    }
+
+    pub fn banded(self, band: Band) -> Self {
+        Self { band: Some(band), ..self }
+    }
+
     /// Some letters of a one-tape record, with their labels.
-    pub(crate) fn excerpt(&self, letters: Range<usize>) -> Self {
+    pub fn excerpt(&self, letters: Range<usize>) -> Self {
         let labels =
             self.labels.iter().map(|(tape, labels)| (*tape, labels.excerpt(letters.clone()))).collect();
-        Self {
-            labels,
-            ..Self::new(self.sequences.each_ref().map(|sequence| sequence.excerpt(letters.clone())))
-        }
+        Self { labels, ..Self::new(vec![self.sequences[0].excerpt(letters.clone())]) }
     }
 
     /// A one-tape record followed by its next piece.
-    pub(crate) fn joined(mut self, next: &Self) -> Result<Self> {
+    pub fn joined(mut self, next: &Self) -> Result<Self> {
         if self.labels.len() != next.labels.len()
             || self.sequences[0].qualities.is_some() != next.sequences[0].qualities.is_some()
         {
@@ -105,17 +124,17 @@ impl<const N: usize> Record<N> {
     }
 
     /// How messages refer to this record.
-    pub(crate) fn place(&self) -> String {
-        format!("record {}", self.sequences.each_ref().map(Sequence::name).join(" / "))
+    pub fn place(&self) -> String {
+        format!("record {}", self.sequences.iter().map(Sequence::name).collect::<Vec<_>>().join(" / "))
     }
 
     /// Whether its band has yet to be fitted to a model.
-    pub(crate) fn awaits_band(&self) -> bool {
-        N > 1 && self.band.as_ref().is_some_and(Band::is_unfitted)
+    pub fn awaits_band(&self) -> bool {
+        self.sequences.len() > 1 && self.band.as_ref().is_some_and(Band::is_unfitted)
     }
 
     /// The outline that an anchored band starts from.
-    pub(crate) fn corridor(&self) -> Result<Corridor> {
+    pub fn corridor(&self) -> Result<Corridor> {
         match &self.sequences[..] {
             [first, second] if first.alphabet() == second.alphabet() => {
                 let anchors = chain_anchors([&first.symbols, &second.symbols], first.alphabet().size());
@@ -125,12 +144,12 @@ impl<const N: usize> Record<N> {
         }
     }
 
-    pub(crate) fn letters(&self) -> usize {
-        self.lengths().iter().sum()
+    pub fn letters(&self) -> usize {
+        self.sequences.iter().map(Sequence::len).sum()
     }
 
     /// The memory that the record itself takes.
-    pub(crate) fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         let sequences: usize = self.sequences.iter().map(Sequence::bytes).sum();
         let labels: usize = self.labels.iter().map(|(_, labels)| labels.len()).sum();
         sequences + labels + self.band.as_ref().map_or(0, Band::bytes)

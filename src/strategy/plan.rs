@@ -59,7 +59,11 @@ pub(crate) enum Work {
 
 /// The size and the costs of one trellis.
 #[derive(Clone, Copy)]
-pub(crate) struct Planner<const N: usize> {
+pub(crate) struct Planner {
+    pub tapes: usize,
+    /// The bytes of a run of cells, and of a pending mass.
+    run_bytes: f64,
+    mass_bytes: f64,
     arithmetic: Arithmetic,
     extent: Extent,
     order: Order,
@@ -79,8 +83,8 @@ pub(crate) struct Planner<const N: usize> {
     pub work: Work,
 }
 
-impl<const N: usize> Planner<N> {
-    pub fn new(
+impl Planner {
+    pub fn new<const N: usize>(
         trellis: &Trellis<N>,
         arithmetic: Arithmetic,
         work: Work,
@@ -102,6 +106,9 @@ impl<const N: usize> Planner<N> {
         let (nodes, edges) = (trellis.nodes.len() as f64, trellis.edges.len() as f64);
         let graph_bytes = 400.0 * (nodes + edges);
         Self {
+            tapes: N,
+            run_bytes: size_of::<Run<N>>() as f64,
+            mass_bytes: size_of::<Mass<N>>() as f64,
             arithmetic,
             extent: trellis.lattice.extent(),
             order: trellis.lattice.order(),
@@ -131,7 +138,7 @@ impl<const N: usize> Planner<N> {
 
     /// Posteriors would be reported in parts if they crossed in groups, so only counts do.
     fn group(&self) -> Option<usize> {
-        (N == 2 && self.footprint.is_some() && matches!(self.work, Work::Counts(_))).then_some(GROUP)
+        (self.tapes == 2 && self.footprint.is_some() && matches!(self.work, Work::Counts(_))).then_some(GROUP)
     }
 
     /// The strategies that `auto` chooses from.
@@ -154,7 +161,6 @@ impl<const N: usize> Planner<N> {
         candidates
     }
 
-    #[inline(never)]
     pub fn estimate(&self, strategy: Strategy, budget: &Budget) -> Estimate {
         let (nanoseconds, bytes) = match (self.work, strategy.counters()) {
             (Work::Nothing, _) => (self.sweep_time(1.0, false), self.sweep_bytes()),
@@ -197,7 +203,7 @@ impl<const N: usize> Planner<N> {
             all.div_ceil(counters.max(1)).max(1) as f64 * pass.sweep_time(1.0, false),
             largest.sweep_bytes()
                 + copies * self.counter_bytes
-                + if N == 1 { STREAM_BYTES as f64 } else { 0.0 },
+                + if self.tapes == 1 { STREAM_BYTES as f64 } else { 0.0 },
         )
     }
 
@@ -234,21 +240,24 @@ impl<const N: usize> Planner<N> {
     /// The share of a slice that lies within `reach` cells along each of its axes.
     fn share_within(&self, reach: f64) -> f64 {
         match self.order {
-            Order::Diagonals => (reach.powi(N as i32 - 1) * self.slices as f64 / self.extent.cells).min(1.0),
-            Order::Rows => 1.0 / N as f64,
+            Order::Diagonals => {
+                (reach.powi(self.tapes as i32 - 1) * self.slices as f64 / self.extent.cells).min(1.0)
+            }
+            Order::Rows => 1.0 / self.tapes as f64,
         }
     }
 
     /// A sweep over a share of each slice, keeping all or only the front.
     fn sweep_time(&self, share: f64, keeps_all: bool) -> f64 {
         let cells = self.extent.cells * share;
-        let runs = self.extent.runs * share.powf(N.saturating_sub(2) as f64 / (N - 1).max(1) as f64);
+        let runs = self.extent.runs
+            * share.powf(self.tapes.saturating_sub(2) as f64 / (self.tapes - 1).max(1) as f64);
         match self.arithmetic {
             Arithmetic::Reference => cells * (6.0 * self.edges + 8.0 * self.nodes),
             Arithmetic::Chain => cells * (6.0 + 0.5 * self.width + 0.07 * self.edges),
             Arithmetic::Single | Arithmetic::Double => {
                 let width = if self.arithmetic == Arithmetic::Single { 1.0 } else { 2.0 };
-                let tiled = if N == 2 && self.depth <= 8 && !keeps_all { 0.4 } else { 1.0 };
+                let tiled = if self.tapes == 2 && self.depth <= 8 && !keeps_all { 0.4 } else { 1.0 };
                 cells * width * tiled * (0.11 * self.edges + 0.2 * self.nodes)
                     + runs * (40.0 + 10.0 * self.nodes + 2.0 * self.edges)
             }
@@ -270,7 +279,7 @@ impl<const N: usize> Planner<N> {
 
     /// A table with this many cells, runs and slices.
     fn bytes(&self, cells: f64, runs: f64, slices: f64) -> f64 {
-        let run = size_of::<Run<N>>() as f64;
+        let run = self.run_bytes;
         match (self.footprint, self.arithmetic) {
             (Some(footprint), _) => {
                 footprint.slice * self.plane_bytes(cells, runs)
@@ -311,9 +320,10 @@ impl<const N: usize> Planner<N> {
     fn front_bytes(&self) -> f64 {
         let (Extent { slice_cells, slice_runs, .. }, depth) = (self.extent, self.depth as f64);
         self.footprint.map_or(depth * self.bytes(slice_cells, slice_runs, 1.0), |footprint| {
-            let pieces = if N == 2 { (slice_cells / footprint.tiling.width as f64).ceil() } else { 1.0 };
+            let pieces =
+                if self.tapes == 2 { (slice_cells / footprint.tiling.width as f64).ceil() } else { 1.0 };
             footprint.front * self.plane_bytes(slice_cells, slice_runs)
-                + depth * (pieces * self.row_bytes() + slice_runs * (size_of::<Run<N>>() + 8) as f64)
+                + depth * (pieces * self.row_bytes() + slice_runs * (self.run_bytes + 8.0))
         })
     }
 
@@ -321,7 +331,7 @@ impl<const N: usize> Planner<N> {
     fn sweep_bytes(&self) -> f64 {
         let Extent { slice_cells, slice_runs, .. } = self.extent;
         match (self.footprint, self.arithmetic) {
-            (Some(Footprint { ring, tiling, .. }), _) if N == 2 => {
+            (Some(Footprint { ring, tiling, .. }), _) if self.tapes == 2 => {
                 // With exponents, in plain `f64`, and at half the size in plain `f32`.
                 let tile =
                     slice_cells.min(tiling.width as f64) + (tiling.lone_height + 2 * self.depth + 32) as f64;
@@ -342,7 +352,7 @@ impl<const N: usize> Planner<N> {
     /// The masses of the open slices of a table, in the kernel and as a list.
     fn retreat_bytes(&self, slices: usize) -> f64 {
         let planes = self.footprint.map_or(self.depth as f64 * self.nodes, |footprint| footprint.masses);
-        let listed = planes * self.extent.slice_cells * size_of::<Mass<N>>() as f64;
+        let listed = planes * self.extent.slice_cells * self.mass_bytes;
         match self.work {
             Work::Paths => 0.0,
             _ if self.arithmetic == Arithmetic::Reference => 3.0 * listed,

@@ -5,9 +5,9 @@
 
 use std::collections::HashMap;
 
-use super::Counts;
+use super::AnyCounts;
 use super::update::adjustable;
-use crate::model::{Class, Component, Model, class_sum};
+use crate::model::{AnyModel, Class, Component, class_sum};
 use crate::random::Random;
 
 /// The spread of a proposal's log probabilities around the update, at the start and at the end.
@@ -21,7 +21,7 @@ fn draws(component: &Component, mut draw: impl FnMut(&Class) -> f64) -> impl Fn(
 }
 
 /// The model with each free distribution drawn uniformly.
-pub(super) fn random_start<const N: usize>(model: &Model<N>, random: &mut Random) -> Model<N> {
+pub(super) fn random_start(model: &AnyModel, random: &mut Random) -> AnyModel {
     let mut probabilities = model.probabilities.clone();
     for component in adjustable(model) {
         component.maximize(
@@ -33,10 +33,7 @@ pub(super) fn random_start<const N: usize>(model: &Model<N>, random: &mut Random
 }
 
 /// About half of the free distributions, and at least one if there is any.
-pub(super) fn random_subset<'a, const N: usize>(
-    model: &'a Model<N>,
-    random: &mut Random,
-) -> Vec<&'a Component> {
+pub(super) fn random_subset<'a>(model: &'a AnyModel, random: &mut Random) -> Vec<&'a Component> {
     let all = adjustable(model);
     let certain = random.choose(&vec![1.0; all.len()]);
     all.into_iter()
@@ -48,13 +45,13 @@ pub(super) fn random_subset<'a, const N: usize>(
 
 /// A model near the update of `subset`, and the temperature at which it is to be judged.
 /// `progress` runs from zero to one over the annealing.
-pub(super) fn propose<const N: usize>(
-    counts: &Counts<N>,
+pub(super) fn propose(
+    counts: &AnyCounts,
     subset: &[&Component],
     pseudocount: f64,
     progress: f64,
     random: &mut Random,
-) -> (Model<N>, f64) {
+) -> (AnyModel, f64) {
     let spread = FIRST_SPREAD * (LAST_SPREAD / FIRST_SPREAD).powf(progress);
     let mut probabilities = counts.model.probabilities.clone();
     let mut observations = 0.0;

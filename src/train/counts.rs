@@ -6,18 +6,78 @@ use serde_json::{Map, Value, json};
 use super::expect::{RecordCounts, impossible};
 use super::state::parse_stored;
 use crate::error::{Result, bail, error};
-use crate::model::Model;
+use crate::model::{AnyModel, Model, Typed};
+use crate::sort::sort_by_key;
 
 const FORMAT: u64 = 1;
 
 /// How often each transition and word of a model is used, summed over records.
 #[derive(Clone, Debug)]
 pub struct Counts<const N: usize> {
-    pub(super) model: Model<N>,
+    pub(crate) any: AnyCounts,
+    pub(crate) typed: Typed<N>,
+}
+
+impl<const N: usize> Counts<N> {
+    /// The summed log likelihood of the records that were counted.
+    pub fn log_likelihood(&self) -> f64 {
+        self.any.log_likelihood
+    }
+
+    /// The number of records that were counted.
+    pub fn records(&self) -> usize {
+        self.any.records
+    }
+
+    /// The records of probability zero that were left out, as messages name them.
+    pub fn skipped(&self) -> &[String] {
+        &self.any.skipped
+    }
+
+    /// The count of a transition that the model lists; `from` may be `start`, `to` `end`.
+    pub fn transition(&self, from: &str, to: &str) -> Option<f64> {
+        self.any.model.structure.transition_index(from, to).map(|index| self.any.values[index])
+    }
+
+    /// The count of a word, spelt as in the model file.
+    pub fn emission(&self, table: &str, word: &str) -> Option<f64> {
+        self.any.model.structure.word_index(table, word).map(|index| self.any.values[index])
+    }
+
+    /// The counts file: one JSON object, tied to the model and the data by their hashes.
+    pub fn to_json(&self) -> String {
+        self.any.to_json()
+    }
+
+    /// Reads a counts file that was made with `model`.
+    pub fn from_json(model: &Model<N>, text: &str) -> Result<Self> {
+        Ok(Self { any: AnyCounts::from_json(&model.any, text)?, typed: model.typed.clone() })
+    }
+
+    /// Adds up all the shards of one job, given in any order. A shard that is missing, doubled or
+    /// of another job is an error.
+    pub fn merge(shards: impl IntoIterator<Item = Self>) -> Result<Self> {
+        let (shards, mut typed): (_, Vec<_>) =
+            shards.into_iter().map(|shard| (shard.any, shard.typed)).unzip();
+        Ok(Self { any: AnyCounts::merge(shards)?, typed: typed.swap_remove(0) })
+    }
+
+    /// The model that these counts make most probable. `pseudocount` is added to the count of
+    /// each free parameter, beside any prior. A distribution with neither counts nor a prior keeps
+    /// its values.
+    pub fn update(&self, pseudocount: f64) -> Result<Model<N>> {
+        Ok(self.typed.model(self.any.update(pseudocount)?))
+    }
+}
+
+/// The counts of a model of any number of tapes.
+#[derive(Clone, Debug)]
+pub(crate) struct AnyCounts {
+    pub(super) model: AnyModel,
     pub(super) values: Vec<f64>,
-    log_likelihood: f64,
-    records: usize,
-    skipped: Vec<String>,
+    pub log_likelihood: f64,
+    pub records: usize,
+    pub skipped: Vec<String>,
     /// A hash of the corpus's sequences, those of other shards included.
     pub(super) data: String,
     /// The shard's number from zero, and the number of shards.
@@ -36,8 +96,8 @@ struct Stored {
     emissions: Map<String, Value>,
 }
 
-impl<const N: usize> Counts<N> {
-    pub(crate) fn new(model: &Model<N>) -> Self {
+impl AnyCounts {
+    pub fn new(model: &AnyModel) -> Self {
         let values = vec![0.0; model.probabilities.len()];
         Self {
             model: model.clone(),
@@ -67,9 +127,9 @@ impl<const N: usize> Counts<N> {
     }
 
     /// Adds another model's counts of the transitions and tables that this one has by the same names.
-    pub(crate) fn add_by_name(&mut self, other: &Self) {
+    pub fn add_by_name(&mut self, other: &Self) {
         let structure = &self.model.structure;
-        for ((from, to, _), count) in other.model.transitions().zip(&other.values) {
+        for ((from, to), count) in other.model.structure.all_transition_names().zip(&other.values) {
             structure.transition_index(from, to).into_iter().for_each(|index| self.values[index] += count);
         }
         for theirs in &other.model.structure.tables {
@@ -81,41 +141,16 @@ impl<const N: usize> Counts<N> {
     }
 
     /// With each transition's count replaced by its mean with that of its `twin`, if it has one.
-    pub(crate) fn averaged_with(&self, twin: impl Fn(&str, &str) -> (String, String)) -> Self {
+    pub fn averaged_with(&self, twin: impl Fn(&str, &str) -> (String, String)) -> Self {
         let mut averaged = self.clone();
-        for ((from, to, _), count) in self.model.transitions().zip(&mut averaged.values) {
+        for ((from, to), count) in self.model.structure.all_transition_names().zip(&mut averaged.values) {
             let (from, to) = twin(from, to);
-            *count = self.transition(&from, &to).map_or(*count, |other| count.midpoint(other));
+            let twin = self.model.structure.transition_index(&from, &to);
+            *count = twin.map_or(*count, |twin| count.midpoint(self.values[twin]));
         }
         averaged
     }
 
-    /// The summed log likelihood of the records that were counted.
-    pub fn log_likelihood(&self) -> f64 {
-        self.log_likelihood
-    }
-
-    /// The number of records that were counted.
-    pub fn records(&self) -> usize {
-        self.records
-    }
-
-    /// The records of probability zero that were left out, as messages name them.
-    pub fn skipped(&self) -> &[String] {
-        &self.skipped
-    }
-
-    /// The count of a transition that the model lists; `from` may be `start`, `to` `end`.
-    pub fn transition(&self, from: &str, to: &str) -> Option<f64> {
-        self.model.structure.transition_index(from, to).map(|index| self.values[index])
-    }
-
-    /// The count of a word, spelt as in the model file.
-    pub fn emission(&self, table: &str, word: &str) -> Option<f64> {
-        self.model.structure.word_index(table, word).map(|index| self.values[index])
-    }
-
-    /// The counts file: one JSON object, tied to the model and the data by their hashes.
     pub fn to_json(&self) -> String {
         let structure = &self.model.structure;
         let mut transitions = Map::new();
@@ -141,8 +176,7 @@ impl<const N: usize> Counts<N> {
         format!("{stored}\n")
     }
 
-    /// Reads a counts file that was made with `model`.
-    pub fn from_json(model: &Model<N>, text: &str) -> Result<Self> {
+    pub fn from_json(model: &AnyModel, text: &str) -> Result<Self> {
         let stored: Stored = parse_stored(text, "counts file", FORMAT)?;
         if stored.model != model.hash() {
             bail!(Input, "the counts were made with another model, or another iteration of this one");
@@ -183,11 +217,8 @@ impl<const N: usize> Counts<N> {
         })
     }
 
-    /// Adds up all the shards of one job, given in any order. A shard that is missing, doubled or
-    /// of another job is an error.
-    pub fn merge(shards: impl IntoIterator<Item = Self>) -> Result<Self> {
-        let mut shards: Vec<Self> = shards.into_iter().collect();
-        shards.sort_by_key(|counts| counts.shard);
+    pub fn merge(mut shards: Vec<Self>) -> Result<Self> {
+        sort_by_key(&mut shards, |counts| counts.shard);
         let first = shards.first().ok_or_else(|| error!(Input, "there are no counts to merge"))?;
         let (mut total, of) = (Self { data: first.data.clone(), ..Self::new(&first.model) }, first.shard.1);
         for counts in &shards {

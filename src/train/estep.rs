@@ -2,13 +2,13 @@
 
 use sha2::{Digest, Sha256};
 
-use super::Counts;
 use super::expect::{Paths, RecordCounts, all_counters};
 use super::stream::{PIECE, Stream};
+use super::{AnyCounts, Counts};
 use crate::engine::{Batch, Corpus, Engine, Kernel};
 use crate::error::{Result, bail};
-use crate::model::{Model, hex};
-use crate::record::Record;
+use crate::model::{AnyModel, Model, hex};
+use crate::record::AnyRecord;
 use crate::strategy::{Budget, Strategy, describe_bytes};
 use crate::trellis::Counters;
 
@@ -55,6 +55,25 @@ pub(super) struct Pass<'a> {
     pub options: Counting,
 }
 
+type Visit<'a> = dyn FnMut(AnyRecord, bool) -> Result<()> + 'a;
+
+/// A corpus of any number of tapes, with the code that counts for that number.
+pub(super) struct AnyCorpus<'a> {
+    read: Box<dyn Fn(usize, &mut Visit) -> Result<()> + 'a>,
+    count: fn(&Engine, &AnyModel, &AnyRecord, Counters, Paths, usize) -> Result<RecordCounts>,
+}
+
+impl<'a> AnyCorpus<'a> {
+    pub fn new<const N: usize>(corpus: &'a (impl Corpus<N> + ?Sized)) -> Self {
+        Self {
+            read: Box::new(|hold, visit| {
+                corpus.read(hold, &mut |record, continues| visit(record.0, continues))
+            }),
+            count: Engine::record_counts::<N>,
+        }
+    }
+}
+
 impl Engine {
     /// The summed counts of many records, computed in parallel. Only a few records are in memory
     /// at a time, and a one-tape record is streamed if the strategy is linear or it would not fit.
@@ -64,7 +83,11 @@ impl Engine {
         corpus: &(impl Corpus<N> + ?Sized),
         options: Counting,
     ) -> Result<Counts<N>> {
-        self.expectation(model, corpus, Pass { counters: &all_counters(model), paths: Paths::All, options })
+        let pass = Pass { counters: &all_counters(&model.any), paths: Paths::All, options };
+        Ok(Counts {
+            any: self.expectation(&model.any, &AnyCorpus::new(corpus), pass)?,
+            typed: model.typed.clone(),
+        })
     }
 
     /// Scores many records in parallel, and hands each one's names and log likelihood to
@@ -76,28 +99,23 @@ impl Engine {
         mut deliver: impl FnMut([&str; N], f64) -> Result<()>,
     ) -> Result<()> {
         let pass = Pass { counters: &[], paths: Paths::All, options: Counting::new() };
-        let names = |record: &Record<N>, counts: RecordCounts| {
-            deliver(record.sequences().each_ref().map(|sequence| sequence.name()), counts.log_likelihood)
+        let mut names = |record: &AnyRecord, counts: RecordCounts| {
+            deliver(std::array::from_fn(|tape| record.sequences[tape].name()), counts.log_likelihood)
         };
-        self.run_pass(model, corpus, pass, names, |_, _| {})
+        self.run_pass(&model.any, &AnyCorpus::new(corpus), pass, &mut names, &mut |_, _| {})
     }
 
-    pub(super) fn expectation<const N: usize>(
-        &self,
-        model: &Model<N>,
-        corpus: &(impl Corpus<N> + ?Sized),
-        pass: Pass,
-    ) -> Result<Counts<N>> {
+    pub(super) fn expectation(&self, model: &AnyModel, corpus: &AnyCorpus, pass: Pass) -> Result<AnyCounts> {
         let (number, of) = pass.options.shard;
         if number >= of {
             bail!(Option, "there is no shard {}/{of}: shards count from 1", number.wrapping_add(1));
         }
-        let (mut total, mut digest) = (Counts::new(model), Sha256::new());
-        let add = |record: &Record<N>, counts| {
+        let (mut total, mut digest) = (AnyCounts::new(model), Sha256::new());
+        let mut add = |record: &AnyRecord, counts| {
             total.add_record(&record.place(), counts, pass.options.skip_impossible)
         };
-        self.run_pass(model, corpus, pass, add, |piece, continues| {
-            for sequence in piece.sequences() {
+        self.run_pass(model, corpus, pass, &mut add, &mut |piece, continues| {
+            for sequence in &piece.sequences {
                 digest.update(&*sequence.symbols);
                 // No symbol has this value, so it keeps sequences apart.
                 digest.update(if continues { &[][..] } else { &[u8::MAX] });
@@ -108,13 +126,13 @@ impl Engine {
     }
 
     /// `notice` sees every piece of every record, whatever its shard.
-    fn run_pass<const N: usize>(
+    fn run_pass(
         &self,
-        model: &Model<N>,
-        corpus: &(impl Corpus<N> + ?Sized),
+        model: &AnyModel,
+        corpus: &AnyCorpus,
         pass: Pass,
-        mut deliver: impl FnMut(&Record<N>, RecordCounts) -> Result<()>,
-        mut notice: impl FnMut(&Record<N>, bool),
+        deliver: &mut dyn FnMut(&AnyRecord, RecordCounts) -> Result<()>,
+        notice: &mut dyn FnMut(&AnyRecord, bool),
     ) -> Result<()> {
         let Pass { counters, paths, options: Counting { shard: (number, of), .. } } = pass;
         let can_stream = matches!(paths, Paths::All)
@@ -126,12 +144,13 @@ impl Engine {
             Some(_) => PIECE,
             None => self.letters_to_hold(model),
         };
-        let mut deliver = |(_, record): (usize, Record<N>), counts| deliver(&record, counts);
-        let mut batch = Batch::new(self, |engine: &Self, (index, record): &(usize, Record<N>)| {
-            engine.record_counts(model, record, counters, paths, *index)
+        let mut deliver = |(_, record): (usize, AnyRecord), counts| deliver(&record, counts);
+        let count = corpus.count;
+        let mut batch = Batch::new(self, |engine: &Self, (index, record): &(usize, AnyRecord)| {
+            count(engine, model, record, counters, paths, *index)
         });
         let (mut next, mut streamed, mut stream) = (0, 0, None);
-        corpus.read(hold.max(PIECE), &mut |record, continues| {
+        (corpus.read)(hold.max(PIECE), &mut |record, continues| {
             notice(&record, continues);
             let index = next;
             next += usize::from(!continues);
@@ -143,7 +162,7 @@ impl Engine {
                 return batch.push((index, record), bytes, &mut deliver);
             }
             streamed += record.letters();
-            if const { N == 1 } && can_stream {
+            if record.sequences.len() == 1 && can_stream {
                 batch.flush(&mut deliver)?;
                 let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
                 open.push(&record)?;
@@ -160,24 +179,21 @@ impl Engine {
     }
 
     /// The longest one-tape record that leaves room for checkpoints beside it.
-    fn letters_to_hold<const N: usize>(&self, model: &Model<N>) -> usize {
-        let mut windows: Vec<_> =
-            model.states().iter().map(|state| (state.reads, state.context, state.reverse)).collect();
-        windows.sort_unstable();
-        windows.dedup();
+    fn letters_to_hold(&self, model: &AnyModel) -> usize {
+        let mut windows = Vec::new();
+        for state in &model.structure.states {
+            let window = (state.reads[0], state.context[0], state.reverse);
+            windows.extend((!windows.contains(&window)).then_some(window));
+        }
         let coded =
-            windows.iter().filter(|(reads, context, reverse)| reads[0] + context[0] > 1 || *reverse).count();
+            windows.iter().filter(|(reads, context, reverse)| reads + context > 1 || *reverse).count();
         let labels = model.structure.labels(0).len();
-        let signals: usize = model.states().iter().map(|state| state.signals.len()).sum();
+        let signals: usize = model.structure.states.iter().map(|state| state.signals.len()).sum();
         let bytes_a_letter = 1 + 4 * coded + 24 * signals + if labels > 0 { 1 + labels * coded } else { 0 };
         self.budget.for_jobs().saturating_sub(3 << 20) as usize / bytes_a_letter * 3 / 4
     }
 
-    fn open_stream<'a, const N: usize>(
-        &self,
-        model: &'a Model<N>,
-        counters: Counters,
-    ) -> Result<Stream<'a, N>> {
+    fn open_stream<'a>(&self, model: &'a AnyModel, counters: Counters) -> Result<Stream<'a>> {
         let bytes = Stream::bytes(model, !counters.is_empty());
         if bytes as u64 > self.budget.for_jobs() {
             bail!(

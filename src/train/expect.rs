@@ -1,16 +1,16 @@
 //! The counts of one record.
 
-use super::Counts;
 use super::tally::Tally;
+use super::{AnyCounts, Counts};
 use crate::decode::{Choice, spread, trace};
 use crate::engine::{Demand, Engine, Job};
 use crate::error::{Result, error};
 use crate::kernel::Wide;
-use crate::model::{Class, Model};
+use crate::model::{AnyModel, Class, Model};
 use crate::random::Random;
-use crate::record::Record;
+use crate::record::{AnyRecord, Record};
 use crate::strategy::{Outputs, Work};
-use crate::trellis::{Binding, Counters};
+use crate::trellis::{Bound, Counters};
 
 /// Which paths are counted.
 #[derive(Clone, Copy, Debug)]
@@ -38,7 +38,7 @@ impl RecordCounts {
 }
 
 /// A counter for each parameter that can have a count.
-pub(super) fn all_counters<const N: usize>(model: &Model<N>) -> Vec<Class> {
+pub(super) fn all_counters(model: &AnyModel) -> Vec<Class> {
     let used = (0..).zip(&model.probabilities).filter(|(_, probability)| **probability > 0.0);
     used.map(|(parameter, _)| smallvec::smallvec![parameter]).collect()
 }
@@ -50,12 +50,12 @@ fn passes<T>(counters: &[T], per_pass: usize) -> impl Iterator<Item = &[T]> {
 
 fn tally<'a, const N: usize>(
     job: &Job,
-    binding: &'a Binding<N>,
+    bound: &'a Bound<N>,
     paths: Paths,
     index: usize,
     counts_tracks: bool,
-) -> (Tally<'a, N>, Wide) {
-    let mut tally = Tally::new(binding, counts_tracks);
+) -> (Tally<'a>, Wide) {
+    let mut tally = Tally::new(&bound.binding, counts_tracks);
     let choice = match paths {
         Paths::All => None,
         Paths::Best => Some(Choice::Best),
@@ -64,8 +64,8 @@ fn tally<'a, const N: usize>(
         }
     };
     let total = match choice {
-        None => spread(job, &binding.trellis, 0.0, &mut tally),
-        Some(choice) => trace(job, &binding.trellis, vec![(choice, &mut tally)]),
+        None => spread(job, &bound.trellis, 0.0, &mut tally),
+        Some(choice) => trace(job, &bound.trellis, vec![(choice, &mut tally)]),
     };
     (tally, total)
 }
@@ -74,13 +74,11 @@ impl Engine {
     /// How often each transition and word is used in reading the record, summed over all paths by
     /// their posterior probability. A record of probability zero is an error.
     pub fn counts<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Counts<N>> {
-        let mut counts = Counts::new(model);
-        counts.add_record(
-            &record.place(),
-            self.record_counts(model, record, &all_counters(model), Paths::All, 0)?,
-            false,
-        )?;
-        Ok(counts)
+        let mut any = AnyCounts::new(&model.any);
+        let counts =
+            self.record_counts::<N>(&model.any, &record.0, &all_counters(&model.any), Paths::All, 0)?;
+        any.add_record(&record.0.place(), counts, false)?;
+        Ok(Counts { any, typed: model.typed.clone() })
     }
 
     /// The log likelihood, and how often each weight of each of the record's tracks is expected to
@@ -100,8 +98,10 @@ impl Engine {
         record: &Record<N>,
         paths: Paths,
     ) -> Result<(f64, Vec<Vec<f64>>)> {
-        let binding = self.bind(model, record)?;
-        let tracks = &binding.trellis.factors[..binding.track_count];
+        let (model, record) = (&model.any, &record.0);
+        let bound = self.bind::<N>(model, record)?;
+        let binding = &bound.binding;
+        let tracks = &binding.graph.factors[..binding.track_count];
         let entries = tracks
             .iter()
             .enumerate()
@@ -113,20 +113,20 @@ impl Engine {
         };
         let count = |job: &Job| {
             let Some(per_pass) = job.strategy.counters() else {
-                let (mut tally, total) = tally(job, &binding, paths, 0, true);
+                let (mut tally, total) = tally(job, &bound, paths, 0, true);
                 tally.factors.truncate(tracks.len());
                 return (tally.factors, total);
             };
             let (entries, mut counts, mut total) =
                 (entries.clone().collect::<Vec<_>>(), vec![Vec::new(); tracks.len()], Wide::ZERO);
             for some in passes(&entries, per_pass) {
-                let outputs = job.forward(&binding.with_track_counters(some));
+                let outputs = job.forward(&bound.trellis.with(binding.with_track_counters(some)));
                 some.iter().zip(outputs.counts()).for_each(|(&(track, _), count)| counts[track].push(count));
                 total = outputs.likelihood();
             }
             (counts, total)
         };
-        let (counts, total) = self.run(record, &binding, Demand::new(work, binding.bytes), count)?;
+        let (counts, total) = self.run(record, &bound, Demand::new(work, binding.bytes), count)?;
         if total.is_zero() { Err(impossible(&record.place())) } else { Ok((total.ln(), counts)) }
     }
 
@@ -134,13 +134,14 @@ impl Engine {
     #[inline(never)]
     pub(super) fn record_counts<const N: usize>(
         &self,
-        model: &Model<N>,
-        record: &Record<N>,
+        model: &AnyModel,
+        record: &AnyRecord,
         counters: Counters,
         paths: Paths,
         index: usize,
     ) -> Result<RecordCounts> {
-        let binding = self.bind(model, record)?;
+        let bound = self.bind::<N>(model, record)?;
+        let binding = &bound.binding;
         let work = match paths {
             Paths::All if counters.is_empty() => Work::Nothing,
             Paths::All => Work::Counts(counters.len()),
@@ -150,16 +151,16 @@ impl Engine {
         let count = |job: &Job| match per_pass(job) {
             Some(per_pass) => {
                 let passes: Vec<Outputs> = passes(counters, per_pass)
-                    .map(|some| job.forward(&binding.with_counters(some)))
+                    .map(|some| job.forward(&bound.trellis.with(binding.with_counters(some))))
                     .collect();
                 (RecordCounts::from_passes(counters, &passes), passes[0].likelihood())
             }
             None => {
-                let (tally, total) = tally(job, &binding, paths, index, false);
+                let (tally, total) = tally(job, &bound, paths, index, false);
                 (RecordCounts { counts: tally.into_counts(), log_likelihood: total.ln() }, total)
             }
         };
-        Ok(self.run(record, &binding, Demand::new(work, 0), count)?.0)
+        Ok(self.run(record, &bound, Demand::new(work, 0), count)?.0)
     }
 }
 

@@ -4,12 +4,14 @@ mod anneal;
 mod counts;
 mod estep;
 mod expect;
+mod run;
 mod state;
 mod stream;
 mod tally;
 mod trainer;
 mod update;
 
+pub(crate) use counts::AnyCounts;
 pub use counts::Counts;
 pub use estep::Counting;
 pub(crate) use expect::Paths;

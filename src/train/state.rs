@@ -38,6 +38,12 @@ pub(super) struct State {
     pub history: Vec<Iteration>,
 }
 
+impl State {
+    pub fn to_json(&self) -> String {
+        format!("{}\n", serde_json::json!(self))
+    }
+}
+
 /// Reads a JSON file of ours, after checking that its `format` is the one that we know.
 pub(super) fn parse_stored<T: DeserializeOwned>(text: &str, what: &str, format: u64) -> Result<T> {
     #[derive(Deserialize)]

@@ -7,16 +7,16 @@
 
 use std::collections::BTreeMap;
 
-use super::Counts;
 use super::expect::RecordCounts;
 use super::tally::Tally;
+use super::{AnyCounts, Counts};
 use crate::error::Result;
 use crate::kernel::{Chain, Chunks, Combine, Flow, Keep, Kernel, Mass, Slices, check_level};
 use crate::lattice::Order;
-use crate::model::Model;
-use crate::record::{Record, Sequence};
+use crate::model::{AnyModel, Model, Typed};
+use crate::record::{AnyRecord, Sequence};
 use crate::strategy::{Outputs, STREAM_BYTES};
-use crate::trellis::Binding;
+use crate::trellis::Bound;
 
 /// The letters that are bound at once.
 pub(super) const PIECE: usize = 1 << 16;
@@ -33,34 +33,34 @@ const NEGLIGIBLE: f64 = 1e-30;
 /// Something for each value of a front, by its distance from the front's end and its node.
 type ByValue<T> = BTreeMap<(usize, usize), T>;
 
-/// A record that arrives in pieces. `N` is one.
-pub(super) struct Stream<'a, const N: usize> {
-    model: &'a Model<N>,
+/// A record that arrives in pieces.
+pub(super) struct Stream<'a> {
+    model: &'a AnyModel,
     is_counting: bool,
     /// The letters near the front, and those beyond it.
-    window: Option<Record<N>>,
+    window: Option<AnyRecord>,
     /// It ends just before position `next` of the window.
     front: Option<Slices>,
     next: usize,
     carried: ByValue<Vec<f64>>,
 }
 
-impl<'a, const N: usize> Stream<'a, N> {
+impl<'a> Stream<'a> {
     /// Unless it `is_counting`, it finds only the likelihood.
-    pub fn new(model: &'a Model<N>, is_counting: bool) -> Self {
+    pub fn new(model: &'a AnyModel, is_counting: bool) -> Self {
         Self { model, is_counting, window: None, front: None, next: 0, carried: ByValue::new() }
     }
 
     /// The most memory that a stream takes.
-    pub fn bytes(model: &Model<N>, is_counting: bool) -> usize {
-        let values =
-            model.states().len() * model.states().iter().map(|state| state.reads[0]).fold(1, usize::max);
-        let signals: usize = model.states().iter().map(|state| state.signals.len()).sum();
+    pub fn bytes(model: &AnyModel, is_counting: bool) -> usize {
+        let values = model.structure.states.len()
+            * model.structure.states.iter().map(|state| state.reads[0]).fold(1, usize::max);
+        let signals: usize = model.structure.states.iter().map(|state| state.signals.len()).sum();
         let counts = if is_counting { 16 * (values + 2) * model.probabilities.len() } else { 0 };
-        STREAM_BYTES + 16 * 2 * TAIL * model.states().len() + 48 * PIECE * signals + counts
+        STREAM_BYTES + 16 * 2 * TAIL * model.structure.states.len() + 48 * PIECE * signals + counts
     }
 
-    pub fn push(&mut self, piece: &Record<N>) -> Result<()> {
+    pub fn push(&mut self, piece: &AnyRecord) -> Result<()> {
         for start in (0..piece.letters().max(1)).step_by(PIECE) {
             let part = piece.excerpt(start..piece.letters().min(start + PIECE));
             let mut window = match self.window.take() {
@@ -79,73 +79,71 @@ impl<'a, const N: usize> Stream<'a, N> {
         Ok(())
     }
 
-    #[inline(never)]
     pub fn finish(mut self) -> Result<RecordCounts> {
-        let window = self.window.take().map_or_else(|| self.model.record([""; N]), Ok)?;
-        let binding = self.bind(&window)?;
-        let (trellis, last) = (&binding.trellis, window.lengths());
-        let kernel = self.advance(&binding, window.letters() + 1);
+        let window = self.window.take().expect("a piece has been pushed");
+        let bound = self.bind(&window)?;
+        let (trellis, last) = (&bound.trellis, window.lengths());
+        let kernel = self.advance(&bound, window.letters() + 1);
         let front =
             self.front.as_ref().unwrap_or_else(|| unreachable!("the first position has been computed"));
         let mut counts = vec![0.0; self.model.probabilities.len()];
-        let mut ending = |flow: &mut Flow<N>| {
+        let mut ending = |flow: &mut Flow<1>| {
             flow.split(trellis, trellis.outputs[0].clone(), last, 1.0, &|node| {
                 kernel.value(front, node, last)
             })
         };
-        let shares = cross(&binding, &ByValue::new(), self.next, self.next, &mut counts, &mut ending);
+        let shares = cross(&bound, &ByValue::new(), self.next, self.next, &mut counts, &mut ending);
         self.add_carried(&shares, &mut counts);
         let log_likelihood = Outputs::read(&kernel, front).likelihood().ln();
         Ok(RecordCounts { counts: (0..).zip(counts).collect(), log_likelihood })
     }
 
-    fn bind(&self, window: &Record<N>) -> Result<Binding<'a, N>> {
+    fn bind(&self, window: &AnyRecord) -> Result<Bound<'a, 1>> {
         check_level()?;
-        Binding::new(self.model, window, Order::Diagonals).map_err(|error| error.at(window.place()))
+        Bound::new(self.model, window, Order::Diagonals)
     }
 
     /// Moves the front to just before `end`.
-    #[inline(never)]
-    fn advance<'b>(&mut self, binding: &'b Binding<N>, end: usize) -> Chain<'b, N> {
-        let mut kernel = Chain::new(&binding.trellis, Combine::Sum);
-        let block = (BLOCK_VALUES / binding.trellis.nodes.len()).max(2 * TAIL);
+    fn advance<'b>(&mut self, bound: &'b Bound<1>, end: usize) -> Chain<'b, 1> {
+        let mut kernel = Chain::new(&bound.trellis, Combine::Sum);
+        let block = (BLOCK_VALUES / bound.trellis.nodes.len()).max(2 * TAIL);
         while self.next < end {
             let stop = if self.is_counting { end.min(self.next + block) } else { end };
-            let tail = self.is_counting.then(|| self.carry(&mut kernel, binding, stop));
+            let tail = self.is_counting.then(|| self.carry(&mut kernel, bound, stop));
             let rest = if tail.is_some() { stop } else { self.next }..stop;
-            self.front = Some(kernel.sweep(tail.as_ref().or(self.front.as_ref()), rest, [0; N], Keep::Front));
+            self.front = Some(kernel.sweep(tail.as_ref().or(self.front.as_ref()), rest, [0], Keep::Front));
             self.next = stop;
         }
         kernel
     }
 
     /// Carries the counts over the block that ends before `stop`, and returns the block's tail.
-    fn carry(&mut self, kernel: &mut Chain<N>, binding: &Binding<N>, stop: usize) -> Slices {
+    fn carry(&mut self, kernel: &mut Chain<1>, bound: &Bound<1>, stop: usize) -> Slices {
         let (start, middle) = (self.next, self.next.max(stop.saturating_sub(TAIL)));
-        let head = kernel.sweep(self.front.as_ref(), start..middle, [0; N], Keep::All);
+        let head = kernel.sweep(self.front.as_ref(), start..middle, [0], Keep::All);
         let tail = kernel.sweep(
             if middle > start { Some(&head) } else { self.front.as_ref() },
             middle..stop,
-            [0; N],
+            [0],
             Keep::All,
         );
         let (mut carried, zeros) = (ByValue::new(), vec![0.0; self.model.probabilities.len()]);
         // The last masses that entered the head, and the counts that they came to.
         let mut shared: Option<(ByValue<f64>, Vec<f64>)> = None;
-        for back in 1..=binding.trellis.depth().min(stop) {
-            for node in 0..binding.trellis.nodes.len() {
-                if kernel.value(&tail, node, [stop - back; N]).is_zero() {
+        for back in 1..=bound.trellis.depth().min(stop) {
+            for node in 0..bound.trellis.nodes.len() {
+                if kernel.value(&tail, node, [stop - back]).is_zero() {
                     continue;
                 }
                 let (mut counts, own) = (zeros.clone(), ByValue::from([((back, node), 1.0)]));
-                let entering = cross(binding, &own, stop, middle, &mut counts, &mut |flow| {
+                let entering = cross(bound, &own, stop, middle, &mut counts, &mut |flow| {
                     kernel.flow(&tail, middle..stop, flow)
                 });
                 let (_, earlier) = match shared.take().filter(|(masses, _)| is_same(masses, &entering)) {
                     Some(same) => shared.insert(same),
                     None => {
                         let mut earlier = zeros.clone();
-                        let shares = cross(binding, &entering, middle, start, &mut earlier, &mut |flow| {
+                        let shares = cross(bound, &entering, middle, start, &mut earlier, &mut |flow| {
                             kernel.flow(&head, start..middle, flow)
                         });
                         self.add_carried(&shares, &mut earlier);
@@ -174,17 +172,17 @@ impl<'a, const N: usize> Stream<'a, N> {
 
 /// Lets `pass` move the masses of the front before `from`, and adds what it counts to `counts`.
 /// Returns the masses of the front before `to`.
-fn cross<const N: usize>(
-    binding: &Binding<N>,
+fn cross(
+    bound: &Bound<1>,
     masses: &ByValue<f64>,
     from: usize,
     to: usize,
     counts: &mut [f64],
-    pass: &mut dyn FnMut(&mut Flow<N>),
+    pass: &mut dyn FnMut(&mut Flow<1>),
 ) -> ByValue<f64> {
-    let mut tally = Tally::new(binding, false);
+    let mut tally = Tally::new(&bound.binding, false);
     let pending =
-        masses.iter().map(|(&(back, node), &mass)| Mass { cell: [from - back; N], node, mass }).collect();
+        masses.iter().map(|(&(back, node), &mass)| Mass { cell: [from - back], node, mass }).collect();
     let mut flow = Flow { pending, negligible: NEGLIGIBLE, observer: &mut tally };
     pass(&mut flow);
     let mut left = ByValue::new();
@@ -215,7 +213,8 @@ fn is_same(one: &ByValue<f64>, other: &ByValue<f64>) -> bool {
 /// # Ok::<(), nhmm::Error>(())
 /// ```
 pub struct CountStream<'a> {
-    stream: Stream<'a, 1>,
+    stream: Stream<'a>,
+    typed: Typed<1>,
     waiting: Vec<u8>,
     letters: usize,
 }
@@ -223,12 +222,17 @@ pub struct CountStream<'a> {
 impl<'a> CountStream<'a> {
     /// Starts a sequence.
     pub fn new(model: &'a Model<1>) -> Self {
-        Self { stream: Stream::new(model, true), waiting: Vec::new(), letters: 0 }
+        Self {
+            stream: Stream::new(&model.any, true),
+            typed: model.typed.clone(),
+            waiting: Vec::new(),
+            letters: 0,
+        }
     }
 
     /// Adds letters. If one is not in the alphabet, none is added.
     pub fn push(&mut self, text: impl AsRef<[u8]>) -> Result<()> {
-        let piece = Sequence::new("stream", &self.stream.model.alphabets()[0], text);
+        let piece = Sequence::new("stream", &self.stream.model.structure.alphabets[0], text);
         let piece = piece.map_err(|error| error.at(format_args!("after {} letters", self.letters)))?;
         self.letters += piece.len();
         self.waiting.extend_from_slice(&piece.symbols);
@@ -238,17 +242,17 @@ impl<'a> CountStream<'a> {
     /// Ends the sequence. One of probability zero is an error.
     pub fn finish(mut self) -> Result<Counts<1>> {
         self.flush()?;
-        let mut counts = Counts::new(self.stream.model);
-        counts.add_record("the stream", self.stream.finish()?, false)?;
-        Ok(counts)
+        let mut any = AnyCounts::new(self.stream.model);
+        any.add_record("the stream", self.stream.finish()?, false)?;
+        Ok(Counts { any, typed: self.typed })
     }
 
     fn flush(&mut self) -> Result<()> {
         let piece = Sequence::from_symbols(
             "stream",
-            &self.stream.model.alphabets()[0],
+            &self.stream.model.structure.alphabets[0],
             std::mem::take(&mut self.waiting),
         );
-        self.stream.push(&Record::new([piece]))
+        self.stream.push(&AnyRecord::new(vec![piece]))
     }
 }

@@ -5,22 +5,22 @@ use crate::lattice::{Cell, along};
 use crate::trellis::{Binding, Factor};
 
 /// The mass on each edge, and on each entry of each track's and emission's factor.
-pub(super) struct Tally<'a, const N: usize> {
-    binding: &'a Binding<'a, N>,
+pub(super) struct Tally<'a> {
+    binding: &'a Binding<'a>,
     edges: Vec<f64>,
     /// Empty for a factor that is not counted.
     pub factors: Vec<Vec<f64>>,
 }
 
-impl<'a, const N: usize> Tally<'a, N> {
-    pub fn new(binding: &'a Binding<'a, N>, counts_tracks: bool) -> Self {
+impl<'a> Tally<'a> {
+    pub fn new(binding: &'a Binding<'a>, counts_tracks: bool) -> Self {
         let counted = if counts_tracks { 0 } else { binding.track_count }
             ..binding.track_count + binding.emissions.len();
         let entries = |(index, factor): (usize, &Factor)| {
             vec![0.0; if counted.contains(&index) { factor.weights.values.len() } else { 0 }]
         };
-        let factors = binding.trellis.factors.iter().enumerate().map(entries).collect();
-        Self { binding, edges: vec![0.0; binding.trellis.edges.len()], factors }
+        let factors = binding.graph.factors.iter().enumerate().map(entries).collect();
+        Self { binding, edges: vec![0.0; binding.graph.edges.len()], factors }
     }
 
     /// Counts by parameter. A parameter may come more than once.
@@ -41,8 +41,8 @@ impl<'a, const N: usize> Tally<'a, N> {
         counts
     }
 
-    fn add(&mut self, index: usize, first: Cell<N>, masses: &[f64]) {
-        let (factor, sums) = (&self.binding.trellis.factors[index], &mut self.factors[index][..]);
+    fn add<const N: usize>(&mut self, index: usize, first: Cell<N>, masses: &[f64]) {
+        let (factor, sums) = (&self.binding.graph.factors[index], &mut self.factors[index][..]);
         match &factor.axes[..] {
             _ if sums.is_empty() => {}
             [axis] if axis.tape == N.saturating_sub(2) => {
@@ -62,9 +62,9 @@ impl<'a, const N: usize> Tally<'a, N> {
     }
 }
 
-impl<const N: usize> Observer<N> for Tally<'_, N> {
+impl<const N: usize> Observer<N> for Tally<'_> {
     fn node(&mut self, node: usize, first: Cell<N>, masses: &[f64]) {
-        self.binding.trellis.nodes[node].factors.iter().for_each(|&factor| self.add(factor, first, masses));
+        self.binding.graph.nodes[node].factors.iter().for_each(|&factor| self.add(factor, first, masses));
     }
 
     fn only_sums(&self) -> bool {
@@ -76,11 +76,11 @@ impl<const N: usize> Observer<N> for Tally<'_, N> {
     }
 
     fn follows(&self, edge: usize) -> bool {
-        self.binding.trellis.edges[edge].factor.is_some_and(|factor| !self.factors[factor].is_empty())
+        self.binding.graph.edges[edge].factor.is_some_and(|factor| !self.factors[factor].is_empty())
     }
 
     fn edge(&mut self, edge: usize, first: Cell<N>, masses: &[f64]) {
-        if let Some(factor) = self.binding.trellis.edges[edge].factor {
+        if let Some(factor) = self.binding.graph.edges[edge].factor {
             self.add(factor, first, masses);
         }
     }

@@ -1,14 +1,11 @@
 //! The M-step, and the objective that it raises.
 
-use super::Counts;
+use super::AnyCounts;
 use crate::error::{Result, bail};
-use crate::model::{Class, Component, Model, class_sum};
+use crate::model::{AnyModel, Class, Component, class_sum};
 
-impl<const N: usize> Counts<N> {
-    /// The model that these counts make most probable. `pseudocount` is added to the count of
-    /// each free parameter, beside any prior. A distribution with neither counts nor a prior keeps
-    /// its values.
-    pub fn update(&self, pseudocount: f64) -> Result<Model<N>> {
+impl AnyCounts {
+    pub fn update(&self, pseudocount: f64) -> Result<AnyModel> {
         check_trainable(&self.model, pseudocount)?;
         let mut probabilities = self.model.probabilities.clone();
         for component in &self.model.structure.tying.components {
@@ -18,7 +15,6 @@ impl<const N: usize> Counts<N> {
     }
 
     /// Updates one component, with each class's weight multiplied by `noise`.
-    #[inline(never)]
     pub(super) fn maximize(
         &self,
         component: &Component,
@@ -36,7 +32,7 @@ impl<const N: usize> Counts<N> {
     }
 }
 
-pub(super) fn check_trainable<const N: usize>(model: &Model<N>, pseudocount: f64) -> Result<()> {
+pub(super) fn check_trainable(model: &AnyModel, pseudocount: f64) -> Result<()> {
     if !model.structure.normalized {
         bail!(
             Model,
@@ -50,7 +46,7 @@ pub(super) fn check_trainable<const N: usize>(model: &Model<N>, pseudocount: f64
 }
 
 /// The log density of the priors and pseudocounts, up to a constant.
-pub(super) fn log_prior<const N: usize>(model: &Model<N>, pseudocount: f64) -> f64 {
+pub(super) fn log_prior(model: &AnyModel, pseudocount: f64) -> f64 {
     let tying = &model.structure.tying;
     let term = |class: &Class| {
         let count = tying.prior(class) + pseudocount * class.len() as f64;
@@ -64,7 +60,7 @@ pub(super) fn log_prior<const N: usize>(model: &Model<N>, pseudocount: f64) -> f
 }
 
 /// The components that have something to estimate.
-pub(super) fn adjustable<const N: usize>(model: &Model<N>) -> Vec<&Component> {
+pub(super) fn adjustable(model: &AnyModel) -> Vec<&Component> {
     model.structure.tying.components.iter().filter(|component| component.is_adjustable()).collect()
 }
 

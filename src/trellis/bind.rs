@@ -1,4 +1,4 @@
-//! Building the trellis of a model and a record.
+//! Building the graph of a model and a record.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -7,20 +7,19 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 use super::emission::{Emission, Windows};
-use super::{Axis, Codes, Edge, Factor, Trellis};
+use super::{Axis, Codes, Edge, Factor, Graph};
 use crate::error::{Result, bail, error, suggestion};
-use crate::lattice::{Lattice, Order};
-use crate::model::{Model, SIGNAL_REACH, State, Window};
-use crate::record::{Record, Target, Track};
+use crate::model::{AnyModel, AnyState, SIGNAL_REACH, Window};
+use crate::record::{AnyRecord, Sequence, Target, Track};
 
 /// With several tapes, positions and exponents are 32-bit numbers.
 const MAX_LETTERS: usize = 100_000_000;
 
-/// A trellis, and what its parts are in the model.
-pub(crate) struct Binding<'a, const N: usize> {
-    pub model: &'a Model<N>,
-    pub trellis: Trellis<N>,
-    /// Factor `i` of the trellis is track `i` of the record; the emissions' factors follow.
+/// A graph, and what its parts are in the model.
+pub(crate) struct Binding<'a> {
+    pub model: &'a AnyModel,
+    pub graph: Arc<Graph>,
+    /// Factor `i` of the graph is track `i` of the record; the emissions' factors follow.
     pub track_count: usize,
     pub emissions: Vec<Emission>,
     /// Absent for the free stop of a model without `end`.
@@ -29,32 +28,31 @@ pub(crate) struct Binding<'a, const N: usize> {
     pub bytes: usize,
 }
 
-impl<'a, const N: usize> Binding<'a, N> {
-    #[inline(never)]
-    pub fn new(model: &'a Model<N>, record: &Record<N>, order: Order) -> Result<Self> {
+impl<'a> Binding<'a> {
+    pub fn new(model: &'a AnyModel, record: &AnyRecord) -> Result<Self> {
         check_record(model, record)?;
-        let mut lattice = Lattice::new(record.lengths(), order);
-        if let Some(band) = &record.band {
-            lattice = lattice.banded(band.clone());
-        }
-        let (nodes, edges, factors, outputs) = Default::default();
+        let lengths = record.sequences.iter().map(Sequence::len).collect();
         let mut binding = Self {
             model,
-            trellis: Trellis { lattice, nodes, edges, factors, outputs },
+            graph: Arc::new(Graph { lengths, ..Graph::default() }),
             track_count: record.tracks.len(),
             emissions: Vec::new(),
             parameter_of_edge: Vec::new(),
             bytes: record.bytes(),
         };
-        let mut state_factors = vec![SmallVec::new(); model.states().len()];
+        let mut state_factors = vec![SmallVec::new(); model.structure.states.len()];
         let transition_factors = binding.bind_tracks(record, &mut state_factors)?;
         binding.bind_emissions(record, &mut state_factors)?;
         binding.bind_signals(record, &mut state_factors);
         binding.bind_labels(record, &mut state_factors);
         binding.bind_graph(state_factors, &transition_factors);
         binding.bytes +=
-            binding.trellis.factors.iter().map(|factor| size_of_val(&*factor.weights.values)).sum::<usize>();
+            binding.graph.factors.iter().map(|factor| size_of_val(&*factor.weights.values)).sum::<usize>();
         Ok(binding)
+    }
+
+    fn graph_mut(&mut self) -> &mut Graph {
+        Arc::make_mut(&mut self.graph)
     }
 
     pub fn state_of(&self, node: usize) -> usize {
@@ -62,7 +60,7 @@ impl<'a, const N: usize> Binding<'a, N> {
     }
 
     pub fn emission_factor(&self, emission: usize) -> &Factor {
-        &self.trellis.factors[self.track_count + emission]
+        &self.graph.factors[self.track_count + emission]
     }
 
     /// Calls `visit` with each parameter behind an entry of an emission's factor, and its share of it.
@@ -78,13 +76,13 @@ impl<'a, const N: usize> Binding<'a, N> {
     /// Returns the factor of each transition that has one.
     fn bind_tracks(
         &mut self,
-        record: &Record<N>,
+        record: &AnyRecord,
         state_factors: &mut [SmallVec<[usize; 2]>],
     ) -> Result<HashMap<usize, usize>> {
         let structure = &self.model.structure;
         let mut transition_factors = HashMap::new();
         for (target, track) in &record.tracks {
-            let factor = self.trellis.add_factor(track_factor(track, record)?);
+            let factor = self.graph_mut().add_factor(track_factor(track, record)?);
             match target {
                 Target::State(name) => {
                     let unknown =
@@ -109,7 +107,7 @@ impl<'a, const N: usize> Binding<'a, N> {
 
     fn bind_emissions(
         &mut self,
-        record: &Record<N>,
+        record: &AnyRecord,
         state_factors: &mut [SmallVec<[usize; 2]>],
     ) -> Result<()> {
         let structure = &self.model.structure;
@@ -121,8 +119,8 @@ impl<'a, const N: usize> Binding<'a, N> {
                 .into_iter()
                 .flat_map(|table| (0..state.repeat).map(move |back| (table, back)))
             {
-                let key = (table, state.reads.map(|letters| letters > 0), state.reverse, back);
-                let emission = *emission_of.entry(key).or_insert(self.emissions.len());
+                let key = (table, tapes_read(state), state.reverse, back);
+                let emission = *emission_of.entry(key.clone()).or_insert(self.emissions.len());
                 if emission == self.emissions.len() {
                     let mut parts = Vec::new();
                     for (tape, window) in Window::of(state, &structure.alphabets) {
@@ -130,7 +128,7 @@ impl<'a, const N: usize> Binding<'a, N> {
                         if let Entry::Vacant(slot) = all_windows.entry(key) {
                             self.bytes += slot
                                 .insert(Arc::new(Windows::new(
-                                    &record.sequences()[tape],
+                                    &record.sequences[tape],
                                     &window,
                                     state.reverse,
                                 )?))
@@ -146,7 +144,8 @@ impl<'a, const N: usize> Binding<'a, N> {
                     } else {
                         self.emission_factor(first).weights.clone()
                     };
-                    self.trellis.add_factor(Factor { axes: self.emissions[emission].axes(back), weights });
+                    let axes = self.emissions[emission].axes(back);
+                    self.graph_mut().add_factor(Factor { axes, weights });
                 }
                 state_factors[index].push(self.track_count + emission);
             }
@@ -155,11 +154,11 @@ impl<'a, const N: usize> Binding<'a, N> {
     }
 
     /// A state's signals on one tape are multiplied into one factor, which is cheaper for kernels.
-    fn bind_signals(&mut self, record: &Record<N>, state_factors: &mut [SmallVec<[usize; 2]>]) {
+    fn bind_signals(&mut self, record: &AnyRecord, state_factors: &mut [SmallVec<[usize; 2]>]) {
         let (structure, margin) = (&self.model.structure, 2 * SIGNAL_REACH);
         let (mut weights_of, mut factor_of) = (HashMap::new(), HashMap::new());
         for (state, factors) in structure.states.iter().zip(state_factors) {
-            for (tape, sequence) in record.sequences().iter().enumerate() {
+            for (tape, sequence) in record.sequences.iter().enumerate() {
                 // A window's start, counted from the position after the state has read.
                 let place = |at: isize, reverse| if reverse { -at } else { at - state.reads[tape] as isize };
                 let uses: Vec<_> = state
@@ -183,7 +182,7 @@ impl<'a, const N: usize> Binding<'a, N> {
                             .zip(&weights[margin.wrapping_add_signed(place)..])
                             .for_each(|(product, weight)| *product = f64::min(*product * weight, f64::MAX));
                     }
-                    self.trellis.add_factor(Factor::along(
+                    self.graph_mut().add_factor(Factor::along(
                         tape,
                         Codes::Position,
                         product.into_iter().collect(),
@@ -197,10 +196,11 @@ impl<'a, const N: usize> Binding<'a, N> {
     }
 
     /// A state that disagrees with the label of any letter that it reads has weight zero there.
-    fn bind_labels(&mut self, record: &Record<N>, state_factors: &mut [SmallVec<[usize; 2]>]) {
+    fn bind_labels(&mut self, record: &AnyRecord, state_factors: &mut [SmallVec<[usize; 2]>]) {
+        let states = &self.model.structure.states;
         for (tape, labels) in &record.labels {
             let mut factor_of = HashMap::new();
-            let mut mask = |state: &State<N>| {
+            let mut mask = |state: &AnyState| {
                 let agrees = |set: &Vec<String>| {
                     set.is_empty() || set.iter().any(|label| Some(&**label) == state.label_on(*tape))
                 };
@@ -222,9 +222,9 @@ impl<'a, const N: usize> Binding<'a, N> {
                         [0.0, 1.0].into_iter().collect(),
                     )
                 };
-                Some(self.trellis.add_factor(factor))
+                Some(self.graph_mut().add_factor(factor))
             };
-            for (state, factors) in self.model.states().iter().zip(&mut *state_factors) {
+            for (state, factors) in states.iter().zip(&mut *state_factors) {
                 if state.reads[*tape] > 0 {
                     factors.extend(
                         *factor_of
@@ -266,19 +266,23 @@ impl<'a, const N: usize> Binding<'a, N> {
         self.parameter_of_edge = inputs.iter().flatten().map(|input| input.1).collect();
         let edges = |node: usize| inputs[node].iter().map(|input| input.0);
         for (node, &state) in structure.order.iter().enumerate() {
-            self.trellis.add_node(
-                structure.states[state].reads,
+            self.graph_mut().add_node(
+                structure.states[state].reads.clone(),
                 edges(node),
                 std::mem::take(&mut state_factors[state]),
             );
         }
-        let ending = self.trellis.add_edges(edges(count));
-        self.trellis.outputs.push(ending);
+        let ending = self.graph_mut().add_edges(edges(count));
+        self.graph_mut().outputs.push(ending);
     }
 }
 
-fn check_record<const N: usize>(model: &Model<N>, record: &Record<N>) -> Result<()> {
-    for (sequence, alphabet) in record.sequences().iter().zip(model.alphabets()) {
+fn tapes_read(state: &AnyState) -> SmallVec<[bool; 8]> {
+    state.reads.iter().map(|&letters| letters > 0).collect()
+}
+
+fn check_record(model: &AnyModel, record: &AnyRecord) -> Result<()> {
+    for (sequence, alphabet) in record.sequences.iter().zip(&model.structure.alphabets) {
         if sequence.alphabet() != alphabet {
             bail!(
                 Input,
@@ -288,7 +292,7 @@ fn check_record<const N: usize>(model: &Model<N>, record: &Record<N>) -> Result<
             );
         }
     }
-    if N > 1 && record.letters() > MAX_LETTERS {
+    if record.sequences.len() > 1 && record.letters() > MAX_LETTERS {
         bail!(
             Limit,
             "a record of several tapes holds at most {MAX_LETTERS} letters, not {}",
@@ -296,7 +300,7 @@ fn check_record<const N: usize>(model: &Model<N>, record: &Record<N>) -> Result<
         );
     }
     for (tape, labels) in &record.labels {
-        if record.lengths().get(*tape) != Some(&labels.len()) {
+        if record.sequences.get(*tape).map(Sequence::len) != Some(labels.len()) {
             bail!(Input, "labels for {} letters do not fit tape {tape} (counting from 0)", labels.len());
         }
         let known = model.structure.labels(*tape);
@@ -307,12 +311,15 @@ fn check_record<const N: usize>(model: &Model<N>, record: &Record<N>) -> Result<
     Ok(())
 }
 
-fn track_factor<const N: usize>(track: &Track, record: &Record<N>) -> Result<Factor> {
+fn track_factor(track: &Track, record: &AnyRecord) -> Result<Factor> {
     let sequence = |tape: usize| {
-        record
-            .sequences()
-            .get(tape)
-            .ok_or_else(|| error!(Input, "a track is on tape {tape}, but tapes count from 0 to {}", N - 1))
+        record.sequences.get(tape).ok_or_else(|| {
+            error!(
+                Input,
+                "a track is on tape {tape}, but tapes count from 0 to {}",
+                record.sequences.len() - 1
+            )
+        })
     };
     let stride = track.letter_tape.as_ref().map_or(1, |(_, alphabet)| alphabet.symbol_count());
     let mut axes: SmallVec<_> = smallvec![Axis::new(track.tape, Codes::Position, stride)];

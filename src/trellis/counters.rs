@@ -4,72 +4,69 @@
 //! obeys the forward recurrence, and gains the forward value wherever the parameter is used. So a
 //! counter is a copy of the graph that the original feeds, and any forward kernel computes it.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
 use smallvec::smallvec;
 
-use super::{Binding, Edge, Factor, Trellis};
+use super::{Binding, Edge, Factor, Graph};
 use crate::model::Class;
 
 /// The parameters that one pass counts: a counter for each class.
 pub(crate) type Counters<'a> = &'a [Class];
 
-impl<const N: usize> Binding<'_, N> {
-    /// The trellis whose output `1 + i`, divided by output 0, is the expected count of class `i`.
-    #[inline(never)]
-    pub fn with_counters(&self, counters: Counters) -> Trellis<N> {
-        let mut trellis = self.trellis.clone();
+impl Binding<'_> {
+    /// The graph whose output `1 + i`, divided by output 0, is the expected count of class `i`.
+    pub fn with_counters(&self, counters: Counters) -> Graph {
+        let mut graph = Graph::clone(&self.graph);
         for (class, shares) in counters.iter().zip(self.emission_shares(counters)) {
             let shares = shares.into_iter().map(|(emission, share)| (self.track_count + emission, share));
             let is_counted = |edge: usize| {
                 self.parameter_of_edge[edge].is_some_and(|parameter| class.contains(&(parameter as u32)))
             };
-            trellis.add_counter(&self.trellis, shares, |edge| {
-                is_counted(edge).then_some(self.trellis.edges[edge])
-            });
+            graph.add_counter(&self.graph, shares, |edge| is_counted(edge).then_some(self.graph.edges[edge]));
         }
-        trellis
+        graph
     }
 
     /// The same for weights of tracks, each given by its track and its index there.
-    pub fn with_track_counters(&self, counters: &[(usize, usize)]) -> Trellis<N> {
-        let (base, mut trellis) = (&self.trellis, self.trellis.clone());
+    pub fn with_track_counters(&self, counters: &[(usize, usize)]) -> Graph {
+        let (base, mut graph) = (&self.graph, Graph::clone(&self.graph));
         for &(track, entry) in counters {
             let Factor { axes, weights } = &base.factors[track];
             let only = |value: f64| {
                 (0..weights.values.len()).map(move |index| if index == entry { value } else { 0.0 })
             };
             let factor =
-                Some(trellis.add_factor(Factor {
+                Some(graph.add_factor(Factor {
                     axes: axes.clone(),
                     weights: only(weights.values[entry]).collect(),
                 }));
             let counted = |edge: usize| {
                 (base.edges[edge].factor == Some(track)).then_some(Edge { factor, ..base.edges[edge] })
             };
-            trellis.add_counter(base, [(track, only(1.0).collect())].into_iter(), counted);
+            graph.add_counter(base, [(track, only(1.0).collect())].into_iter(), counted);
         }
-        trellis
+        graph
     }
 
     /// For each counter and each emission that holds its parameters, its share of each entry.
-    fn emission_shares(&self, counters: Counters) -> Vec<BTreeMap<usize, Vec<f64>>> {
-        let members = counters
-            .iter()
-            .enumerate()
-            .flat_map(|(counter, class)| class.iter().map(move |&member| (member as usize, counter)));
-        let counter_of: BTreeMap<usize, usize> = members.collect();
-        let mut shares = vec![BTreeMap::new(); counters.len()];
+    fn emission_shares(&self, counters: Counters) -> Vec<Vec<(usize, Vec<f64>)>> {
+        let mut counter_of = HashMap::new();
+        for (counter, class) in counters.iter().enumerate() {
+            counter_of.extend(class.iter().map(|&member| (member as usize, counter)));
+        }
+        let mut shares = vec![Vec::new(); counters.len()];
         for (index, emission) in self.emissions.iter().enumerate() {
             let entries = self.emission_factor(index).weights.values.len();
-            // Words that this record lacks get their nodes too: the pieces of a stream must agree.
-            for (_, &counter) in counter_of.range(emission.parameters.clone()) {
-                shares[counter].entry(index).or_insert_with(|| vec![0.0; entries]);
+            for (class, shares) in counters.iter().zip(&mut shares) {
+                if class.iter().any(|&member| emission.parameters.contains(&(member as usize))) {
+                    shares.push((index, vec![0.0; entries]));
+                }
             }
             for entry in 0..entries {
                 self.for_each_share(index, entry, |parameter, share| {
-                    if let Some(shares) =
-                        counter_of.get(&parameter).and_then(|&counter| shares[counter].get_mut(&index))
+                    if let Some((_, shares)) =
+                        counter_of.get(&parameter).and_then(|&counter| shares[counter].last_mut())
                     {
                         shares[entry] += share;
                     }
@@ -80,8 +77,8 @@ impl<const N: usize> Binding<'_, N> {
     }
 }
 
-impl<const N: usize> Trellis<N> {
-    /// Adds a copy of `base`, which this trellis begins with. The copy gains a share of the value
+impl Graph {
+    /// Adds a copy of `base`, which this graph begins with. The copy gains a share of the value
     /// of each node that has one of the factors in `shares`, and what the `counted` edges carry.
     fn add_counter(
         &mut self,
@@ -98,7 +95,7 @@ impl<const N: usize> Trellis<N> {
             });
             for node in (0..base.nodes.len()).filter(|&node| base.nodes[node].factors.contains(&factor)) {
                 gains[node].push(self.add_node(
-                    [0; N],
+                    smallvec![0; base.tapes()],
                     [Edge { from: Some(node), weight: 1.0, factor: None }],
                     smallvec![share],
                 ));
@@ -112,7 +109,7 @@ impl<const N: usize> Trellis<N> {
             carried.map(move |from| Edge { from: Some(from), ..edge }).chain(counted(index))
         };
         for node in &base.nodes {
-            self.add_node(node.step, node.inputs.clone().flat_map(inputs), node.factors.clone());
+            self.add_node(node.step.clone(), node.inputs.clone().flat_map(inputs), node.factors.clone());
         }
         let output = self.add_edges(base.outputs[0].clone().flat_map(inputs));
         self.outputs.push(output);

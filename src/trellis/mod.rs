@@ -11,7 +11,8 @@ mod emission;
 mod factor;
 mod support;
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
@@ -20,13 +21,50 @@ pub(crate) use counters::Counters;
 pub(crate) use factor::{Axis, Codes, Factor, Kind};
 pub(crate) use support::{GATE_SHARE, LEAST_REACH};
 
-use crate::lattice::{Cell, Lattice, Order};
+use crate::error::Result;
+use crate::lattice::{Cell, Lattice, Order, PerTape, per_tape};
+use crate::model::AnyModel;
+use crate::record::AnyRecord;
 
+/// A graph on a lattice.
 #[derive(Clone, Debug)]
 pub(crate) struct Trellis<const N: usize> {
     pub lattice: Lattice<N>,
+    pub graph: Arc<Graph>,
+}
+
+impl<const N: usize> Deref for Trellis<N> {
+    type Target = Graph;
+
+    fn deref(&self) -> &Graph {
+        &self.graph
+    }
+}
+
+/// A binding on its record's lattice.
+pub(crate) struct Bound<'a, const N: usize> {
+    pub binding: Binding<'a>,
+    pub trellis: Trellis<N>,
+}
+
+impl<'a, const N: usize> Bound<'a, N> {
+    pub fn new(model: &'a AnyModel, record: &AnyRecord, order: Order) -> Result<Self> {
+        let binding = Binding::new(model, record).map_err(|error| error.at(record.place()))?;
+        let mut lattice = Lattice::new(record.lengths(), order);
+        if let Some(band) = &record.band {
+            lattice = lattice.banded(band.clone());
+        }
+        Ok(Self { trellis: Trellis { lattice, graph: Arc::clone(&binding.graph) }, binding })
+    }
+}
+
+/// The part of a trellis whose code is compiled once for any number of tapes.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Graph {
+    /// The letters on each tape.
+    pub lengths: PerTape,
     /// A node that reads nothing comes after all its inputs.
-    pub nodes: Vec<Node<N>>,
+    pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
     pub factors: Vec<Factor>,
     /// The edges that are summed at the last cell. The first output is the likelihood.
@@ -34,10 +72,23 @@ pub(crate) struct Trellis<const N: usize> {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Node<const N: usize> {
-    pub step: Cell<N>,
+pub(crate) struct Node {
+    pub step: PerTape,
     pub inputs: Range<usize>,
     pub factors: SmallVec<[usize; 2]>,
+}
+
+impl Node {
+    #[inline]
+    pub fn step<const N: usize>(&self) -> Cell<N> {
+        per_tape(&self.step)
+    }
+
+    /// The letters that it reads in all, which is the anti-diagonals that its step crosses.
+    #[inline]
+    pub fn span(&self) -> usize {
+        self.step.iter().sum()
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -53,7 +104,18 @@ impl<const N: usize> Trellis<N> {
     /// How many earlier slices a kernel holds: at least those that the longest step spans.
     pub fn depth(&self) -> usize {
         let least = if N > 1 && self.lattice.order() == Order::Diagonals { LEAST_REACH } else { 1 };
-        self.nodes.iter().map(|node| self.lattice.slice_of(node.step)).fold(least, usize::max)
+        self.nodes.iter().map(|node| self.lattice.slice_of(node.step())).fold(least, usize::max)
+    }
+
+    /// Another graph on the same lattice.
+    pub fn with(&self, graph: Graph) -> Self {
+        Self { lattice: self.lattice.clone(), graph: Arc::new(graph) }
+    }
+}
+
+impl Graph {
+    pub fn tapes(&self) -> usize {
+        self.lengths.len()
     }
 
     /// Powers of two below and above every product of these factors, zero aside, as exponents. They
@@ -69,9 +131,12 @@ impl<const N: usize> Trellis<N> {
 
     /// By how many powers of two a line of a node's or an edge's factors can differ from one.
     pub fn factor_reach(&self) -> i32 {
-        let line = |node: &Node<N>, kind| {
+        let line = |node: &Node, kind| {
             self.factor_range(
-                node.factors.iter().copied().filter(|&factor| self.factors[factor].kind(N) == kind),
+                node.factors
+                    .iter()
+                    .copied()
+                    .filter(|&factor| self.factors[factor].kind(self.tapes()) == kind),
             )
         };
         let nodes = self.nodes.iter().flat_map(|node| Kind::ALL.map(|kind| line(node, kind)));
@@ -81,7 +146,7 @@ impl<const N: usize> Trellis<N> {
 
     fn add_node(
         &mut self,
-        step: Cell<N>,
+        step: PerTape,
         inputs: impl IntoIterator<Item = Edge>,
         factors: SmallVec<[usize; 2]>,
     ) -> usize {

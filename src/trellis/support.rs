@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::Trellis;
+use super::Graph;
+use crate::sort::sort_by_key;
 
 /// A tile judges how fast values fall from two slices.
 pub(crate) const LEAST_REACH: usize = 2;
@@ -11,14 +12,14 @@ pub(crate) const GATE_SHARE: f64 = 0.5;
 /// Two gates with more pairs of stretches than this are bounded one by one.
 const MOST_PAIRS: usize = 4096;
 
-impl<const N: usize> Trellis<N> {
+impl Graph {
     /// For each node and then the start, the most anti-diagonals that a step from it crosses.
     pub fn reaches(&self) -> Vec<usize> {
         let mut reaches = vec![LEAST_REACH; self.nodes.len() + 1];
         for node in &self.nodes {
             for edge in &self.edges[node.inputs.clone()] {
                 let reach = &mut reaches[edge.from.unwrap_or(self.nodes.len())];
-                *reach = node.step.iter().sum::<usize>().max(*reach);
+                *reach = node.span().max(*reach);
             }
         }
         reaches
@@ -44,13 +45,16 @@ impl<const N: usize> Trellis<N> {
 
     /// For each distance, the most cells of a slice that lie within it of an open position of each of
     /// the node's gates. No two cells of a slice share a position.
-    pub fn open_cells<const K: usize>(&self, node: usize, distances: [usize; K]) -> [usize; K] {
-        let gates: Vec<Vec<usize>> = (0..N).filter_map(|tape| self.open_positions(node, tape)).collect();
+    pub fn open_cells(&self, node: usize, distances: [usize; 2]) -> [usize; 2] {
+        let gates: Vec<Vec<usize>> =
+            (0..self.tapes()).filter_map(|tape| self.open_positions(node, tape)).collect();
         distances.map(|distance| {
             let near: Vec<Vec<Range<usize>>> =
                 gates.iter().map(|open| surroundings(open, distance)).collect();
             match &near[..] {
-                [one, other] if N == 2 && one.len() * other.len() <= MOST_PAIRS => most_crossings(one, other),
+                [one, other] if self.tapes() == 2 && one.len() * other.len() <= MOST_PAIRS => {
+                    most_crossings(one, other)
+                }
                 _ => near.iter().map(|near| near.iter().map(Range::len).sum()).fold(usize::MAX, usize::min),
             }
         })
@@ -58,7 +62,7 @@ impl<const N: usize> Trellis<N> {
 
     /// Nothing if the node has no gate on this tape.
     fn open_positions(&self, node: usize, tape: usize) -> Option<Vec<usize>> {
-        let mut is_open = vec![true; self.lattice.last()[tape] + 1];
+        let mut is_open = vec![true; self.lengths[tape] + 1];
         for factor in self.nodes[node].factors.iter().map(|&factor| &self.factors[factor]) {
             if let ([axis], true) = (&factor.axes[..], factor.weights.has_zero && factor.axes[0].tape == tape)
             {
@@ -86,7 +90,7 @@ fn most_crossings(one: &[Range<usize>], other: &[Range<usize>]) -> usize {
     };
     let mut bends: Vec<(usize, isize)> =
         one.iter().flat_map(|a| other.iter().flat_map(move |b| corners(a, b))).collect();
-    bends.sort_unstable();
+    sort_by_key(&mut bends, |&bend| bend);
     let (mut most, mut cells, mut slope, mut last) = (0, 0, 0, 0);
     for (slice, bend) in bends {
         cells += slope * (slice - last) as isize;

@@ -4,10 +4,10 @@
 //! vector; neighbouring vectors with the same inputs form a *panel*, so that each input is
 //! broadcast once for all of them.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use crate::trellis::{Axis, Codes, Trellis};
+use crate::sort::sort_by_key;
+use crate::trellis::{Axis, Codes, Graph};
 
 pub(super) const LANES: usize = 4;
 pub(super) const MAX_PANEL: usize = 4;
@@ -23,18 +23,19 @@ pub(super) struct Slots {
 }
 
 impl Slots {
-    pub fn new<const N: usize>(trellis: &Trellis<N>) -> Self {
-        let mut level_of = vec![0; trellis.nodes.len()];
-        let mut members: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
-        for (index, node) in trellis.nodes.iter().enumerate() {
-            if node.step == [0; N] {
-                let inputs = trellis.edges[node.inputs.clone()].iter().filter_map(|edge| edge.from);
+    pub fn new(graph: &Graph) -> Self {
+        let mut level_of = vec![0; graph.nodes.len()];
+        let mut members: Vec<Vec<usize>> = Vec::new();
+        for (index, node) in graph.nodes.iter().enumerate() {
+            if node.span() == 0 {
+                let inputs = graph.edges[node.inputs.clone()].iter().filter_map(|edge| edge.from);
                 level_of[index] = 1 + inputs.map(|from| level_of[from]).max().unwrap_or(0);
             }
-            members.entry(level_of[index]).or_default().push(index);
+            members.resize(members.len().max(level_of[index] + 1), Vec::new());
+            members[level_of[index]].push(index);
         }
         let mut slots = Self { of_node: level_of, width: 0, levels: Vec::new() };
-        for nodes in members.values() {
+        for nodes in &members {
             nodes.iter().enumerate().for_each(|(at, &node)| slots.of_node[node] = slots.width + at);
             let end = slots.width + nodes.len().next_multiple_of(LANES);
             slots.levels.push(slots.width / LANES..end / LANES);
@@ -74,10 +75,10 @@ pub(super) struct Program {
 
 impl Program {
     /// Backwards, a node sums over the nodes that it leads to, and the levels run in reverse.
-    pub fn new<const N: usize>(trellis: &Trellis<N>, slots: &Slots, backwards: bool) -> Self {
+    pub fn new(graph: &Graph, slots: &Slots, backwards: bool) -> Self {
         let mut inputs = vec![Vec::new(); slots.width / LANES];
-        for (to, node) in trellis.nodes.iter().enumerate() {
-            for (index, edge) in node.inputs.clone().zip(&trellis.edges[node.inputs.clone()]) {
+        for (to, node) in graph.nodes.iter().enumerate() {
+            for (index, edge) in node.inputs.clone().zip(&graph.edges[node.inputs.clone()]) {
                 let Some(from) = edge.from else { continue };
                 let (from, to, rows) =
                     (slots.of_node[from], slots.of_node[to], (node.step[0] * slots.width) as isize);
@@ -93,8 +94,7 @@ impl Program {
                 ));
             }
         }
-        let sources_of =
-            |vector: usize| inputs[vector].iter().map(|input| input.0).collect::<BTreeSet<Source>>();
+        let sources_of = |vector: usize| distinct(inputs[vector].iter().map(|input| input.0).collect());
         let mut program = Self { panels: Vec::new(), links: Vec::new() };
         let mut levels = slots.levels.clone();
         if backwards {
@@ -105,19 +105,19 @@ impl Program {
                 let mut sources = sources_of(first);
                 while level.start - first < MAX_PANEL && !level.is_empty() {
                     let more = sources_of(level.start);
-                    if 4 * sources.union(&more).count() > 5 * sources.len().min(more.len()) {
+                    let both = distinct([&sources[..], &more].concat());
+                    if 4 * both.len() > 5 * sources.len().min(more.len()) {
                         break;
                     }
-                    sources.extend(more);
+                    sources = both;
                     level.start += 1;
                 }
-                let sources: Vec<Source> = sources.into_iter().collect();
                 let (first_slot, vectors) = (first * LANES, level.start - first);
                 let mut weights = vec![0.0; sources.len() * vectors * LANES];
                 for (source, slot, edge) in inputs[first..level.start].iter().flatten() {
                     let index = sources.partition_point(|other| other < source);
                     let place = index * vectors * LANES + slot - first_slot;
-                    weights[place] += trellis.edges[*edge].weight;
+                    weights[place] += graph.edges[*edge].weight;
                     program.links.push((*edge, program.panels.len(), place));
                 }
                 let plain_sources = sources.partition_point(|source| source.track.is_none());
@@ -137,6 +137,12 @@ impl Program {
     }
 }
 
+fn distinct(mut sources: Vec<Source>) -> Vec<Source> {
+    sort_by_key(&mut sources, |&source| source);
+    sources.dedup();
+    sources
+}
+
 /// The nodes' factors, row by row.
 pub(super) struct FactorRows {
     /// For each kind of codes, a row for each code.
@@ -149,12 +155,11 @@ pub(super) struct FactorRows {
 }
 
 impl FactorRows {
-    pub fn new<const N: usize>(trellis: &Trellis<N>, slots: &Slots) -> Self {
+    pub fn new(graph: &Graph, slots: &Slots) -> Self {
         let (mut tables, mut columns) = (Vec::<(Axis, Vec<f64>)>::new(), Vec::new());
-        for (node, &slot) in trellis.nodes.iter().zip(&slots.of_node) {
+        for (node, &slot) in graph.nodes.iter().zip(&slots.of_node) {
             for &index in &node.factors {
-                let (codes, values) =
-                    (&trellis.factors[index].axes[0], &trellis.factors[index].weights.values);
+                let (codes, values) = (&graph.factors[index].axes[0], &graph.factors[index].weights.values);
                 if values.len() * slots.width > MAX_TABLE || matches!(codes.codes, Codes::Position) {
                     columns.push((slot, index));
                     continue;
@@ -179,11 +184,7 @@ impl FactorRows {
     }
 
     /// An array, and where in it the row of each position starts.
-    pub fn rows<const N: usize>(
-        &mut self,
-        trellis: &Trellis<N>,
-        positions: Range<usize>,
-    ) -> (&[f64], &[usize]) {
+    pub fn rows(&mut self, graph: &Graph, positions: Range<usize>) -> (&[f64], &[usize]) {
         let width = self.width;
         self.starts.resize(positions.len(), 0);
         if let ([(codes, table)], []) = (&self.tables[..], &self.columns[..]) {
@@ -198,7 +199,7 @@ impl FactorRows {
             });
         }
         for &(slot, factor) in &self.columns {
-            let factor = &trellis.factors[factor];
+            let factor = &graph.factors[factor];
             factor.axes[0].zip(positions.start, self.product.chunks_mut(width), |row, code| {
                 row[slot] *= factor.weights.values[code]
             });

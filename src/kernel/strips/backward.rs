@@ -167,7 +167,7 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
     /// Splits the masses of a stretch, which are at `own`, among the node's inputs, and reports them.
     fn split(&mut self, node: usize, (slice, first, len): (usize, Cell<N>, usize), own: usize) {
         let (sweeper, program) = (self.sweeper, &self.sweeper.program);
-        let step = sweeper.trellis.nodes[node].step;
+        let step: Cell<N> = sweeper.trellis.nodes[node].step();
         let Some((source, run)) = locate_source(self.table, (slice, first, len), step) else { return };
         debug_assert_eq!(source.valid, 0..len, "a cell without a source has no mass");
         let (planes, live) = self.masses.slot(slice - step.iter().sum::<usize>(), run);

@@ -36,7 +36,7 @@ impl Footprint {
         // For each node and each distance from the front, the shares of the nodes that read it there.
         let mut wanted = vec![[0.0; 2]; nodes * depth];
         for (node, share) in trellis.nodes.iter().zip(&shares) {
-            let span = trellis.lattice.slice_of(node.step);
+            let span = trellis.lattice.slice_of(node.step());
             for from in trellis.edges[node.inputs.clone()].iter().filter_map(|edge| edge.from) {
                 for wanted in &mut wanted[from * depth..][..span] {
                     *wanted = [wanted[0] + share[0], wanted[1] + share[1]];

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::lookup::{REGISTER, lookup};
 use super::real::Real;
 use crate::kernel::vector::dispatch;
-use crate::lattice::Cell;
+use crate::lattice::PerTape;
 use crate::trellis::{Axis, Codes, Factor, Kind};
 
 /// The most cells that are computed at once.
@@ -219,24 +219,24 @@ impl<F: Real> Operands<F> {
 }
 
 /// Factors, looked up this far before the cell.
-type Key<const N: usize> = (SmallVec<[usize; 2]>, Cell<N>);
+type Key = (SmallVec<[usize; 2]>, PerTape);
 
 /// Makes each line once, however many nodes use it.
-pub(super) struct OperandBuilder<'a, F, const N: usize> {
+pub(super) struct OperandBuilder<'a, F> {
     factors: &'a [Factor],
-    lengths: Cell<N>,
+    lengths: &'a [usize],
     /// For each factor, the lines whose first factor it is.
-    known: Vec<SmallVec<[(Key<N>, Line); 1]>>,
+    known: Vec<SmallVec<[(Key, Line); 1]>>,
     /// The factor that each table was made of.
     table_factors: Vec<usize>,
     pub operands: Operands<F>,
 }
 
-impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
-    pub fn new(factors: &'a [Factor], lengths: Cell<N>, longest_run: usize) -> Self {
+impl<'a, F: Real> OperandBuilder<'a, F> {
+    pub fn new(factors: &'a [Factor], lengths: &'a [usize], longest_run: usize) -> Self {
         let (fixed_lines, open, tables, recipes) = Default::default();
         let line_len = STRIP.min(longest_run.max(1).next_multiple_of(OVERHANG));
-        let positions = [N - 2, N - 1].map(|tape| lengths[tape] + 1);
+        let positions = [2, 1].map(|back| lengths[lengths.len() - back] + 1);
         let (fixed, codes) = (
             Vec::with_capacity(factors.len().min(16) * (positions[0].max(positions[1]).min(1024) + OVERHANG)),
             vec![0; OVERHANG],
@@ -252,13 +252,18 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
     }
 
     pub fn kind_of(&self, factor: usize) -> Kind {
-        self.factors[factor].kind(N)
+        self.factors[factor].kind(self.lengths.len())
     }
 
-    /// The product of those `factors` that are of this kind, at the cell `shift` before each cell.
-    pub fn line(&mut self, factors: &[usize], kind: Kind, shift: Cell<N>) -> Option<Line> {
-        let key: Key<N> =
-            (factors.iter().copied().filter(|&factor| self.kind_of(factor) == kind).collect(), shift);
+    /// The product of those `factors` that are of this kind, at the cell `shift` before each cell. An
+    /// empty shift is none.
+    pub fn line(&mut self, factors: &[usize], kind: Kind, shift: &[usize]) -> Option<Line> {
+        let mut key: Key = (
+            factors.iter().copied().filter(|&factor| self.kind_of(factor) == kind).collect(),
+            PerTape::from_slice(shift),
+        );
+        key.1.resize(self.lengths.len(), 0);
+        let shift = &key.1;
         let first = *key.0.first()?;
         if let Some(known) = self.known[first].iter().find(|known| known.0 == key) {
             return Some(known.1);
@@ -278,9 +283,9 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
         Some(line)
     }
 
-    fn multiply_out(&mut self, factors: &[usize], shift: Cell<N>) -> usize {
-        let tape = self.factors[factors[0]].axes[0].tape;
-        append_line(&mut self.operands.fixed, (self.lengths[tape], shift[tape]), tape == N - 1, |line| {
+    fn multiply_out(&mut self, factors: &[usize], shift: &[usize]) -> usize {
+        let (tape, tapes) = (self.factors[factors[0]].axes[0].tape, self.lengths.len());
+        append_line(&mut self.operands.fixed, (self.lengths[tape], shift[tape]), tape == tapes - 1, |line| {
             let Factor { axes, weights } = &self.factors[factors[0]];
             if let ([_], Codes::Position) = (factors, &axes[0].codes) {
                 return line
@@ -301,8 +306,8 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
         })
     }
 
-    fn lookup(&mut self, factor: usize, shift: Cell<N>) -> Lookup {
-        let Factor { axes, weights } = &self.factors[factor];
+    fn lookup(&mut self, factor: usize, shift: &[usize]) -> Lookup {
+        let (Factor { axes, weights }, tapes) = (&self.factors[factor], self.lengths.len());
         let is_same = |&other: &usize| Arc::ptr_eq(&self.factors[other].weights.values, &weights.values);
         let table = self.table_factors.iter().position(is_same).unwrap_or(self.table_factors.len());
         if table == self.table_factors.len() {
@@ -314,14 +319,20 @@ impl<'a, F: Real, const N: usize> OperandBuilder<'a, F, N> {
             self.table_factors.push(factor);
         }
         let mut codes_of = |tape: usize, axis: Option<&Axis>| {
-            append_line(&mut self.operands.codes, (self.lengths[tape], shift[tape]), tape == N - 1, |line| {
-                if let Some(axis) = axis {
-                    axis.zip(0, line.iter_mut(), |slot, code| *slot = (code * axis.stride) as u32);
-                }
-            })
+            append_line(
+                &mut self.operands.codes,
+                (self.lengths[tape], shift[tape]),
+                tape == tapes - 1,
+                |line| {
+                    if let Some(axis) = axis {
+                        axis.zip(0, line.iter_mut(), |slot, code| *slot = (code * axis.stride) as u32);
+                    }
+                },
+            )
         };
-        let codes = [N - 2, N - 1].map(|tape| codes_of(tape, axes.iter().find(|axis| axis.tape == tape)));
-        let outer = axes.iter().filter(|axis| axis.tape + 2 < N);
+        let codes =
+            [tapes - 2, tapes - 1].map(|tape| codes_of(tape, axes.iter().find(|axis| axis.tape == tape)));
+        let outer = axes.iter().filter(|axis| axis.tape + 2 < tapes);
         Lookup {
             table,
             codes,

@@ -10,8 +10,8 @@ use smallvec::SmallVec;
 use super::operands::{Cells, Line, OperandBuilder, Operands, Scratch};
 use super::real::Real;
 use crate::kernel::Wide;
-use crate::lattice::Cell;
-use crate::trellis::{GATE_SHARE, Kind, Trellis};
+use crate::lattice::PerTape;
+use crate::trellis::{GATE_SHARE, Graph, Kind};
 
 pub(super) struct Program<F> {
     pub nodes: Vec<Instruction>,
@@ -69,16 +69,15 @@ type Sides = SmallVec<[(Line, f64); 2]>;
 
 impl<F: Real> Program<F> {
     /// Also returns the distinct steps.
-    pub fn new<const N: usize>(trellis: &Trellis<N>) -> (Self, Vec<Cell<N>>) {
-        let (lengths, start) = (trellis.lattice.last(), trellis.nodes.len());
-        let mut builder =
-            OperandBuilder::new(&trellis.factors, lengths, trellis.lattice.extent().slice_cells as usize);
+    pub fn new(graph: &Graph, longest_run: usize) -> (Self, Vec<PerTape>) {
+        let (lengths, start) = (&graph.lengths, graph.nodes.len());
+        let mut builder = OperandBuilder::new(&graph.factors, lengths, longest_run);
         let sides: Vec<Sides> =
-            trellis.nodes.iter().map(|node| sides_of(&mut builder, &node.factors, lengths)).collect();
-        let is_reached = trellis.reached(|node| sides[node].iter().all(|side| side.1 > 0.0));
+            graph.nodes.iter().map(|node| sides_of(&mut builder, &node.factors, lengths)).collect();
+        let is_reached = graph.reached(|node| sides[node].iter().all(|side| side.1 > 0.0));
         let is_possible = |node: usize| is_reached[node];
 
-        let (reaches, mut pools) = (trellis.reaches(), SmallVec::<[Share; 4]>::new());
+        let (reaches, mut pools) = (graph.reaches(), SmallVec::<[Share; 4]>::new());
         let mut pool_of = |node: usize, is_stored: bool| {
             let pool = pools.iter().take_while(|pool| pool.reach != reaches[node]).count();
             if pool == pools.len() {
@@ -88,38 +87,37 @@ impl<F: Real> Program<F> {
             pool
         };
         let (mut steps, mut factors, mut nodes) = (Vec::new(), Vec::new(), Vec::with_capacity(start));
-        let mut inputs = Vec::<Input<F>>::with_capacity(trellis.edges.len());
-        for (index, node) in trellis.nodes.iter().enumerate() {
+        let mut inputs = Vec::<Input<F>>::with_capacity(graph.edges.len());
+        for (index, node) in graph.nodes.iter().enumerate() {
             let (first, first_factor) = (inputs.len(), factors.len());
             for edge in node
                 .inputs
                 .clone()
-                .filter(|&edge| is_possible(index) && trellis.edges[edge].from.is_none_or(is_possible))
+                .filter(|&edge| is_possible(index) && graph.edges[edge].from.is_none_or(is_possible))
             {
                 // A track of ones changes nothing.
-                let factor = trellis.edges[edge]
-                    .factor
-                    .filter(|&factor| !trellis.factors[factor].weights.is_all_ones());
+                let factor =
+                    graph.edges[edge].factor.filter(|&factor| !graph.factors[factor].weights.is_all_ones());
                 let track =
-                    factor.and_then(|factor| builder.line(&[factor], builder.kind_of(factor), node.step));
-                let weight = <Wide>::new(trellis.edges[edge].weight, 0);
+                    factor.and_then(|factor| builder.line(&[factor], builder.kind_of(factor), &node.step));
+                let weight = <Wide>::new(graph.edges[edge].weight, 0);
                 let weight = [F::narrow(weight.mantissa), F::from_high(weight.exponent as i32)];
-                inputs.push(Input { from: trellis.edges[edge].from.unwrap_or(start), weight, track, edge });
+                inputs.push(Input { from: graph.edges[edge].from.unwrap_or(start), weight, track, edge });
             }
             // A node has at most a few edges from the start, and they go last.
             let from_start: SmallVec<[_; 2]> =
                 inputs.extract_if(first.., |input| input.from == start).collect();
             inputs.extend(from_start);
             let mixed =
-                (inputs.len() > first).then(|| builder.line(&node.factors, Kind::Mixed, [0; N])).flatten();
+                (inputs.len() > first).then(|| builder.line(&node.factors, Kind::Mixed, &[])).flatten();
             factors.extend(sides[index].iter().map(|side| side.0).chain(mixed));
             if !steps.contains(&node.step) {
-                steps.push(node.step);
+                steps.push(node.step.clone());
             }
-            let (least, greatest) = trellis.factor_range(node.factors.iter().copied());
+            let (least, greatest) = graph.factor_range(node.factors.iter().copied());
             let mut gates = sides[index].iter().filter(|side| side.1 < GATE_SHARE).map(|side| side.0);
             nodes.push(Instruction {
-                step: steps.iter().take_while(|&&step| step != node.step).count(),
+                step: steps.iter().take_while(|&step| *step != node.step).count(),
                 inputs: first..inputs.len(),
                 inner_end: first + inputs[first..].partition_point(|input| input.from < start),
                 factors: first_factor..factors.len(),
@@ -167,18 +165,17 @@ impl<F: Real> Program<F> {
     }
 }
 
-fn sides_of<F: Real, const N: usize>(
-    builder: &mut OperandBuilder<F, N>,
-    factors: &[usize],
-    lengths: Cell<N>,
-) -> Sides {
+fn sides_of<F: Real>(builder: &mut OperandBuilder<F>, factors: &[usize], lengths: &[usize]) -> Sides {
     let side = |(kind, length): (Kind, usize)| {
-        let line = builder.line(factors, kind, [0; N])?;
+        let line = builder.line(factors, kind, &[])?;
         let open = builder.operands.whole(line)[..=length]
             .iter()
             .map(|&value| u32::from(value > F::zero()))
             .sum::<u32>();
         Some((line, f64::from(open) / (length + 1) as f64))
     };
-    [(Kind::Rising, lengths[N - 2]), (Kind::Falling, lengths[N - 1])].into_iter().filter_map(side).collect()
+    [(Kind::Rising, lengths[lengths.len() - 2]), (Kind::Falling, lengths[lengths.len() - 1])]
+        .into_iter()
+        .filter_map(side)
+        .collect()
 }

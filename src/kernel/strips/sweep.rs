@@ -14,7 +14,7 @@ use super::storage::{Layout, Table, padded, within};
 use super::terms::{Source, Term};
 use crate::kernel::vector::{self, dispatch};
 use crate::kernel::{Combine, Wide};
-use crate::lattice::{Cell, along};
+use crate::lattice::{Cell, along, per_tape};
 use crate::trellis::{Kind, Trellis};
 
 /// The strips of one route.
@@ -48,7 +48,8 @@ pub(super) fn lanes<F: Real>(level: Level) -> usize {
 
 impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
     pub fn new(trellis: &'a Trellis<N>, combine: Combine) -> Self {
-        let ((program, steps), level) = (Program::new(trellis), level_for(trellis));
+        let (program, steps) = Program::new(trellis, trellis.lattice.extent().slice_cells as usize);
+        let (steps, level) = (steps.iter().map(|step| per_tape(step)).collect(), level_for(trellis));
         Self { trellis, program, steps, depth: trellis.depth(), level, lanes: lanes::<F>(level), combine }
     }
 

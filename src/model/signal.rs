@@ -30,9 +30,9 @@ pub(crate) struct SignalUse {
 }
 
 impl Signal {
-    /// The weight of the window that starts at each letter from `-margin` to the length plus `margin`,
+    /// The log weight of the window that starts at each letter from `-margin` to the length plus `margin`,
     /// or with `reverse` of that which starts just before it and runs backwards on the other strand.
-    pub fn weights(&self, alphabet: &Alphabet, symbols: &[u8], reverse: bool, margin: usize) -> Vec<f64> {
+    pub fn scores(&self, alphabet: &Alphabet, symbols: &[u8], reverse: bool, margin: usize) -> Vec<f64> {
         let (size, words) = (alphabet.size(), self.rows[0].len());
         let letter =
             |at: usize| if reverse { complement(symbols[symbols.len() - 1 - at]) } else { symbols[at] };
@@ -58,9 +58,8 @@ impl Signal {
         if reverse {
             sums.reverse();
         }
-        sums.into_iter()
-            .map(|sum| if sum.is_finite() { sum.clamp(self.floor, 700.0).exp() } else { 0.0 })
-            .collect()
+        sums.iter_mut().filter(|sum| sum.is_finite()).for_each(|sum| *sum = sum.max(self.floor));
+        sums
     }
 }
 

@@ -27,9 +27,9 @@ pub(crate) enum Target {
 #[derive(Clone, Debug)]
 pub(crate) struct Weights {
     pub values: Arc<[f64]>,
-    /// The least weight above zero, or 1 if that is lower.
+    /// The binary logarithm of the least weight above zero, or zero if that is lower.
     pub least: f64,
-    /// The greatest weight, or 1 if that is higher. Infinite if any is negative or not finite.
+    /// That of the greatest weight, or zero if that is higher. Infinite if any is negative or not finite.
     pub greatest: f64,
     pub has_zero: bool,
 }
@@ -42,13 +42,13 @@ impl FromIterator<f64> for Weights {
             least = value.min(least);
             greatest = if value > 0.0 { value.max(greatest) } else { f64::INFINITY };
         }
-        Self { has_zero: values.contains(&0.0), values, least, greatest }
+        Self { has_zero: values.contains(&0.0), values, least: least.log2(), greatest: greatest.log2() }
     }
 }
 
 impl Weights {
     pub fn is_all_ones(&self) -> bool {
-        !self.has_zero && self.least == 1.0 && self.greatest == 1.0
+        !self.has_zero && self.least == 0.0 && self.greatest == 0.0
     }
 }
 

@@ -9,7 +9,7 @@ use smallvec::{SmallVec, smallvec};
 use super::emission::{Emission, Windows};
 use super::{Axis, Codes, Edge, Factor, Graph};
 use crate::error::{Result, bail, error, suggestion};
-use crate::model::{AnyModel, AnyState, SIGNAL_REACH, Window};
+use crate::model::{AnyModel, AnyState, Window};
 use crate::record::{AnyRecord, Sequence, Target, Track};
 
 /// With several tapes, positions and exponents are 32-bit numbers.
@@ -43,7 +43,7 @@ impl<'a> Binding<'a> {
         let mut state_factors = vec![SmallVec::new(); model.structure.states.len()];
         let transition_factors = binding.bind_tracks(record, &mut state_factors)?;
         binding.bind_emissions(record, &mut state_factors)?;
-        binding.bind_signals(record, &mut state_factors);
+        binding.bind_signals(record, &mut state_factors)?;
         binding.bind_labels(record, &mut state_factors);
         binding.bind_graph(state_factors, &transition_factors);
         binding.bytes +=
@@ -51,7 +51,7 @@ impl<'a> Binding<'a> {
         Ok(binding)
     }
 
-    fn graph_mut(&mut self) -> &mut Graph {
+    pub(super) fn graph_mut(&mut self) -> &mut Graph {
         Arc::make_mut(&mut self.graph)
     }
 
@@ -151,48 +151,6 @@ impl<'a> Binding<'a> {
             }
         }
         Ok(())
-    }
-
-    /// A state's signals on one tape are multiplied into one factor, which is cheaper for kernels.
-    fn bind_signals(&mut self, record: &AnyRecord, state_factors: &mut [SmallVec<[usize; 2]>]) {
-        let (structure, margin) = (&self.model.structure, 2 * SIGNAL_REACH);
-        let (mut weights_of, mut factor_of) = (HashMap::new(), HashMap::new());
-        for (state, factors) in structure.states.iter().zip(state_factors) {
-            for (tape, sequence) in record.sequences.iter().enumerate() {
-                // A window's start, counted from the position after the state has read.
-                let place = |at: isize, reverse| if reverse { -at } else { at - state.reads[tape] as isize };
-                let uses: Vec<_> = state
-                    .signals
-                    .iter()
-                    .filter(|usage| usage.tape == tape)
-                    .map(|usage| (&usage.name, usage.reverse, place(usage.at, usage.reverse)))
-                    .collect();
-                let mut product = || {
-                    let mut product = vec![1.0; sequence.len() + 1];
-                    for &(name, reverse, place) in &uses {
-                        let signal = structure.signals.iter().find(|signal| signal.name == *name);
-                        let weights = || {
-                            signal.map_or_else(Vec::new, |signal| {
-                                signal.weights(sequence.alphabet(), &sequence.symbols, reverse, margin)
-                            })
-                        };
-                        let weights = weights_of.entry((name, tape, reverse)).or_insert_with(weights);
-                        product
-                            .iter_mut()
-                            .zip(&weights[margin.wrapping_add_signed(place)..])
-                            .for_each(|(product, weight)| *product = f64::min(*product * weight, f64::MAX));
-                    }
-                    self.graph_mut().add_factor(Factor::along(
-                        tape,
-                        Codes::Position,
-                        product.into_iter().collect(),
-                    ))
-                };
-                if !uses.is_empty() {
-                    factors.push(*factor_of.entry((tape, uses.clone())).or_insert_with(&mut product));
-                }
-            }
-        }
     }
 
     /// A state that disagrees with the label of any letter that it reads has weight zero there.

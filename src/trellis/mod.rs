@@ -9,6 +9,7 @@ mod bind;
 mod counters;
 mod emission;
 mod factor;
+mod signals;
 mod support;
 
 use std::ops::{Deref, Range};
@@ -118,15 +119,13 @@ impl Graph {
         self.lengths.len()
     }
 
-    /// Powers of two below and above every product of these factors, zero aside, as exponents. They
-    /// stop at the range of `f64`.
+    /// Powers of two below and above every product of these factors, zero aside, as exponents.
     pub fn factor_range(&self, factors: impl IntoIterator<Item = usize>) -> (i32, i32) {
         let weights = factors.into_iter().map(|factor| &self.factors[factor].weights);
-        let (least, greatest) = weights.fold((1.0, 1.0), |(least, greatest), weights| {
-            (least * weights.least, greatest * weights.greatest)
+        let (least, greatest) = weights.fold((0.0, 0.0), |(least, greatest), weights| {
+            (least + weights.least, greatest + weights.greatest)
         });
-        let exponent = |value: f64| (value.to_bits() >> 52) as i32 - 1023;
-        (exponent(least), exponent(f64::next_down(greatest)) + 1)
+        (least.floor() as i32, greatest.ceil() as i32)
     }
 
     /// By how many powers of two a line of a node's or an edge's factors can differ from one.

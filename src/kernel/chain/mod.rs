@@ -17,7 +17,7 @@ use self::program::{FactorRows, Program, Slots};
 use self::rows::{Direction, Rows};
 use super::reference::{edge_term, forward_value};
 use super::wide::power_of_two;
-use super::{Combine, Flow, Keep, Kernel, Slices, Wide, vector};
+use super::{Combine, DOUBLE_REACH, Flow, Keep, Kernel, Slices, Wide, vector};
 use crate::lattice::Cell;
 use crate::trellis::Trellis;
 
@@ -88,7 +88,8 @@ impl Chunks {
 impl<'a, const N: usize> Chain<'a, N> {
     pub fn new(trellis: &'a Trellis<N>, combine: Combine) -> Self {
         let slots = Slots::new(trellis);
-        let mut floor = -1000.0f64;
+        // Beyond their reach, factors could leave the range before they meet a value.
+        let mut floor = if trellis.factor_reach() > DOUBLE_REACH { f64::INFINITY } else { -1000.0 };
         for node in &trellis.nodes {
             for edge in trellis.edges[node.inputs.clone()].iter().filter(|edge| edge.from.is_some()) {
                 let (least, greatest) = trellis.factor_range(node.factors.iter().copied().chain(edge.factor));

@@ -65,7 +65,7 @@ impl Band {
                 (low as usize, ((centre + reach) / (2 * total)) as usize)
             }
             Outline::Corridor { limits, .. } => {
-                let [low, high] = limits[diagonal.min(limits.len() - 1)].map(|limit| limit as usize);
+                let [low, high] = limits[diagonal].map(|limit| limit as usize);
                 if tape == 0 {
                     (low, high)
                 } else {

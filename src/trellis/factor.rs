@@ -22,7 +22,7 @@ impl Codes {
     fn at(&self, position: usize) -> usize {
         match self {
             Self::Position => position,
-            Self::Letters(letters) => letters.get(position.wrapping_sub(1)).map_or(0, |&code| code.into()),
+            Self::Letters(letters) => position.checked_sub(1).map_or(0, |letter| letters[letter].into()),
             Self::Words(words) => words[position] as usize,
         }
     }
@@ -59,20 +59,25 @@ impl Axis {
 
     /// Calls `visit` with each item and the code of its position, counting up from `first`.
     #[inline]
-    pub fn zip<T>(&self, first: usize, mut items: impl Iterator<Item = T>, mut visit: impl FnMut(T, usize)) {
+    pub fn zip<T>(
+        &self,
+        first: usize,
+        mut items: impl ExactSizeIterator<Item = T>,
+        mut visit: impl FnMut(T, usize),
+    ) {
         let shifted = first as isize + self.shift;
         for _ in shifted..1 {
             let Some(item) = items.next() else { return };
             visit(item, self.codes.at(0));
         }
-        let first = shifted.max(1) as usize;
+        let (first, len) = (shifted.max(1) as usize, items.len());
         match &self.codes {
             Codes::Position => items.enumerate().for_each(|(offset, item)| visit(item, first + offset)),
             Codes::Letters(letters) => {
-                items.zip(&letters[first - 1..]).for_each(|(item, &code)| visit(item, code.into()))
+                items.zip(&letters[first - 1..][..len]).for_each(|(item, &code)| visit(item, code.into()))
             }
             Codes::Words(words) => {
-                items.zip(&words[first..]).for_each(|(item, &code)| visit(item, code as usize))
+                items.zip(&words[first..][..len]).for_each(|(item, &code)| visit(item, code as usize))
             }
         }
     }

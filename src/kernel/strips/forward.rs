@@ -8,7 +8,7 @@ use super::block::{Block, for_each_block};
 use super::operands::{Cells, Scratch};
 use super::program::{Instruction, Program};
 use super::real::{Real, Vector, splat};
-use super::storage::{DEAD, Planes, padded};
+use super::storage::{DEAD, Planes, Pool, padded};
 use super::terms::{Inputs, Source, Term, Terms};
 
 /// Consecutive cells of a run.
@@ -97,8 +97,8 @@ impl<F: Real> Forward<'_, F> {
             places[column] = DEAD;
             return;
         }
-        let pool = node.pool.min(pools.len() - 1);
-        let place = if strip.offset == 0 { pools[pool].take(2 * strip.stride) } else { places[column] };
+        let pool = Pool::among(pools, node.pool);
+        let place = if strip.offset == 0 { pool.take(2 * strip.stride) } else { places[column] };
         places[column] = place;
         let vectors = if is_fed { valid.start & !(lanes - 1)..padded(valid.end, lanes) } else { 0..0 };
         let (target, len) = (place + strip.offset, vectors.end - vectors.start);
@@ -134,7 +134,7 @@ impl<F: Real> Forward<'_, F> {
             greatest = greatest.max(value);
         });
         if is_whole && !greatest.simd_gt(splat(simd, F::zero())).any_true() {
-            pools[pool].give_back(place);
+            pool.give_back(place);
             places[column] = DEAD;
         }
     }

@@ -8,6 +8,7 @@ use super::real::Real;
 pub(super) const REGISTER: usize = 16;
 
 /// With `TIMES`, the entries multiply `out`. The table has a multiple of [`REGISTER`] entries.
+/// Permutes would wrap an index beyond it, so whoever makes the codes checks them.
 #[inline(always)]
 pub(super) fn lookup<F: Real, const TIMES: bool>(
     level: Level,
@@ -26,9 +27,8 @@ pub(super) fn lookup<F: Real, const TIMES: bool>(
         return x86::lookup(avx2, (table, base), [rising, falling], out, TIMES);
     }
     let _ = level;
-    let last = table.len() - 1;
     for ((out, &rising), &falling) in out.iter_mut().zip(rising).zip(falling) {
-        let entry = table[last.min((base + rising + falling) as usize)];
+        let entry = table[(base + rising + falling) as usize];
         *out = if TIMES { *out * entry } else { entry };
     }
 }
@@ -91,8 +91,7 @@ mod x86 {
                 )
             };
             match *registers {
-                [] => {}
-
+                [] => unreachable!("a table has entries"),
                 [one, two] => fill!(|index| of_two(one, two, index)),
                 [one, two, three, four] => {
                     fill!(|index| {
@@ -102,9 +101,11 @@ mod x86 {
                 }
                 _ => {
                     let last = _mm256_set1_epi32(i32::try_from(table.0.len() - 1).unwrap_or(i32::MAX));
-                    // SAFETY: each index is held to the table's last.
-                    fill!(|index| unsafe {
-                        _mm256_i32gather_ps::<4>(table.0.as_ptr(), _mm256_min_epu32(index, last))
+                    fill!(|index| {
+                        let is_within = _mm256_cmpeq_epi32(_mm256_min_epu32(index, last), index);
+                        assert!(_mm256_movemask_epi8(is_within) == -1, "an index lies outside its table");
+                        // SAFETY: each index has just been checked.
+                        unsafe { _mm256_i32gather_ps::<4>(table.0.as_ptr(), index) }
                     })
                 }
             }

@@ -151,7 +151,8 @@ impl<F: Real> Operands<F> {
         const BITS: usize = 56;
         let bits = |line: &Line, at: usize| {
             let first = line.start + starts[usize::from(line.kind == Kind::Falling)] + at;
-            self.open[first / 8..].first_chunk().map_or(0, |&bytes| u64::from_le_bytes(bytes) >> (first % 8))
+            let bytes = self.open[first / 8..].first_chunk().expect("the bits are padded");
+            u64::from_le_bytes(*bytes) >> (first % 8)
         };
         let mut at = 0;
         while at < len {
@@ -318,6 +319,7 @@ impl<'a, F: Real> OperandBuilder<'a, F> {
             self.operands.tables.push(values);
             self.table_factors.push(factor);
         }
+        let mut last_index = 0;
         let mut codes_of = |tape: usize, axis: Option<&Axis>| {
             append_line(
                 &mut self.operands.codes,
@@ -326,6 +328,7 @@ impl<'a, F: Real> OperandBuilder<'a, F> {
                 |line| {
                     if let Some(axis) = axis {
                         axis.zip(0, line.iter_mut(), |slot, code| *slot = (code * axis.stride) as u32);
+                        last_index += line.iter().copied().fold(0, u32::max) as usize;
                     }
                 },
             )
@@ -333,11 +336,9 @@ impl<'a, F: Real> OperandBuilder<'a, F> {
         let codes =
             [tapes - 2, tapes - 1].map(|tape| codes_of(tape, axes.iter().find(|axis| axis.tape == tape)));
         let outer = axes.iter().filter(|axis| axis.tape + 2 < tapes);
-        Lookup {
-            table,
-            codes,
-            outer: outer.map(|axis| (axis.tape, codes_of(axis.tape, Some(axis)))).collect(),
-        }
+        let outer = outer.map(|axis| (axis.tape, codes_of(axis.tape, Some(axis)))).collect();
+        assert!(last_index < weights.values.len(), "a factor's codes lie outside its table");
+        Lookup { table, codes, outer }
     }
 }
 

@@ -78,6 +78,12 @@ pub(super) struct Pool {
 }
 
 impl Pool {
+    /// The memory of one of the program's pools. Only a ring keeps them apart.
+    #[inline(always)]
+    pub fn among(pools: &mut [Self], index: usize) -> &mut Self {
+        &mut pools[if pools.len() == 1 { 0 } else { index }]
+    }
+
     #[inline(always)]
     pub fn take(&mut self, size: usize) -> usize {
         let place = if self.next + size > self.end { self.start } else { self.next };
@@ -235,8 +241,7 @@ impl<F: Real, const N: usize> Table<F, N> {
         let (column, size) = (self.row(slice) + node, 2 * self.layout(slice).stride);
         let Planes { data, places, pools } = &mut self.planes;
         if places[column] == DEAD {
-            let pool = pool.min(pools.len() - 1);
-            places[column] = pools[pool].take(size);
+            places[column] = Pool::among(pools, pool).take(size);
             data[places[column]..][..size].fill(F::zero());
         }
         &mut data[places[column]..][..size]

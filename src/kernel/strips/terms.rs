@@ -121,7 +121,6 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
     ) -> Self {
         let (len, exponents) = (cells.end - cells.start, inputs.source.stride);
         assert!(exponents <= data.len() && len <= data.len() - exponents, "a strip is longer than its table");
-        // Only dead planes start beyond this. Holding all to it needs no branch.
         let (last_start, offset) =
             (data.len() - exponents - len, inputs.source.offset.wrapping_add(cells.start));
         let address = |line: Line| inputs.lines.get(line, cells.start, len).as_ptr().expose_provenance();
@@ -129,15 +128,15 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         for (term, &factor) in factors.iter_mut().zip(inputs.factors) {
             term.line = address(factor);
         }
-        let mut count = 0;
+        let (mut count, mut furthest) = (0, 0);
         for (index, input) in inputs.list.iter().enumerate() {
             let place = inputs.places[input.from];
-            debug_assert!(place == DEAD || place.wrapping_add(offset) <= last_start);
+            let start = if place == DEAD { 0 } else { place.wrapping_add(offset) };
             let line = if TRACKED { input.track.map_or(0, address) } else { 0 };
-            room[count] =
-                Term { start: place.wrapping_add(offset).min(last_start), line, weight: input.weight, index };
-            count += usize::from(place != DEAD);
+            room[count] = Term { start, line, weight: input.weight, index };
+            (count, furthest) = (count + usize::from(place != DEAD), furthest.max(start));
         }
+        assert!(furthest <= last_start, "an input lies outside its table");
         Self { simd, list: &room[..count], factors, data: data.as_ptr().cast(), exponents, len }
     }
 
@@ -152,13 +151,16 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
     ) -> Self {
         assert!(len <= arena.len() && aims.len() == all.len(), "a strip is longer than its tile");
         let (last_start, first) = (arena.len() - len, arena.as_ptr().expose_provenance());
+        let mut furthest = 0;
         for (term, aim) in all.iter_mut().zip(aims) {
-            debug_assert!(
-                aim.line.iter().chain([&aim.values]).all(|address| address.given(bases) <= last_start)
-            );
-            term.start = aim.values.given(bases).min(last_start);
-            term.line = aim.line.map_or(0, |line| first + line.given(bases).min(last_start) * size_of::<F>());
+            term.start = aim.values.given(bases);
+            furthest = furthest.max(term.start);
+            term.line = aim.line.map_or(0, |line| {
+                furthest = furthest.max(line.given(bases));
+                first.wrapping_add(line.given(bases).wrapping_mul(size_of::<F>()))
+            });
         }
+        assert!(furthest <= last_start, "an input lies outside its tile");
         Self { simd, list: all, factors: &[], data: arena.as_ptr().cast(), exponents: 0, len }
     }
 

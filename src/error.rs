@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Limit,
     /// The training objective fell by more than rounding explains.
     ObjectiveFell,
+    /// A result failed one of the engine's own checks, which is a fault of this crate.
+    Internal,
     /// The operating system refused a read or a write.
     Io(io::ErrorKind),
 }

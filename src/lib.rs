@@ -42,6 +42,9 @@ pub use alphabet::Alphabet;
 pub use decode::{Grouping, LetterPosteriors, Path, Segment};
 pub use engine::{Corpus, Engine, Kernel, Precision, Task};
 pub use error::{Error, ErrorKind, Result};
+// For this crate's own tests; no part of the API.
+#[doc(hidden)]
+pub use kernel::Tier;
 pub use lattice::{Band, Lattice, Order};
 pub use model::{Model, ModelBuilder, ModelFile, State, Symmetry};
 pub use record::{Entry, Labels, Record, Sequence, Track};

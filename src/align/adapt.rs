@@ -4,7 +4,7 @@ use super::pair::Prepared;
 use crate::engine::{Batch, Engine};
 use crate::error::Result;
 use crate::record::Record;
-use crate::train::{AnyCounts, Counts};
+use crate::train::AnyCounts;
 
 const MAX_ITERATIONS: usize = 8;
 /// Iterating stops when it gains fewer nats a letter than this.
@@ -24,12 +24,12 @@ pub(super) fn adapt(engine: &Engine, start: &Prepared, records: &[Record<2>]) ->
     let mut previous = f64::NEG_INFINITY;
     for _ in 0..MAX_ITERATIONS {
         let mut total = AnyCounts::new(&fitted.core.any);
-        let mut add = |_, counts: Counts<2>| {
-            total.add_by_name(&counts.any);
+        let mut add = |_, counts: AnyCounts| {
+            total.add_by_name(&counts);
             Ok(())
         };
         let mut batch = Batch::new(engine, |engine: &Engine, record: &&Record<2>| {
-            engine.counts(fitted.model_for(record), record)
+            engine.rough_counts(fitted.model_for(record), record)
         });
         for record in records.iter().filter(|record| !record.lengths().contains(&0)) {
             batch.push(record, 8 * fitted.core.probabilities().len(), &mut add)?;

@@ -28,7 +28,7 @@ impl Engine {
     pub fn score<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<f64> {
         let bound = self.bind::<N>(&model.any, &record.0)?;
         let ((), total) = self.run(&record.0, &bound, Demand::new(Work::Nothing, 0), |job| {
-            ((), job.forward(&bound.trellis).likelihood())
+            Ok(((), job.forward(&bound.trellis).likelihood()))
         })?;
         Ok(total.ln())
     }

@@ -156,7 +156,7 @@ impl Engine {
                 .collect();
             let observers = recorders.iter_mut().map(|recorder| recorder as &mut dyn Observer<N>);
             let total = trace(job, &bound.trellis, (0..count).map(choice).zip(observers).collect());
-            (recorders, total)
+            Ok((recorders, total))
         })?;
         let path = |mut recorder: Recorder| {
             recorder.states.reverse();

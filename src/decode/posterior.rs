@@ -12,6 +12,9 @@ use crate::record::{AnyRecord, Record};
 use crate::strategy::Work;
 use crate::trellis::Binding;
 
+/// The mass that a coarse pass may drop between two cuts. Its posteriors are off by as much.
+const MOST_DROPPED: f64 = 0.01;
+
 /// What letters are assigned to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -143,11 +146,19 @@ impl Engine {
     ) -> Result<(T, f64)> {
         let bound = self.bind::<N>(model, record)?;
         let (result, total) = self.run(record, &bound, Demand::new(Work::Posteriors, bytes), |job| {
-            let mut result = empty();
-            let visit = |state, cell, mass| visit(&mut result, state, cell, mass);
-            let total =
-                spread(job, &bound.trellis, floor, &mut Visitor { binding: &bound.binding, floor, visit });
-            (result, total)
+            let fine = job.negligible(&bound.trellis, 1.0);
+            // Far smaller masses than the caller has a use for are dropped early, unless they add up.
+            let mut negligible = fine.max(floor.min(1e-4) * 1e-4).max(self.negligible);
+            loop {
+                let mut result = empty();
+                let visit = |state, cell, mass| visit(&mut result, state, cell, mass);
+                let visitor = &mut Visitor { binding: &bound.binding, floor, visit };
+                let (dropped, total) = spread(job, &bound.trellis, negligible, visitor)?;
+                if dropped.most <= MOST_DROPPED || negligible == fine {
+                    return Ok((result, total));
+                }
+                negligible = fine;
+            }
         })?;
         Ok((result, total.ln()))
     }

@@ -129,8 +129,9 @@ impl Engine {
             |job| {
                 let mut observer =
                     Transitions { binding: &bound.binding, grid, values: vec![0.0; grid.len()] };
-                let total = spread(job, &bound.trellis, 0.0, &mut observer);
-                (observer.values, total)
+                let (_, total) =
+                    spread(job, &bound.trellis, job.negligible(&bound.trellis, 1.0), &mut observer)?;
+                Ok((observer.values, total))
             },
         )?;
         grid.array(values)

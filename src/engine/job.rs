@@ -3,7 +3,7 @@
 use super::{Engine, Precision};
 use crate::error::{Result, bail, error};
 use crate::kernel::{
-    Chain, Combine, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Wide, check_level,
+    Chain, Combine, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide, check_level,
 };
 use crate::lattice::Order;
 use crate::model::AnyModel;
@@ -66,12 +66,12 @@ impl Job<'_> {
         replay(&mut *self.kernel(trellis, combine), combine, self.schedule, retreat)
     }
 
-    /// The mass that a backward pass may drop at a node or edge and a cell: even if it dropped this much at
-    /// all of them, the sum would stay a thousand times below the tolerance for counts.
-    pub fn negligible<const N: usize>(&self, trellis: &Trellis<N>) -> f64 {
-        let total = if self.engine.precision == Precision::Single { 1e-6 } else { 1e-12 };
+    /// The mass that a backward pass may drop at a node or edge and a cell: even if it dropped this
+    /// much at all of them, the sum would stay below `total`, and far below the precision of posteriors.
+    pub fn negligible<const N: usize>(&self, trellis: &Trellis<N>, total: f64) -> f64 {
+        let most = if self.engine.precision == Precision::Single { 1e-6 } else { 1e-12 };
         let places = trellis.lattice.extent().cells * (trellis.nodes.len() + trellis.edges.len()) as f64;
-        self.engine.negligible.max(total / places)
+        total.min(most) / places
     }
 
     #[inline(never)]
@@ -88,6 +88,9 @@ impl Job<'_> {
         // A counter's share of an ambiguous letter may be far smaller than any of the model's factors.
         let reach = if trellis.outputs.len() > 1 { trellis.factor_reach() } else { 0 };
         if self.arithmetic == Arithmetic::Reference || reach > DOUBLE_REACH {
+            if self.engine.kernel == super::Kernel::Vector && trellis.lattice.order() == Order::Diagonals {
+                Tier::Fallback.note();
+            }
             match combine {
                 Combine::Sum => Box::new(Reference::<Wide<false>, N>::new(trellis)),
                 Combine::Best => Box::new(Reference::<Wide<true>, N>::new(trellis)),
@@ -122,12 +125,12 @@ impl Engine {
         record: &AnyRecord,
         bound: &Bound<N>,
         demand: Demand,
-        mut code: impl FnMut(&Job) -> (T, Wide),
+        mut code: impl FnMut(&Job) -> Result<(T, Wide)>,
     ) -> Result<(T, Wide)> {
         let mut result = None;
         let total = self.run_in_turn(record, bound, demand, &mut |job| {
             result = None;
-            result.insert(code(job)).1
+            Ok(result.insert(code(job)?).1)
         })?;
         Ok((result.expect("the job has run").0, total))
     }
@@ -138,7 +141,7 @@ impl Engine {
         record: &AnyRecord,
         bound: &Bound<N>,
         demand: Demand,
-        code: &mut dyn FnMut(&Job) -> Wide,
+        code: &mut dyn FnMut(&Job) -> Result<Wide>,
     ) -> Result<Wide> {
         check_level()?;
         let slices = bound.trellis.lattice.slice_count();
@@ -168,6 +171,7 @@ impl Engine {
                 strategy: plan.strategy,
                 schedule: planner.schedule(plan.strategy),
             });
+            let total = total.map_err(|error| error.at(record.place()))?;
             if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
                 return Err(error!(
                     Limit,

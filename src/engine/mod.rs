@@ -77,8 +77,8 @@ pub struct Engine {
     listener: Option<Listener>,
     /// What the caller holds of the budget, beside any job.
     held: usize,
-    /// Posterior mass that a backward pass may drop at a node and a cell, whatever the precision.
-    negligible: f64,
+    /// The mass that a pass for posteriors may drop at a node and a cell, whatever the precision.
+    pub(crate) negligible: f64,
     pool: Arc<OnceLock<Option<ThreadPool>>>,
 }
 

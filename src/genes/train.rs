@@ -12,7 +12,7 @@ use crate::error::{Result, bail};
 use crate::lattice::Band;
 use crate::model::Model;
 use crate::record::{Entry, Record};
-use crate::train::{Counting, Counts};
+use crate::train::{Counting, Counts, Purpose};
 
 /// The starting model counts for this many observations of each outcome, on average.
 const PRIOR_STRENGTH: f64 = 1.0;
@@ -164,7 +164,8 @@ impl GeneTraining {
     /// Each transition also gets the count of its mirror image, so that both strands learn the
     /// same from genes on either.
     pub fn step(&mut self) -> Result<Counts<2>> {
-        let counts = self.engine.count_corpus(&self.model, &self.records, Counting::new())?;
+        let counts =
+            self.engine.count_for(Purpose::Update(0.0), &self.model, &self.records, Counting::new())?;
         let mirrored = counts.any.averaged_with(|from, to| (mirror(to), mirror(from)));
         self.model = self.model.typed.model(mirrored.update(0.0)?);
         Ok(counts)

@@ -5,6 +5,7 @@
 //! there. That is forward times backward over the likelihood, but every number lies in [0, 1], and
 //! the cells that matter are known before their forward values are recomputed.
 
+mod census;
 mod chain;
 mod reference;
 mod strips;
@@ -14,6 +15,7 @@ mod wide;
 use std::any::Any;
 use std::ops::Range;
 
+pub use census::Tier;
 pub(crate) use chain::{Chain, Chunks, row_width};
 use reference::edge_term;
 pub(crate) use reference::{Reference, backward_table, output};
@@ -75,12 +77,26 @@ pub(crate) trait Observer<const N: usize> {
     fn edge(&mut self, _edge: usize, _first: Cell<N>, _masses: &[f64]) {}
 }
 
-/// One backward pass, as it is handed from one run of slices to the run before.
+/// The least mass that a backward pass can follow.
+pub(crate) const LEAST_MASS: f64 = f64::MIN_POSITIVE;
+
+/// One backward pass, as it is handed from one run of slices to the run before. All of its mass is
+/// pending, started or dropped.
 pub(crate) struct Flow<'a, const N: usize> {
     pub pending: Vec<Mass<N>>,
+    /// What has reached the start.
+    pub started: f64,
+    pub dropped: f64,
     /// Mass below this may be dropped.
     pub negligible: f64,
     pub observer: &'a mut dyn Observer<N>,
+}
+
+impl<'a, const N: usize> Flow<'a, N> {
+    pub fn new(negligible: f64, observer: &'a mut dyn Observer<N>) -> Self {
+        let negligible = negligible.max(LEAST_MASS);
+        Self { pending: Vec::new(), started: 0.0, dropped: 0.0, negligible, observer }
+    }
 }
 
 /// Consecutive slices of forward values, in the form of the kernel that computed them.

@@ -124,7 +124,10 @@ impl<const N: usize> Flow<'_, N> {
                 if self.observer.follows(edge) {
                     self.observer.edge(edge, source, &[mass]);
                 }
-                self.pending.extend(trellis.edges[edge].from.map(|node| Mass { cell: source, node, mass }));
+                match trellis.edges[edge].from {
+                    Some(node) => self.pending.push(Mass { cell: source, node, mass }),
+                    None => self.started += mass,
+                }
             }
         }
     }
@@ -143,8 +146,9 @@ impl<const N: usize> Flow<'_, N> {
             }
             let Some(last) = queue.last_entry().filter(|last| last.key().0 >= first) else { break };
             let ((_, cell, node), mass) = last.remove_entry();
-            if let Some(source) = before(cell, trellis.nodes[node].step()).filter(|_| mass >= self.negligible)
-            {
+            if mass < self.negligible {
+                self.dropped += mass;
+            } else if let Some(source) = before(cell, trellis.nodes[node].step()) {
                 self.observer.node(node, cell, &[mass]);
                 self.split(trellis, trellis.nodes[node].inputs.clone(), source, mass, &|from| {
                     value(from, source)

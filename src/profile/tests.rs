@@ -126,7 +126,7 @@ fn a_profile_equals_its_one_tape_model_in_every_mode_and_strategy() {
                 .flat_map(|strategy| [(strategy, Order::Diagonals), (strategy, Order::Rows)])
             {
                 let engine = exact.clone().strategy(strategy).order(order);
-                let (usage, log_odds) = Usage::of(&engine, &weighted, &sequence, Paths::All).unwrap();
+                let (usage, log_odds) = Usage::of(&engine, &weighted, &sequence, Paths::EXACT).unwrap();
                 close(log_odds, counts.log_likelihood());
                 for (node, found) in usage.nodes.iter().enumerate().skip(1) {
                     "ACGT".chars().zip(&found.matches).for_each(|(letter, &count)| {

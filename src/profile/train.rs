@@ -208,7 +208,7 @@ impl Run<'_> {
         let paths = |index: usize| match trainer.method {
             Method::Viterbi => Paths::Best,
             Method::Stochastic => Paths::Drawn([trainer.seed, (draw * self.sequences.len() + index) as u64]),
-            _ => Paths::All,
+            _ => Paths::LIKELY,
         };
         let empty = Usage::new(profile.node_count(), &profile.alphabet);
         let (mut sum, mut plain, mut log_odds) = (empty.clone(), empty.clone(), 0.0);

@@ -353,13 +353,15 @@ impl Planner {
     fn retreat_bytes(&self, slices: usize) -> f64 {
         let planes = self.footprint.map_or(self.depth as f64 * self.nodes, |footprint| footprint.masses);
         let listed = planes * self.extent.slice_cells * self.mass_bytes;
+        // A mass is an `f64`, where a table has a mantissa and an exponent.
+        let share = if self.arithmetic == Arithmetic::Single { 1.0 } else { 0.5 };
         match self.work {
             Work::Paths => 0.0,
             _ if self.arithmetic == Arithmetic::Reference => 3.0 * listed,
             // Neighbouring groups leave masses on some of the same cells.
             _ => {
                 listed * (self.table_cells(slices) / self.table_cells(0))
-                    + (self.depth as f64 + 1.0) * self.table_bytes(slices) / 2.0
+                    + (self.depth as f64 + 1.0) * self.table_bytes(slices) * share
             }
         }
     }

@@ -2,10 +2,11 @@
 
 use sha2::{Digest, Sha256};
 
+use super::audit::{Audit, Purpose};
 use super::expect::{Paths, RecordCounts, all_counters};
 use super::stream::{PIECE, Stream};
 use super::{AnyCounts, Counts};
-use crate::engine::{Batch, Corpus, Engine, Kernel};
+use crate::engine::{Corpus, Engine, Kernel};
 use crate::error::{Result, bail};
 use crate::model::{AnyModel, Model, hex};
 use crate::record::AnyRecord;
@@ -52,6 +53,7 @@ impl Counting {
 pub(super) struct Pass<'a> {
     pub counters: Counters<'a>,
     pub paths: Paths,
+    pub purpose: Purpose,
     pub options: Counting,
 }
 
@@ -74,6 +76,48 @@ impl<'a> AnyCorpus<'a> {
     }
 }
 
+type Deliver<'a> = dyn FnMut(&AnyRecord, RecordCounts) -> Result<()> + 'a;
+
+/// Whole records that wait to be counted together, each with its index.
+struct Queue<'a> {
+    engine: &'a Engine,
+    model: &'a AnyModel,
+    corpus: &'a AnyCorpus<'a>,
+    pass: Pass<'a>,
+    audit: Audit,
+    records: Vec<(usize, AnyRecord)>,
+    bytes: usize,
+}
+
+impl Queue<'_> {
+    fn push(&mut self, index: usize, record: AnyRecord, deliver: &mut Deliver) -> Result<()> {
+        self.bytes += record.bytes() + 16 * self.pass.counters.len();
+        self.records.push((index, record));
+        if self.engine.is_full_batch(self.records.len(), self.bytes) { self.flush(deliver) } else { Ok(()) }
+    }
+
+    /// Delivers every result in order, up to the first error.
+    fn flush(&mut self, deliver: &mut Deliver) -> Result<()> {
+        let Self { engine, model, corpus: &AnyCorpus { count, .. }, pass, .. } = *self;
+        let records = std::mem::take(&mut self.records);
+        self.bytes = 0;
+        let count = |engine: &Engine, at: usize, paths| {
+            count(engine, model, &records[at].1, pass.counters, paths, records[at].0)
+        };
+        let first = match pass.paths {
+            Paths::All { .. } => Paths::All { droppable: self.audit.droppable },
+            single => single,
+        };
+        let mut results = engine.map(records.len(), &|engine, at| count(engine, at, first));
+        let doubtful: Vec<usize> = (0..results.len())
+            .filter(|&at| results[at].as_ref().is_ok_and(|counts| !self.audit.accepts(counts)))
+            .collect();
+        let again = engine.map(doubtful.len(), &|engine, at| count(engine, doubtful[at], pass.paths));
+        doubtful.iter().zip(again).for_each(|(&at, exact)| results[at] = exact);
+        records.iter().zip(results).try_for_each(|((_, record), counts)| deliver(record, counts?))
+    }
+}
+
 impl Engine {
     /// The summed counts of many records, computed in parallel. Only a few records are in memory
     /// at a time, and a one-tape record is streamed if the strategy is linear or it would not fit.
@@ -83,7 +127,17 @@ impl Engine {
         corpus: &(impl Corpus<N> + ?Sized),
         options: Counting,
     ) -> Result<Counts<N>> {
-        let pass = Pass { counters: &all_counters(&model.any), paths: Paths::All, options };
+        self.count_for(Purpose::Report, model, corpus, options)
+    }
+
+    pub(crate) fn count_for<const N: usize>(
+        &self,
+        purpose: Purpose,
+        model: &Model<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
+        options: Counting,
+    ) -> Result<Counts<N>> {
+        let pass = Pass { counters: &all_counters(&model.any), paths: Paths::EXACT, purpose, options };
         Ok(Counts {
             any: self.expectation(&model.any, &AnyCorpus::new(corpus), pass)?,
             typed: model.typed.clone(),
@@ -98,7 +152,8 @@ impl Engine {
         corpus: &(impl Corpus<N> + ?Sized),
         mut deliver: impl FnMut([&str; N], f64) -> Result<()>,
     ) -> Result<()> {
-        let pass = Pass { counters: &[], paths: Paths::All, options: Counting::new() };
+        let pass =
+            Pass { counters: &[], paths: Paths::EXACT, purpose: Purpose::Report, options: Counting::new() };
         let mut names = |record: &AnyRecord, counts: RecordCounts| {
             deliver(std::array::from_fn(|tape| record.sequences[tape].name()), counts.log_likelihood)
         };
@@ -131,11 +186,11 @@ impl Engine {
         model: &AnyModel,
         corpus: &AnyCorpus,
         pass: Pass,
-        deliver: &mut dyn FnMut(&AnyRecord, RecordCounts) -> Result<()>,
+        deliver: &mut Deliver,
         notice: &mut dyn FnMut(&AnyRecord, bool),
     ) -> Result<()> {
-        let Pass { counters, paths, options: Counting { shard: (number, of), .. } } = pass;
-        let can_stream = matches!(paths, Paths::All)
+        let Pass { counters, paths, options: Counting { shard: (number, of), .. }, .. } = pass;
+        let can_stream = matches!(paths, Paths::All { .. })
             && self.kernel == Kernel::Vector
             && (counters.is_empty() || self.strategy == Strategy::Auto || self.strategy.counters().is_some());
         let hold = match self.strategy.counters() {
@@ -144,11 +199,8 @@ impl Engine {
             Some(_) => PIECE,
             None => self.letters_to_hold(model),
         };
-        let mut deliver = |(_, record): (usize, AnyRecord), counts| deliver(&record, counts);
-        let count = corpus.count;
-        let mut batch = Batch::new(self, |engine: &Self, (index, record): &(usize, AnyRecord)| {
-            count(engine, model, record, counters, paths, *index)
-        });
+        let audit = Audit::new(model, self.precision, pass.purpose);
+        let mut queue = Queue { engine: self, model, corpus, pass, audit, records: Vec::new(), bytes: 0 };
         let (mut next, mut streamed, mut stream) = (0, 0, None);
         (corpus.read)(hold.max(PIECE), &mut |record, continues| {
             notice(&record, continues);
@@ -158,12 +210,11 @@ impl Engine {
                 return Ok(());
             }
             if !continues && streamed == 0 {
-                let bytes = record.bytes() + 16 * counters.len();
-                return batch.push((index, record), bytes, &mut deliver);
+                return queue.push(index, record, deliver);
             }
             streamed += record.letters();
             if record.sequences.len() == 1 && can_stream {
-                batch.flush(&mut deliver)?;
+                queue.flush(deliver)?;
                 let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
                 open.push(&record)?;
                 if continues {
@@ -171,11 +222,11 @@ impl Engine {
                     return Ok(());
                 }
                 streamed = 0;
-                return deliver((index, record), open.finish()?);
+                return deliver(&record, open.finish()?);
             }
             if continues { Ok(()) } else { self.refuse_to_hold(&record, streamed) }
         })?;
-        batch.flush(&mut deliver)
+        queue.flush(deliver)
     }
 
     /// The longest one-tape record that leaves room for checkpoints beside it.

@@ -1,39 +1,55 @@
 //! The counts of one record.
 
+use super::audit::{Audit, Purpose};
 use super::tally::Tally;
 use super::{AnyCounts, Counts};
 use crate::decode::{Choice, spread, trace};
 use crate::engine::{Demand, Engine, Job};
 use crate::error::{Result, error};
-use crate::kernel::Wide;
+use crate::kernel::{LEAST_MASS, Wide};
 use crate::model::{AnyModel, Class, Model};
 use crate::random::Random;
 use crate::record::{AnyRecord, Record};
 use crate::strategy::{Outputs, Work};
-use crate::trellis::{Bound, Counters};
+use crate::trellis::{Counters, Trellis};
 
 /// Which paths are counted.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Paths {
-    /// All, each by its posterior probability.
-    All,
+    /// All, each by its posterior probability, but for some that have at most this much together.
+    All {
+        droppable: f64,
+    },
     Best,
     /// One, drawn with these keys and the record's index.
     Drawn([u64; 2]),
+}
+
+impl Paths {
+    pub const EXACT: Self = Self::All { droppable: 0.0 };
+    /// For counts that matter only beside much greater ones.
+    pub const LIKELY: Self = Self::All { droppable: 1.0 };
 }
 
 /// Counts by parameter, and the log probability that goes with them.
 pub(super) struct RecordCounts {
     pub counts: Vec<(u32, f64)>,
     pub log_likelihood: f64,
+    /// The first this many counts, zeros among them, may be off by `error`.
+    pub inexact: usize,
+    pub error: f64,
 }
 
 impl RecordCounts {
+    pub fn exact(counts: Vec<(u32, f64)>, log_likelihood: f64) -> Self {
+        Self { counts, log_likelihood, inexact: 0, error: 0.0 }
+    }
+
     /// From the passes of the linear-memory recursion. A class's count goes to its first member.
     fn from_passes(counters: Counters, passes: &[Outputs]) -> Self {
         let counts =
             counters.iter().map(|class| class[0]).zip(passes.iter().flat_map(Outputs::counts)).collect();
-        Self { counts, log_likelihood: passes[0].likelihood().ln() }
+        Self::exact(counts, passes[0].likelihood().ln())
     }
 }
 
@@ -48,37 +64,52 @@ fn passes<T>(counters: &[T], per_pass: usize) -> impl Iterator<Item = &[T]> {
     counters.chunks(per_pass).chain(counters.is_empty().then_some(counters))
 }
 
-fn tally<'a, const N: usize>(
+/// Returns the posterior mass that was dropped, and the probability of the paths.
+fn count_paths<const N: usize>(
     job: &Job,
-    bound: &'a Bound<N>,
+    trellis: &Trellis<N>,
     paths: Paths,
     index: usize,
-    counts_tracks: bool,
-) -> (Tally<'a>, Wide) {
-    let mut tally = Tally::new(&bound.binding, counts_tracks);
+    tally: &mut Tally,
+) -> Result<(f64, Wide)> {
     let choice = match paths {
-        Paths::All => None,
-        Paths::Best => Some(Choice::Best),
-        Paths::Drawn([seed, draw]) => {
-            Some(Choice::Drawn(Box::new(Random::keyed(&[seed, draw, index as u64, 1]))))
+        Paths::All { droppable } => {
+            // On one tape, dropping mass saves no time.
+            let negligible = if N == 1 { 0.0 } else { job.negligible(trellis, droppable) };
+            let (dropped, total) = spread(job, trellis, negligible, tally)?;
+            return Ok((if negligible > LEAST_MASS { dropped.total } else { 0.0 }, total));
         }
+        Paths::Best => Choice::Best,
+        Paths::Drawn([seed, draw]) => Choice::Drawn(Box::new(Random::keyed(&[seed, draw, index as u64, 1]))),
     };
-    let total = match choice {
-        None => spread(job, &bound.trellis, 0.0, &mut tally),
-        Some(choice) => trace(job, &bound.trellis, vec![(choice, &mut tally)]),
-    };
-    (tally, total)
+    Ok((0.0, trace(job, trellis, vec![(choice, tally)])))
 }
 
 impl Engine {
     /// How often each transition and word is used in reading the record, summed over all paths by
     /// their posterior probability. A record of probability zero is an error.
     pub fn counts<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Counts<N>> {
-        let mut any = AnyCounts::new(&model.any);
-        let counts =
-            self.record_counts::<N>(&model.any, &record.0, &all_counters(&model.any), Paths::All, 0)?;
+        let (mut any, counters) = (AnyCounts::new(&model.any), all_counters(&model.any));
+        let count = |paths| self.record_counts::<N>(&model.any, &record.0, &counters, paths, 0);
+        let mut audit = Audit::new(&model.any, self.precision, Purpose::Report);
+        let mut counts = count(Paths::All { droppable: audit.droppable })?;
+        if !audit.accepts(&counts) {
+            counts = count(Paths::EXACT)?;
+        }
         any.add_record(&record.0.place(), counts, false)?;
         Ok(Counts { any, typed: model.typed.clone() })
+    }
+
+    /// The same, for counts that matter only beside a prior.
+    pub(crate) fn rough_counts<const N: usize>(
+        &self,
+        model: &Model<N>,
+        record: &Record<N>,
+    ) -> Result<AnyCounts> {
+        let (mut any, counters) = (AnyCounts::new(&model.any), all_counters(&model.any));
+        let counts = self.record_counts::<N>(&model.any, &record.0, &counters, Paths::LIKELY, 0)?;
+        any.add_record(&record.0.place(), counts, false)?;
+        Ok(any)
     }
 
     /// The log likelihood, and how often each weight of each of the record's tracks is expected to
@@ -89,7 +120,7 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<(f64, Vec<Vec<f64>>)> {
-        self.track_counts_along(model, record, Paths::All)
+        self.track_counts_along(model, record, Paths::EXACT)
     }
 
     pub(crate) fn track_counts_along<const N: usize>(
@@ -106,16 +137,17 @@ impl Engine {
             .iter()
             .enumerate()
             .flat_map(|(track, factor)| (0..factor.weights.values.len()).map(move |entry| (track, entry)));
-        let work = if let Paths::All = paths {
+        let work = if let Paths::All { .. } = paths {
             Work::Counts(tracks.iter().map(|factor| factor.weights.values.len()).sum())
         } else {
             Work::Paths
         };
         let count = |job: &Job| {
             let Some(per_pass) = job.strategy.counters() else {
-                let (mut tally, total) = tally(job, &bound, paths, 0, true);
+                let mut tally = Tally::new(binding, true);
+                let (_, total) = count_paths(job, &bound.trellis, paths, 0, &mut tally)?;
                 tally.factors.truncate(tracks.len());
-                return (tally.factors, total);
+                return Ok((tally.factors, total));
             };
             let (entries, mut counts, mut total) =
                 (entries.clone().collect::<Vec<_>>(), vec![Vec::new(); tracks.len()], Wide::ZERO);
@@ -124,7 +156,7 @@ impl Engine {
                 some.iter().zip(outputs.counts()).for_each(|(&(track, _), count)| counts[track].push(count));
                 total = outputs.likelihood();
             }
-            (counts, total)
+            Ok((counts, total))
         };
         let (counts, total) = self.run(record, &bound, Demand::new(work, binding.bytes), count)?;
         if total.is_zero() { Err(impossible(&record.place())) } else { Ok((total.ln(), counts)) }
@@ -143,8 +175,8 @@ impl Engine {
         let bound = self.bind::<N>(model, record)?;
         let binding = &bound.binding;
         let work = match paths {
-            Paths::All if counters.is_empty() => Work::Nothing,
-            Paths::All => Work::Counts(counters.len()),
+            Paths::All { .. } if counters.is_empty() => Work::Nothing,
+            Paths::All { .. } => Work::Counts(counters.len()),
             _ => Work::Paths,
         };
         let per_pass = |job: &Job| if work == Work::Nothing { Some(1) } else { job.strategy.counters() };
@@ -153,11 +185,12 @@ impl Engine {
                 let passes: Vec<Outputs> = passes(counters, per_pass)
                     .map(|some| job.forward(&bound.trellis.with(binding.with_counters(some))))
                     .collect();
-                (RecordCounts::from_passes(counters, &passes), passes[0].likelihood())
+                Ok((RecordCounts::from_passes(counters, &passes), passes[0].likelihood()))
             }
             None => {
-                let (tally, total) = tally(job, &bound, paths, index, false);
-                (RecordCounts { counts: tally.into_counts(), log_likelihood: total.ln() }, total)
+                let mut tally = Tally::new(binding, false);
+                let (dropped, total) = count_paths(job, &bound.trellis, paths, index, &mut tally)?;
+                Ok((RecordCounts { log_likelihood: total.ln(), ..tally.into_counts(dropped) }, total))
             }
         };
         Ok(self.run(record, &bound, Demand::new(work, 0), count)?.0)

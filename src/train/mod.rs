@@ -1,6 +1,7 @@
 //! Counts, updates and the training loops.
 
 mod anneal;
+mod audit;
 mod counts;
 mod estep;
 mod expect;
@@ -11,6 +12,7 @@ mod tally;
 mod trainer;
 mod update;
 
+pub(crate) use audit::Purpose;
 pub(crate) use counts::AnyCounts;
 pub use counts::Counts;
 pub use estep::Counting;

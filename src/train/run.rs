@@ -1,6 +1,7 @@
 //! The training loop, an iteration at a time.
 
 use super::anneal::{propose, random_start, random_subset};
+use super::audit::Purpose;
 use super::estep::{AnyCorpus, Pass};
 use super::expect::Paths;
 use super::state::{Candidate, FORMAT, State, parse_stored};
@@ -110,7 +111,9 @@ impl Run {
         paths: Paths,
     ) -> Result<(AnyCounts, f64)> {
         let options = Counting::new().skip_impossible(self.trainer.skip_impossible);
-        let counts = self.trainer.engine.expectation(model, corpus, Pass { counters, paths, options })?;
+        let purpose = Purpose::Update(self.trainer.added_count());
+        let counts =
+            self.trainer.engine.expectation(model, corpus, Pass { counters, paths, purpose, options })?;
         if counts.records == 0 {
             bail!(Input, "there is no record of probability above zero to train on");
         }
@@ -131,7 +134,7 @@ impl Run {
         let paths = match self.trainer.method {
             Method::Viterbi => Paths::Best,
             Method::Stochastic => Paths::Drawn([self.trainer.seed, self.state.history.len() as u64]),
-            _ => Paths::All,
+            _ => Paths::EXACT,
         };
         let model = self.current();
         let (counts, objective) = self.expect(&model, corpus, &counters_of(&adjustable(&model)), paths)?;
@@ -157,11 +160,11 @@ impl Run {
         let mut random = Random::keyed(&[self.trainer.seed, self.state.history.len() as u64, 0, 2]);
         let model = self.current();
         let subset = random_subset(&model, &mut random);
-        let (counts, objective) = self.expect(&model, corpus, &counters_of(&subset), Paths::All)?;
+        let (counts, objective) = self.expect(&model, corpus, &counters_of(&subset), Paths::EXACT)?;
         let progress = self.state.iteration as f64 / self.trainer.annealing_iterations() as f64;
         let (proposal, temperature) =
             propose(&counts, &subset, self.trainer.added_count(), progress, &mut random);
-        let (_, proposed) = self.expect(&proposal, corpus, &[], Paths::All)?;
+        let (_, proposed) = self.expect(&proposal, corpus, &[], Paths::EXACT)?;
         if proposed - objective >= temperature * random.uniform().ln() {
             self.state.probabilities.clone_from(&proposal.probabilities);
         }

@@ -26,9 +26,8 @@ const MARGIN: usize = 128;
 const BLOCK_VALUES: usize = 1 << 16;
 /// The positions at the end of a block that each pass crosses on its own.
 const TAIL: usize = 1024;
-/// Passes whose masses differ by less than this go on as one.
-const SAME: f64 = 1e-13;
-const NEGLIGIBLE: f64 = 1e-30;
+/// Passes go on as one if each mass differs by less than this share of itself.
+const SAME: f64 = 1e-12;
 
 /// Something for each value of a front, by its distance from the front's end and its node.
 type ByValue<T> = BTreeMap<(usize, usize), T>;
@@ -95,7 +94,7 @@ impl<'a> Stream<'a> {
         let shares = cross(&bound, &ByValue::new(), self.next, self.next, &mut counts, &mut ending);
         self.add_carried(&shares, &mut counts);
         let log_likelihood = Outputs::read(&kernel, front).likelihood().ln();
-        Ok(RecordCounts { counts: (0..).zip(counts).collect(), log_likelihood })
+        Ok(RecordCounts::exact((0..).zip(counts).collect(), log_likelihood))
     }
 
     fn bind(&self, window: &AnyRecord) -> Result<Bound<'a, 1>> {
@@ -183,19 +182,23 @@ fn cross(
     let mut tally = Tally::new(&bound.binding, false);
     let pending =
         masses.iter().map(|(&(back, node), &mass)| Mass { cell: [from - back], node, mass }).collect();
-    let mut flow = Flow { pending, negligible: NEGLIGIBLE, observer: &mut tally };
+    let mut flow = Flow { pending, ..Flow::new(0.0, &mut tally) };
     pass(&mut flow);
     let mut left = ByValue::new();
     flow.pending
         .iter()
         .for_each(|mass| *left.entry((to - mass.cell[0], mass.node)).or_default() += mass.mass);
-    tally.into_counts().into_iter().for_each(|(parameter, count)| counts[parameter as usize] += count);
+    tally
+        .into_counts(0.0)
+        .counts
+        .into_iter()
+        .for_each(|(parameter, count)| counts[parameter as usize] += count);
     left
 }
 
 fn is_same(one: &ByValue<f64>, other: &ByValue<f64>) -> bool {
     let is_within = |one: &ByValue<f64>, other: &ByValue<f64>| {
-        one.iter().all(|(value, mass)| (mass - other.get(value).unwrap_or(&0.0)).abs() < SAME)
+        one.iter().all(|(value, mass)| (mass - other.get(value).unwrap_or(&0.0)).abs() <= SAME * mass)
     };
     is_within(one, other) && is_within(other, one)
 }

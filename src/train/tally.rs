@@ -1,5 +1,6 @@
 //! Summing posterior mass into counts.
 
+use super::expect::RecordCounts;
 use crate::kernel::Observer;
 use crate::lattice::{Cell, along};
 use crate::trellis::{Binding, Factor};
@@ -23,22 +24,36 @@ impl<'a> Tally<'a> {
         Self { binding, edges: vec![0.0; binding.graph.edges.len()], factors }
     }
 
-    /// Counts by parameter. A parameter may come more than once.
-    pub fn into_counts(self) -> Vec<(u32, f64)> {
-        let binding = self.binding;
-        let transitions = binding.parameter_of_edge.iter().zip(&self.edges);
-        let mut counts: Vec<(u32, f64)> =
-            transitions.filter_map(|(parameter, &mass)| Some(((*parameter)? as u32, mass))).collect();
+    /// The counts, given the posterior mass that the pass `dropped`. Their likelihood is left at zero.
+    pub fn into_counts(self, dropped: f64) -> RecordCounts {
+        let (binding, graph) = (self.binding, &self.binding.graph);
         let mut words = std::collections::BTreeMap::new();
-        for (emission, masses) in self.factors[binding.track_count..].iter().enumerate() {
-            for (entry, &mass) in masses.iter().enumerate().filter(|(_, mass)| **mass > 0.0) {
-                binding.for_each_share(emission, entry, |parameter, share| {
-                    *words.entry(parameter as u32).or_insert(0.0) += mass * share
-                });
+        for (emission, masses) in
+            self.factors[binding.track_count..].iter().take(binding.emissions.len()).enumerate()
+        {
+            let doubtful = if dropped > 0.0 { binding.emissions[emission].occurring() } else { Vec::new() };
+            for (entry, &mass) in masses.iter().enumerate() {
+                if mass > 0.0 || (dropped > 0.0 && doubtful[entry]) {
+                    binding.for_each_share(emission, entry, |parameter, share| {
+                        if share > 0.0 {
+                            *words.entry(parameter as u32).or_insert(0.0) += mass * share;
+                        }
+                    });
+                }
             }
         }
-        counts.extend(words);
-        counts
+        let mut counts: Vec<(u32, f64)> = words.into_iter().collect();
+        let count = |edge: usize| Some((binding.parameter_of_edge[edge]? as u32, self.edges[edge]));
+        let (ending, is_reached) = (graph.outputs[0].clone(), graph.reached(|_| true));
+        let inner =
+            (0..ending.start).filter(|&edge| graph.edges[edge].from.is_none_or(|from| is_reached[from]));
+        counts.extend(inner.filter_map(count));
+        // The pass begins with the last edges, before it has dropped anything.
+        let inexact = counts.len();
+        counts.extend(ending.filter_map(count));
+        // No path uses a parameter more often than this.
+        let uses = graph.lengths.iter().sum::<usize>() + 1;
+        RecordCounts { counts, log_likelihood: 0.0, inexact, error: dropped * uses as f64 }
     }
 
     fn add<const N: usize>(&mut self, index: usize, first: Cell<N>, masses: &[f64]) {

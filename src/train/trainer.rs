@@ -137,7 +137,7 @@ impl Trainer {
     }
 
     /// Takes up a run from [`Training::to_json`]. Given the same model, options and records, it
-    /// ends as the unbroken run would have, bit for bit.
+    /// ends as the unbroken run would have. The first step refuses other records.
     pub fn resume<const N: usize>(&self, model: &Model<N>, json: &str) -> Result<Training<N>> {
         Ok(Training { run: Run::resume(self, &model.any, json)?, typed: model.typed.clone() })
     }

@@ -91,6 +91,14 @@ impl Windows {
         Ok(Self { codes: Codes::Words(Arc::new(codes)), letters: window.letters, mixtures })
     }
 
+    /// Whether the sequence has each of the codes.
+    fn occurring(&self) -> Vec<bool> {
+        let Codes::Letters(letters) = &self.codes else { return vec![true; self.mixtures.len()] };
+        let mut occurs = vec![false; self.mixtures.len()];
+        letters.iter().for_each(|&code| occurs[usize::from(code)] = true);
+        occurs
+    }
+
     fn terms(&self) -> usize {
         self.mixtures.iter().map(|mixture| mixture.len().max(1)).sum()
     }
@@ -187,6 +195,14 @@ impl Emission {
             sum
         };
         (0..self.parts.iter().map(|part| part.windows.mixtures.len()).product()).map(weight).collect()
+    }
+
+    /// Whether the tapes have the letters of each of that factor's entries.
+    pub fn occurring(&self) -> Vec<bool> {
+        self.parts.iter().fold(vec![true], |earlier, part| {
+            let codes = part.windows.occurring().into_iter();
+            codes.flat_map(|occurs| earlier.iter().map(move |&earlier| earlier && occurs)).collect()
+        })
     }
 
     /// Calls `visit` with the parameter and the weight of each word in one of the factor's entries.

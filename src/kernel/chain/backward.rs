@@ -1,13 +1,21 @@
 //! Posterior mass flowing back through a scaled chunk.
 //!
 //! Within the chunk the mass of a node is its forward value times a backward value, which the
-//! forward loop computes from the reversed program.
+//! forward loop computes from the reversed program. Backward values are lifted by a power of two, so
+//! that they have the range below them, and like forward values must stay above the floor.
 
-use super::Chain;
+use std::ops::Range;
+
 use super::program::Program;
 use super::rows::{Direction, Rows, edge_products, sum_by_row};
-use crate::kernel::{Flow, Mass};
+use super::{Chain, Chunk, SHORT_CHUNK, Values};
+use crate::kernel::wide::power_of_two;
+use crate::kernel::{Flow, Mass, Wide};
 use crate::trellis::Edge;
+
+/// The exponent that the greatest backward value is lifted to, and the most that it is lifted by. The
+/// rest of the range is for their sums over a chunk.
+const TOP: i64 = 960;
 
 /// Memory that is reused from chunk to chunk.
 #[derive(Default)]
@@ -16,23 +24,55 @@ pub(super) struct Backward {
     /// Backward values times the factors, with rows of zeros before and after the chunk.
     values: Vec<f64>,
     products: Vec<f64>,
+    /// The mass on each edge without a track.
+    totals: Vec<(usize, f64)>,
     masses: Vec<f64>,
 }
 
 impl<const N: usize> Chain<'_, N> {
-    /// Moves all pending mass out of the chunk that starts at `first`, given its forward values
-    /// behind those of its seed. Returns false, having done nothing, if a value overflows.
-    pub(super) fn flow_scaled(&mut self, first: usize, forward: &[f64], flow: &mut Flow<N>) -> bool {
+    /// Moves all pending mass out of the last `positions` of a chunk that still have any.
+    pub(super) fn flow_back(&mut self, chunk: &Chunk, positions: Range<usize>, flow: &mut Flow<N>) {
+        if let Values::Scaled { values, .. } = &chunk.values {
+            let start = (positions.start - chunk.positions.start) * self.slots.width;
+            let forward = &values[start..][..(self.depth + positions.len()) * self.slots.width];
+            if self.flow_scaled(positions.start, forward, flow) {
+                return;
+            }
+            if positions.len() > SHORT_CHUNK {
+                let middle = positions.start.midpoint(positions.end);
+                self.flow_back(chunk, middle..positions.end, flow);
+                return self.flow_back(chunk, positions.start..middle, flow);
+            }
+        }
+        flow.drain(self.trellis, positions.start, &|node, cell| self.read(chunk, node, cell[0]));
+    }
+
+    /// The same for the positions from `first` on, given their forward values behind those of their
+    /// seed. Returns false, having done nothing, if a value leaves the range.
+    fn flow_scaled(&mut self, first: usize, forward: &[f64], flow: &mut Flow<N>) -> bool {
         let (trellis, slots, depth, width) = (self.trellis, &self.slots, self.depth, self.slots.width);
         let count = forward.len() / width - depth;
-        let Backward { program, values, products, masses } = &mut self.backward;
+        let Backward { program, values, products, totals, masses } = &mut self.backward;
         let program = &*program.get_or_insert_with(|| Program::new(trellis, slots, true));
         let index = |position: usize, node: usize| (position + depth - first) * width + slots.of_node[node];
         values.clear();
         values.resize(forward.len() + depth * width, 0.0);
-        for &Mass { cell, node, mass } in flow.pending.iter().filter(|mass| mass.cell[0] >= first) {
-            values[index(cell[0], node)] += mass / forward[index(cell[0], node)];
+        let seeds =
+            flow.pending.iter().filter(|mass| mass.cell[0] >= first).map(|&Mass { cell, node, mass }| {
+                let (at, mass) = (index(cell[0], node), <Wide>::new(mass, 0));
+                let forward = <Wide>::new(forward[at], 0);
+                (at, <Wide>::new(mass.mantissa / forward.mantissa, mass.exponent - forward.exponent))
+            });
+        let greatest = seeds.clone().map(|(_, seed)| seed.exponent).fold(self.greatest_factor, i64::max);
+        let lift = (TOP - greatest).max(0);
+        for (at, seed) in seeds {
+            let seed = seed.mantissa * power_of_two(seed.exponent + lift);
+            if seed < self.floor {
+                return false;
+            }
+            values[at] += seed;
         }
+        let lower = power_of_two(-lift);
         let has_few_rows = self.factors.has_few_rows();
         let (factors, factor_starts) = self.factors.rows(trellis, first..first + count);
         let rows = Rows {
@@ -44,15 +84,28 @@ impl<const N: usize> Chain<'_, N> {
             factor_starts,
             tracks: &trellis.factors,
         };
-        if !rows.compute(self.level, values, Direction::Backward, 0.0) {
+        if !rows.compute(self.level, values, Direction::Backward, self.floor) {
             return false;
         }
+        totals.clear();
+        let mut links = program.links.iter().peekable();
+        for (number, panel) in program.panels.iter().enumerate() {
+            edge_products(self.level, panel, width, forward, values, products);
+            while let Some(&(edge, _, place)) = links.next_if(|link| link.1 == number) {
+                if trellis.edges[edge].factor.is_none() {
+                    totals.push((edge, products[place] * trellis.edges[edge].weight * lower));
+                }
+            }
+        }
+        if totals.iter().any(|(_, total)| !total.is_finite()) {
+            return false;
+        }
+        totals.iter().for_each(|&(edge, total)| flow.observer.edge_total(edge, total));
         flow.pending.retain(|mass| mass.cell[0] < first);
 
         masses.resize(count, 0.0);
-        let (chunk, own) = (depth * width..forward.len(), |product: f64, factor: f64| {
-            product / factor.max(f64::MIN_POSITIVE)
-        });
+        let chunk = depth * width..forward.len();
+        let own = |product: f64, factor: f64| product / factor.max(f64::MIN_POSITIVE) * lower;
         if has_few_rows && flow.observer.only_sums() {
             sum_by_row(
                 self.level,
@@ -84,16 +137,6 @@ impl<const N: usize> Chain<'_, N> {
             }
         }
 
-        let mut links = program.links.iter().peekable();
-        for (number, panel) in program.panels.iter().enumerate() {
-            edge_products(self.level, panel, width, forward, values, products);
-            while let Some(&(edge, _, place)) = links.next_if(|link| link.1 == number) {
-                if trellis.edges[edge].factor.is_none() {
-                    flow.observer.edge_total(edge, products[place] * trellis.edges[edge].weight);
-                }
-            }
-        }
-
         // Edges from the seed carry the mass on; edges that vary or are followed go row by row.
         let mut carried = vec![0.0; depth * slots.of_node.len()];
         for (to, node) in trellis.nodes.iter().enumerate() {
@@ -101,7 +144,7 @@ impl<const N: usize> Chain<'_, N> {
             let edges = || node.inputs.clone().zip(&trellis.edges[node.inputs.clone()]);
             let mass_at = |edge: &Edge, from: usize, source: usize| {
                 let track = edge.factor.map_or(1.0, |factor| trellis.factors[factor].at(&[source]));
-                forward[index(source, from)] * values[index(source + lag, to)] * edge.weight * track
+                forward[index(source, from)] * (values[index(source + lag, to)] * track * edge.weight) * lower
             };
             for source in first - lag..first.min(first + count - lag) {
                 let carried = &mut carried[(first - 1 - source) * slots.of_node.len()..];
@@ -126,12 +169,13 @@ impl<const N: usize> Chain<'_, N> {
                 }
             }
         }
-        for (at, &mass) in carried.iter().enumerate().filter(|(_, mass)| **mass >= flow.negligible) {
-            flow.pending.push(Mass {
-                cell: [first - 1 - at / slots.of_node.len(); N],
-                node: at % slots.of_node.len(),
-                mass,
-            });
+        for (at, &mass) in carried.iter().enumerate() {
+            if mass < flow.negligible {
+                flow.dropped += mass;
+            } else {
+                let (back, node) = (at / slots.of_node.len(), at % slots.of_node.len());
+                flow.pending.push(Mass { cell: [first - 1 - back; N], node, mass });
+            }
         }
         true
     }

@@ -17,9 +17,9 @@ use self::program::{FactorRows, Program, Slots};
 use self::rows::{Direction, Rows};
 use super::reference::{edge_term, forward_value};
 use super::wide::power_of_two;
-use super::{Combine, DOUBLE_REACH, Flow, Keep, Kernel, Slices, Wide, vector};
+use super::{Combine, DOUBLE_REACH, Flow, Keep, Kernel, Slices, Tier, Wide, vector};
 use crate::lattice::Cell;
-use crate::trellis::Trellis;
+use crate::trellis::{Node, Trellis};
 
 /// The exponent that a chunk's greatest seed value gets. Values mostly fall from there.
 const TOP: i64 = 900;
@@ -41,6 +41,8 @@ pub(crate) struct Chain<'a, const N: usize> {
     factors: FactorRows,
     /// The least value that no weight and factor can make vanish.
     floor: f64,
+    /// The exponent of the greatest product of a node's factors, from zero up.
+    greatest_factor: i64,
     backward: Backward,
     /// The positions that a chunk is first tried with.
     chunk_len: usize,
@@ -96,6 +98,7 @@ impl<'a, const N: usize> Chain<'a, N> {
                 floor = floor.max(f64::from(greatest - least - 1000) + edge.weight.log2().abs());
             }
         }
+        let greatest_factor = |node: &Node| trellis.factor_range(node.factors.iter().copied()).1;
         Self {
             trellis,
             combine,
@@ -106,6 +109,7 @@ impl<'a, const N: usize> Chain<'a, N> {
             chunk_len: (CHUNK_VALUES / slots.width).clamp(SHORT_CHUNK, LONGEST_CHUNK),
             slots,
             floor: floor.exp2(),
+            greatest_factor: trellis.nodes.iter().map(greatest_factor).fold(0, i32::max).into(),
             backward: Backward::default(),
         }
     }
@@ -146,8 +150,10 @@ impl<'a, const N: usize> Chain<'a, N> {
             return chunk;
         }
         self.chunk_len = self.chunk_len.min(LONG_CHUNK);
-        self.scaled_chunk(seed, up_to(SHORT_CHUNK))
-            .unwrap_or_else(|| self.exact_chunk(seed, up_to(LONG_CHUNK / 2)))
+        self.scaled_chunk(seed, up_to(SHORT_CHUNK)).unwrap_or_else(|| {
+            Tier::ExactChunk.note();
+            self.exact_chunk(seed, up_to(LONG_CHUNK / 2))
+        })
     }
 
     fn scaled_chunk(&mut self, seed: &[Wide], positions: Range<usize>) -> Option<Chunk> {
@@ -177,7 +183,10 @@ impl<'a, const N: usize> Chain<'a, N> {
             if self.combine == Combine::Best { Direction::Best } else { Direction::Forward },
             self.floor,
         )
-        .then_some(Chunk { positions, values: Values::Scaled { values, exponent } })
+        .then(|| {
+            Tier::ScaledChunk.note();
+            Chunk { positions, values: Values::Scaled { values, exponent } }
+        })
     }
 
     fn exact_chunk(&self, seed: &[Wide], positions: Range<usize>) -> Chunk {
@@ -238,11 +247,7 @@ impl<const N: usize> Kernel<N> for Chain<'_, N> {
 
     fn flow(&mut self, table: &Slices, _: Range<usize>, flow: &mut Flow<N>) {
         for chunk in table.get::<Chunks>().0.iter().rev() {
-            let first = chunk.positions.start;
-            if !matches!(&chunk.values, Values::Scaled { values, .. } if self.flow_scaled(first, values, flow))
-            {
-                flow.drain(self.trellis, first, &|node, cell| self.read(chunk, node, cell[0]));
-            }
+            self.flow_back(chunk, chunk.positions.clone(), flow);
         }
     }
 }

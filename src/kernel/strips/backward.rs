@@ -8,22 +8,16 @@ use std::ops::Range;
 use super::dispatch::Loops;
 use super::forward::Gear;
 use super::operands::{Cells, STRIP};
-use super::real::Real;
-use super::split::{BLOCK, Ledger, Split};
+use super::split::{Ledger, Split};
 use super::storage::{MARGIN, Table, padded};
 use super::sweep::{Sweeper, locate_source};
 use crate::kernel::{Flow, Mass};
 use crate::lattice::{Cell, along};
 
-/// Edge totals move from `F` into `f64` this often.
-const TOTAL_EVERY: usize = 16;
-/// Products of a lesser mass could be subnormal, which is slow.
-const LEAST_MASS: f64 = 1.0 / (1u64 << 60) as f64;
-
 /// The masses of the open slices. Each has a slot, with a plane for every node.
 #[derive(Default)]
-pub(super) struct Masses<F> {
-    ledger: Ledger<F>,
+pub(super) struct Masses {
+    ledger: Ledger,
     /// For each slot, run and node, the places in a plane that may hold mass.
     live: Vec<Range<u32>>,
     slots: usize,
@@ -34,7 +28,7 @@ pub(super) struct Masses<F> {
 
 const EMPTY: Range<u32> = Range { start: u32::MAX, end: 0 };
 
-impl<F: Real> Masses<F> {
+impl Masses {
     /// Where a slice's first plane starts, and where the live ranges of one of its runs do.
     #[inline(always)]
     fn slot(&self, slice: usize, run: usize) -> (usize, usize) {
@@ -48,9 +42,9 @@ impl<F: Real> Masses<F> {
         *live = live.start.min(places.start as u32)..live.end.max(places.end as u32);
     }
 
-    /// Takes a node's live range, less the negligible masses at its ends, which are cleared.
+    /// Takes a node's live range, less the negligible masses at its ends, which are dropped.
     #[inline(always)]
-    fn take_live(&mut self, index: usize, plane: usize, negligible: F) -> Range<usize> {
+    fn take_live(&mut self, index: usize, plane: usize, negligible: f64) -> Range<usize> {
         if self.live[index].end == 0 {
             return 0..0;
         }
@@ -58,12 +52,12 @@ impl<F: Real> Masses<F> {
         let (mut start, mut end) = (live.start as usize, live.end as usize);
         let masses = &mut self.ledger.masses[plane..][..end];
         while start < end && masses[start] < negligible {
-            masses[start] = F::zero();
+            self.ledger.dropped += std::mem::take(&mut masses[start]);
             start += 1;
         }
         while start < end && masses[end - 1] < negligible {
             end -= 1;
-            masses[end] = F::zero();
+            self.ledger.dropped += std::mem::take(&mut masses[end]);
         }
         start..end
     }
@@ -76,31 +70,26 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
         table: &Table<F, N>,
         slices: Range<usize>,
         flow: &mut Flow<N>,
-        masses: &mut Masses<F>,
+        masses: &mut Masses,
         gear: &mut Gear<F>,
     ) {
         let is_followed = self.program.inputs.iter().any(|input| flow.observer.follows(input.edge));
-        self.make_room(table, is_followed, masses);
+        self.make_room(table, masses);
         for Mass { cell, node, mass } in std::mem::take(&mut flow.pending) {
             let (slice, layout) = (cell.iter().sum(), table.layout(cell.iter().sum()));
             if let Some((run, offset)) = layout.shape.locate(cell) {
                 let ((first, live), at) = (masses.slot(slice, run), layout.start(run) + offset);
-                masses.ledger.masses[first + node * layout.stride + at] += F::narrow(mass);
+                masses.ledger.masses[first + node * layout.stride + at] += mass;
                 masses.enliven(live + node, at..at + 1);
             }
         }
-        let negligible = F::narrow(flow.negligible.max(LEAST_MASS));
-        let mut pass = Pass { sweeper: self, table, flow, masses, gear, negligible, is_followed };
-        for slice in slices.clone().rev() {
-            pass.slice(slice);
-            if slice % TOTAL_EVERY == 0 || slice == slices.start {
-                pass.report_totals();
-            }
-        }
+        let mut pass = Pass { sweeper: self, table, flow, masses, gear, is_followed };
+        slices.clone().rev().for_each(|slice| pass.slice(slice));
         self.seed_of(&slices).for_each(|slice| pass.collect_pending(slice));
+        pass.report_totals();
     }
 
-    fn make_room(&self, table: &Table<F, N>, is_followed: bool, masses: &mut Masses<F>) {
+    fn make_room(&self, table: &Table<F, N>, masses: &mut Masses) {
         let layouts = table.slices.clone().map(|slice| table.layout(slice));
         let (stride, runs) = layouts.fold((0, 0), |(stride, runs), layout| {
             (layout.stride.max(stride), layout.shape.runs.len().max(runs))
@@ -116,10 +105,9 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             ledger.masses = bytemuck::zeroed_vec(len);
         }
         let most_inputs = self.program.most_inputs();
-        ledger.totals.resize(self.program.inputs.len() * self.lanes, F::zero());
-        ledger.report.resize(STRIP * if is_followed { 1 + most_inputs } else { 1 }, 0.0);
+        ledger.totals.resize(self.program.inputs.len(), 0.0);
+        ledger.lines.resize(STRIP.min(stride) * (Ledger::OWN_LINES + most_inputs), 0.0);
         ledger.is_fed.resize(most_inputs, false);
-        ledger.shares.resize(most_inputs * BLOCK * self.lanes, F::zero());
     }
 }
 
@@ -127,9 +115,8 @@ struct Pass<'a, 'b, F, const N: usize> {
     sweeper: &'a Sweeper<'a, F, N>,
     table: &'a Table<F, N>,
     flow: &'a mut Flow<'b, N>,
-    masses: &'a mut Masses<F>,
+    masses: &'a mut Masses,
     gear: &'a mut Gear<F>,
-    negligible: F,
     is_followed: bool,
 }
 
@@ -140,7 +127,8 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
             let (first, live) = self.masses.slot(slice, index);
             for node in (0..self.masses.nodes).rev() {
                 let plane = first + node * layout.stride;
-                let Range { mut start, end } = self.masses.take_live(live + node, plane, self.negligible);
+                let Range { mut start, end } =
+                    self.masses.take_live(live + node, plane, self.flow.negligible);
                 while start < end {
                     let len = STRIP.min(end - start);
                     self.split(
@@ -155,13 +143,13 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
     }
 
     fn report_totals(&mut self) {
-        let totals = self.masses.ledger.totals.chunks_mut(self.sweeper.lanes);
-        for (input, sums) in self.sweeper.program.inputs.iter().zip(totals) {
-            if sums.iter().fold(false, |any, &sum| any | (sum > F::zero())) {
-                self.flow.observer.edge_total(input.edge, sums.iter().map(|sum| sum.widen()).sum());
-                sums.fill(F::zero());
-            }
+        let (program, ledger) = (&self.sweeper.program, &mut self.masses.ledger);
+        for (input, total) in program.inputs.iter().zip(&mut ledger.totals).filter(|(_, total)| **total > 0.0)
+        {
+            self.flow.started += if input.from == program.nodes.len() { *total } else { 0.0 };
+            self.flow.observer.edge_total(input.edge, std::mem::take(total));
         }
+        self.flow.dropped += std::mem::take(&mut ledger.dropped);
     }
 
     /// Splits the masses of a stretch, which are at `own`, among the node's inputs, and reports them.
@@ -169,23 +157,24 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
         let (sweeper, program) = (self.sweeper, &self.sweeper.program);
         let step: Cell<N> = sweeper.trellis.nodes[node].step();
         let Some((source, run)) = locate_source(self.table, (slice, first, len), step) else { return };
-        debug_assert_eq!(source.valid, 0..len, "a cell without a source has no mass");
+        assert!(source.valid == (0..len), "a cell without a source has no mass");
         let (planes, live) = self.masses.slot(slice - step.iter().sum::<usize>(), run);
         let (inputs, places) =
             (program.nodes[node].inputs_from(source.is_origin), source.offset..source.offset + len);
+        let padded = padded(len, sweeper.lanes);
         let split = Split {
             program,
             planes: &self.table.planes,
             node,
-            cells: Cells { starts: sweeper.starts(first), outer: &first, padded: padded(len, sweeper.lanes) },
+            cells: Cells { starts: sweeper.starts(first), outer: &first, padded },
             source,
             own,
             targets: planes + places.start,
-            negligible: self.negligible,
+            negligible: self.flow.negligible,
         };
         F::split(sweeper.level, &split, &mut self.masses.ledger, self.gear);
 
-        self.flow.observer.node(node, first, &self.masses.ledger.report[..len]);
+        self.flow.observer.node(node, first, &self.masses.ledger.lines[..len]);
         for (index, input) in program.inputs[inputs].iter().enumerate() {
             if !std::mem::take(&mut self.masses.ledger.is_fed[index]) {
                 continue;
@@ -198,7 +187,7 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
                 self.flow.observer.edge(
                     input.edge,
                     cell,
-                    &self.masses.ledger.report[(1 + index) * STRIP..][..len],
+                    &self.masses.ledger.lines[(Ledger::OWN_LINES + index) * padded..][..len],
                 );
             }
         }
@@ -210,11 +199,13 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
             let (first, live) = self.masses.slot(slice, run);
             for node in 0..self.masses.nodes {
                 let plane = first + node * layout.stride;
-                for at in self.masses.take_live(live + node, plane, self.negligible) {
-                    let mass = std::mem::replace(&mut self.masses.ledger.masses[plane + at], F::zero());
-                    if mass >= self.negligible {
+                for at in self.masses.take_live(live + node, plane, self.flow.negligible) {
+                    let mass = std::mem::take(&mut self.masses.ledger.masses[plane + at]);
+                    if mass < self.flow.negligible {
+                        self.flow.dropped += mass;
+                    } else {
                         let cell = layout.shape.cell(run, at - layout.start(run));
-                        self.flow.pending.push(Mass { cell, node, mass: mass.widen() });
+                        self.flow.pending.push(Mass { cell, node, mass });
                     }
                 }
             }

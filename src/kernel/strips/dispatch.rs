@@ -22,7 +22,7 @@ pub(crate) trait Loops: Real {
     );
 
     /// [`Split::run`].
-    fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, gear: &mut Gear<Self>);
+    fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger, gear: &mut Gear<Self>);
 
     /// [`Plain::run`].
     fn plain(level: Level, combine: Combine, plain: &mut Plain<Self>, task: Task<Self>) -> bool;
@@ -40,7 +40,7 @@ macro_rules! loops {
             }
 
             #[inline(never)]
-            fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger<Self>, gear: &mut Gear<Self>) {
+            fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger, gear: &mut Gear<Self>) {
                 dispatch!(level, simd => split.run(simd, ledger, gear));
             }
 

@@ -61,7 +61,7 @@ pub(crate) struct Strips<'a, F, const N: usize> {
     pool: Option<&'a ThreadPool>,
     helpers: Vec<Mutex<Workspace<F, N>>>,
     workspace: Workspace<F, N>,
-    masses: Masses<F>,
+    masses: Masses,
     /// The last table, for its memory.
     spare: Option<Table<F, N>>,
     pace: Pace,

@@ -195,10 +195,14 @@ impl<F: Real, S: Simd> Numbers<F, S> {
         (self.mantissa.bitcast::<S::i32s>() + (distance << F::FIELD_SHIFT)).bitcast()
     }
 
-    /// As [`in_units_of`](Self::in_units_of), with zero for the vanishing ones.
+    /// Writes them as `f64` in units of `2^top`, with zero for those below its normal range.
     #[inline(always)]
-    pub fn flushed_in_units_of(self, simd: S, top: S::i32s) -> Vector<F, S> {
-        let plain = self.in_units_of(simd, top);
-        plain.simd_lt(splat(simd, F::power_of_two(1 - VANISHING))).select(splat(simd, F::zero()), plain)
+    pub fn widen(self, simd: S, top: S::i32s, out: &mut [f64]) {
+        let fields = (self.exponent - top + splat_high::<F, S>(simd, f64::FIELD_BIAS)).max(0);
+        let high_words: Vector<F, S> = (fields << f64::FIELD_SHIFT).bitcast();
+        let lanes = self.mantissa.as_slice().iter().zip(high_words.as_slice());
+        for (out, (mantissa, word)) in out[..Vector::<F, S>::LEN].iter_mut().zip(lanes) {
+            *out = mantissa.widen() * f64::from_high(word.high());
+        }
     }
 }

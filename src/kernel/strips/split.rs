@@ -1,32 +1,34 @@
 //! The adjoint of the recurrence: a node's posterior mass goes to its inputs, in proportion to what
 //! each gave to its value.
+//!
+//! Masses are `f64` whatever the forward values are, so that those of rare paths can be followed.
 
 use fearless_simd::prelude::*;
 
-use super::block::for_each_block;
 use super::forward::Gear;
-use super::operands::{Cells, STRIP};
+use super::operands::Cells;
 use super::program::Program;
 use super::real::{Real, Vector, load, splat, store, without_last};
-use super::storage::Planes;
+use super::storage::{Planes, padded};
 use super::terms::{Inputs, Source, Terms};
-
-/// The most vectors in a block.
-pub(super) const BLOCK: usize = 4;
 
 /// What a split writes to, and reuses from call to call.
 #[derive(Default)]
-pub(crate) struct Ledger<F> {
+pub(crate) struct Ledger {
     /// The masses of the few slices that are open. Between flows all are zero.
-    pub(super) masses: Vec<F>,
-    /// For each input of the program, a vector of partial sums.
-    pub(super) totals: Vec<F>,
-    /// The node's masses and, if there is room, [`STRIP`] further on each input's.
-    pub(super) report: Vec<f64>,
+    pub(super) masses: Vec<f64>,
+    /// For each input of the program, the mass that has gone to it.
+    pub(super) totals: Vec<f64>,
+    /// Lines as long as the padded stretch: the node's masses, a spare one, and each input's masses.
+    pub(super) lines: Vec<f64>,
     /// For each of the node's inputs, whether it got more than negligible mass.
     pub(super) is_fed: Vec<bool>,
-    /// A block of shares for each term.
-    pub(super) shares: Vec<F>,
+    pub(super) dropped: f64,
+}
+
+impl Ledger {
+    /// The lines before those of the inputs.
+    pub(super) const OWN_LINES: usize = 2;
 }
 
 /// One node's masses on a stretch of cells, all of which have a source.
@@ -39,12 +41,12 @@ pub(crate) struct Split<'a, F> {
     /// Where the node's masses are, and those of the first node at the source.
     pub(super) own: usize,
     pub(super) targets: usize,
-    pub(super) negligible: F,
+    pub(super) negligible: f64,
 }
 
 impl<F: Real> Split<'_, F> {
     #[inline(always)]
-    pub(super) fn run<S: Simd>(&self, simd: S, ledger: &mut Ledger<F>, gear: &mut Gear<F>) {
+    pub(super) fn run<S: Simd>(&self, simd: S, ledger: &mut Ledger, gear: &mut Gear<F>) {
         let Self { program, planes, source, cells, .. } = self;
         let node = &program.nodes[self.node];
         let range = node.inputs_from(source.is_origin);
@@ -53,82 +55,57 @@ impl<F: Real> Split<'_, F> {
         let (list, lines) = (&program.inputs[range.clone()], &program.operands.lines(*cells, &gear.scratch));
         let inputs = Inputs { list, factors: &[], places: &planes.places[source.row..], source, lines };
         let terms = Terms::new::<true>(simd, &planes.data, inputs, 0..cells.padded, &mut gear.terms);
-        for_each_block!(at in cells.padded, Vector::<F, S>::LEN, [1 2 3] 4, self.block::<S, V>(&terms, range.start, ledger, at));
-    }
 
-    #[inline(always)]
-    fn block<S: Simd, const V: usize>(
-        &self,
-        terms: &Terms<F, S>,
-        first_input: usize,
-        ledger: &mut Ledger<F>,
-        at: usize,
-    ) {
-        let (simd, lanes) = (terms.simd, Vector::<F, S>::LEN);
-        let (zero, negligible) = (splat(simd, F::zero()), splat(simd, self.negligible));
-        let is_followed = ledger.report.len() > STRIP;
-
-        let (mut masses, mut greatest) = ([zero; V], zero);
-        let own = &mut ledger.masses[self.own + at..][..V * lanes];
-        let report = &mut ledger.report[at..][..V * lanes];
-        for (vector, mass) in masses.iter_mut().enumerate() {
-            let found = load(simd, own, vector * lanes);
-            let beyond = (at + V * lanes).saturating_sub(self.source.valid.end);
-            let taken = if vector == V - 1 { without_last::<F, S>(simd, found, beyond) } else { found };
-            store::<F, S>(found - taken, own, vector * lanes);
-            *mass = taken.simd_lt(negligible).select(zero, taken);
-            greatest = greatest.max(*mass);
-            widen::<F, S>(*mass, &mut report[vector * lanes..]);
-        }
-        if !is_followed && !greatest.simd_gt(zero).any_true() {
-            return;
-        }
-
-        let (tops, mut sums) = (terms.tops::<V, true>(at), [zero; V]);
-        for (term, kept) in (0..terms.list().len()).zip(ledger.shares.chunks_exact_mut(BLOCK * lanes)) {
-            let shares = terms.shares::<V>(term, &tops, at);
-            for vector in 0..V {
-                sums[vector] += shares[vector];
-                store::<F, S>(shares[vector], kept, vector * lanes);
-            }
-        }
-        // A sum that is not zero is at least one, and a cell whose sum is zero has no mass.
-        for vector in 0..V {
-            masses[vector] /= sums[vector].max(splat(simd, F::one()));
-        }
-        for (term, shares) in terms.list().iter().zip(ledger.shares.chunks_exact(BLOCK * lanes)) {
-            let (index, mut parts, mut total) = (term.index, [zero; V], zero);
-            for vector in 0..V {
-                parts[vector] = masses[vector] * load(simd, shares, vector * lanes);
-                total += parts[vector];
-                if is_followed {
-                    widen::<F, S>(
-                        parts[vector],
-                        &mut ledger.report[(1 + index) * STRIP + at + vector * lanes..],
-                    );
+        let (masses, rest) = ledger.lines.split_at_mut(cells.padded);
+        let (sums, shares) = rest.split_at_mut(cells.padded);
+        sums.fill(0.0);
+        for at in (0..cells.padded).step_by(Vector::<F, S>::LEN) {
+            let [top] = terms.tops::<1, true>(at);
+            for (number, term) in terms.list().iter().enumerate() {
+                let shares = &mut shares[term.index * cells.padded + at..][..Vector::<F, S>::LEN];
+                terms.shares(number, top, at, shares);
+                for at_share in (0..Vector::<F, S>::LEN).step_by(S::f64s::LEN) {
+                    let sum =
+                        load::<f64, S>(simd, sums, at + at_share) + load::<f64, S>(simd, shares, at_share);
+                    store::<f64, S>(sum, sums, at + at_share);
                 }
             }
-            if !total.simd_ge(negligible).any_true() {
+        }
+
+        let (len, lanes) = (source.valid.end, S::f64s::LEN);
+        let (own, vectors) = (&mut ledger.masses[self.own..], (0..padded(len, lanes)).step_by(lanes));
+        for at in vectors.clone() {
+            let found = load::<f64, S>(simd, own, at);
+            let taken = without_last::<f64, S>(simd, found, (at + lanes).saturating_sub(len));
+            store::<f64, S>(found - taken, own, at);
+            store::<f64, S>(taken, masses, at);
+            // A sum that is not zero is at least one, and a cell whose sum is zero has no mass.
+            store::<f64, S>(taken / load::<f64, S>(simd, sums, at).max(splat::<f64, S>(simd, 1.0)), sums, at);
+        }
+        for index in terms.list().iter().map(|term| term.index) {
+            let (parts, mut total) = (&mut shares[index * cells.padded..], splat::<f64, S>(simd, 0.0));
+            for at in vectors.clone() {
+                let part = load::<f64, S>(simd, parts, at) * load::<f64, S>(simd, sums, at);
+                store::<f64, S>(part, parts, at);
+                total += part;
+            }
+            let total: f64 = total.reduce_sum();
+            if total < self.negligible {
+                ledger.dropped += total;
                 continue;
             }
             ledger.is_fed[index] = true;
-            let sum = (first_input + index) * lanes;
-            store::<F, S>(load(simd, &ledger.totals, sum) + total, &mut ledger.totals, sum);
-            let input = &self.program.inputs[first_input + index];
-            if input.from < self.program.nodes.len() {
-                let targets =
-                    &mut ledger.masses[self.targets + input.from * self.source.stride + at..][..V * lanes];
-                for (vector, part) in parts.into_iter().enumerate() {
-                    store::<F, S>(load(simd, targets, vector * lanes) + part, targets, vector * lanes);
+            ledger.totals[range.start + index] += total;
+            if list[index].from < program.nodes.len() {
+                let targets = &mut ledger.masses[self.targets + list[index].from * source.stride..];
+                for at in vectors.clone() {
+                    store::<f64, S>(
+                        load::<f64, S>(simd, targets, at) + load::<f64, S>(simd, parts, at),
+                        targets,
+                        at,
+                    );
                 }
             }
         }
-    }
-}
-
-#[inline(always)]
-fn widen<F: Real, S: Simd>(vector: Vector<F, S>, out: &mut [f64]) {
-    for (out, value) in out[..Vector::<F, S>::LEN].iter_mut().zip(vector.as_slice()) {
-        *out = value.widen();
     }
 }

@@ -278,15 +278,15 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         sums
     }
 
-    /// What one term of the list adds to the sums. Vanishing shares are zero.
+    /// Writes what one term of the list adds to a vector of sums, in units of `2^top`.
     #[inline(always)]
-    pub fn shares<const V: usize>(&self, term: usize, tops: &[S::i32s; V], at: usize) -> [Vector<F, S>; V] {
+    pub fn shares(&self, term: usize, top: S::i32s, at: usize, shares: &mut [f64]) {
+        const V: usize = 1;
         self.check::<V>(at);
-        let (term, mut shares) = (&self.list[term], [splat(self.simd, F::zero()); V]);
+        let term = &self.list[term];
         for_each_vector!(self, term, at, true, true, |vector, value, weight| {
-            shares[vector] = value * weight.flushed_in_units_of(self.simd, tops[vector])
+            Numbers { mantissa: value * weight.mantissa, ..weight }.widen(self.simd, top, shares)
         });
-        shares
     }
 }
 

@@ -13,6 +13,7 @@ use super::plain::{Outline, Plain, Task};
 use super::scale::{Scale, Seed, Tilt};
 use super::storage::Table;
 use super::sweep::Sweeper;
+use crate::kernel::Tier;
 use crate::kernel::vector::dispatch;
 use crate::lattice::Cell;
 
@@ -96,7 +97,12 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             && slices.len() >= LEAST_PLAIN_HEIGHT
             && let Some(done) = self.plain_tile(pieces, (slices.clone(), corner), first, workspace)
         {
+            if done.1 == Numbers::Plain { Tier::SingleTile } else { Tier::DoubleTile }.note();
             return done;
+        }
+        if slices.start > self.depth {
+            if size_of::<F>() == size_of::<f32>() { Tier::ExactSingleTile } else { Tier::ExactDoubleTile }
+                .note();
         }
         let ring = &mut workspace.ring;
         self.reset_ring(ring, &slices, corner);

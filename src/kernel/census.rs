@@ -1,0 +1,36 @@
+//! Which kinds of numbers have been used, so that tests can show that they reach them all.
+
+use std::cell::Cell;
+
+/// A way to hold forward values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tier {
+    /// Plain `f64` under one exponent, on one tape.
+    ScaledChunk,
+    /// An exponent for each value, on one tape.
+    ExactChunk,
+    /// Plain `f32` under one scale.
+    SingleTile,
+    /// Plain `f64` under one scale.
+    DoubleTile,
+    /// `f32` with an exponent for each value.
+    ExactSingleTile,
+    /// `f64` with an exponent for each value.
+    ExactDoubleTile,
+    /// The reference kernel, where no other has the range.
+    Fallback,
+}
+
+thread_local!(static USED: Cell<u32> = const { Cell::new(0) });
+
+impl Tier {
+    #[inline]
+    pub(crate) fn note(self) {
+        USED.set(USED.get() | 1 << self as u32);
+    }
+
+    /// Whether this thread has computed in it.
+    pub fn was_used(self) -> bool {
+        USED.get() & 1 << self as u32 != 0
+    }
+}

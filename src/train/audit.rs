@@ -1,0 +1,62 @@
+//! Keeping the relative precision of every count, though backward passes drop mass.
+//!
+//! What a pass dropped bounds the error of each of its counts. A parameter may err by a share of all
+//! that it has been counted so far, and a record that would overdraw that is counted again, with
+//! nothing dropped. Records are judged in order, so the outcome does not depend on the threads.
+
+use super::expect::RecordCounts;
+use super::update::adjustable;
+use crate::engine::Precision;
+use crate::model::AnyModel;
+
+/// What counts are for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Purpose {
+    /// Each is a result.
+    Report,
+    /// Only those of free parameters matter, and only beside their priors and this pseudocount.
+    Update(f64),
+}
+
+pub(super) struct Audit {
+    /// The share of a count that dropped mass may take: a tenth of the precision.
+    tolerance: f64,
+    /// The error that each parameter's count can still bear.
+    slack: Vec<f64>,
+    /// The mass that a first pass should drop at most, so that a second is seldom needed.
+    pub droppable: f64,
+}
+
+impl Audit {
+    pub fn new(model: &AnyModel, precision: Precision, purpose: Purpose) -> Self {
+        let tolerance = if precision == Precision::Single { 1e-4 } else { 1e-7 };
+        let mut slack = vec![0.0; model.probabilities.len()];
+        if let Purpose::Update(pseudocount) = purpose {
+            slack.fill(f64::INFINITY);
+            for class in adjustable(model).iter().flat_map(|component| component.classes()) {
+                let given = pseudocount + model.structure.tying.prior(class) / class.len() as f64;
+                class.iter().for_each(|&member| slack[member as usize] = tolerance * given);
+            }
+        }
+        // A guess at the least count: a rare transition may well lead to a rare word.
+        let used = model.probabilities.iter().zip(&slack).filter(|(probability, _)| **probability > 0.0);
+        let bearable = used.map(|(&probability, slack)| {
+            tolerance * probability.min(1.0) * probability.clamp(1e-10, 1.0) + 1e-4 * slack
+        });
+        Self { tolerance, droppable: bearable.fold(1.0, f64::min), slack }
+    }
+
+    /// Takes in the next record's counts. If they are not accepted, exact ones must replace them.
+    pub fn accepts(&mut self, record: &RecordCounts) -> bool {
+        let inexact = &record.counts[..record.inexact];
+        inexact
+            .iter()
+            .for_each(|&(parameter, count)| self.slack[parameter as usize] += self.tolerance * count);
+        let is_bearable =
+            inexact.iter().all(|&(parameter, _)| self.slack[parameter as usize] >= record.error);
+        if is_bearable {
+            inexact.iter().for_each(|&(parameter, _)| self.slack[parameter as usize] -= record.error);
+        }
+        is_bearable
+    }
+}

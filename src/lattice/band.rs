@@ -91,6 +91,17 @@ impl Band {
         }
     }
 
+    /// Spells the band in bytes, which are the same on every machine.
+    pub(crate) fn write_bytes(&self, write: &mut dyn FnMut(&[u8])) {
+        match &self.0 {
+            Outline::Anchored => write(&[]),
+            Outline::Width(width) => write(&(*width as u32).to_le_bytes()),
+            Outline::Corridor { limits, .. } => {
+                limits.iter().for_each(|limits| write(limits.map(u32::to_le_bytes).as_flattened()))
+            }
+        }
+    }
+
     /// The memory that the band itself takes.
     pub(crate) fn bytes(&self) -> usize {
         match &self.0 {

@@ -4,6 +4,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::expect::{RecordCounts, impossible};
+use super::fingerprint::{Conditions, Fingerprint};
 use super::state::parse_stored;
 use crate::error::{Result, bail, error};
 use crate::model::{AnyModel, Model, Typed};
@@ -78,8 +79,7 @@ pub(crate) struct AnyCounts {
     pub log_likelihood: f64,
     pub records: usize,
     pub skipped: Vec<String>,
-    /// A hash of the corpus's sequences, those of other shards included.
-    pub(super) data: String,
+    pub(super) corpus: Fingerprint,
     /// The shard's number from zero, and the number of shards.
     pub(super) shard: (usize, usize),
 }
@@ -88,6 +88,7 @@ pub(crate) struct AnyCounts {
 struct Stored {
     model: String,
     data: String,
+    conditions: Option<Conditions>,
     shard: (usize, usize),
     records: usize,
     skipped: Vec<String>,
@@ -105,7 +106,7 @@ impl AnyCounts {
             log_likelihood: 0.0,
             records: 0,
             skipped: Vec::new(),
-            data: String::new(),
+            corpus: Fingerprint::default(),
             shard: (0, 1),
         }
     }
@@ -168,11 +169,15 @@ impl AnyCounts {
             let entry = |word: usize| (table.spell(word), self.values[table.offset + word].into());
             emissions.insert(table.name.clone(), words.into_iter().map(entry).collect::<Map<_, _>>().into());
         }
-        let stored = json!({
-            "format": FORMAT, "model": self.model.hash(), "data": self.data, "shard": [self.shard.0 + 1, self.shard.1],
+        let mut stored = json!({
+            "format": FORMAT, "model": self.model.hash(), "data": self.corpus.sequences,
+            "shard": [self.shard.0 + 1, self.shard.1],
             "records": self.records, "skipped": self.skipped, "log_likelihood": self.log_likelihood,
             "transitions": transitions, "emissions": emissions,
         });
+        if let Some(conditions) = &self.corpus.conditions {
+            stored["conditions"] = json!(conditions);
+        }
         format!("{stored}\n")
     }
 
@@ -185,7 +190,7 @@ impl AnyCounts {
         if !(1..=of).contains(&number) {
             bail!(Input, "there is no shard {number}/{of}");
         }
-        let (Stored { log_likelihood, records, skipped, data, .. }, structure) = (&stored, &model.structure);
+        let structure = &model.structure;
         let mut values = vec![0.0; model.probabilities.len()];
         for (groups, is_transitions) in [(&stored.transitions, true), (&stored.emissions, false)] {
             for (group, row) in groups {
@@ -205,33 +210,34 @@ impl AnyCounts {
                 }
             }
         }
-        let (skipped, data) = (skipped.clone(), data.clone());
+        let Stored { log_likelihood, records, skipped, data, conditions, .. } = stored;
+        let corpus = Fingerprint { sequences: data, conditions };
         Ok(Self {
             model: model.clone(),
             values,
-            log_likelihood: *log_likelihood,
-            records: *records,
+            log_likelihood,
+            records,
             skipped,
-            data,
+            corpus,
             shard: (number - 1, of),
         })
     }
 
     pub fn merge(mut shards: Vec<Self>) -> Result<Self> {
         sort_by_key(&mut shards, |counts| counts.shard);
-        let first = shards.first().ok_or_else(|| error!(Input, "there are no counts to merge"))?;
-        let (mut total, of) = (Self { data: first.data.clone(), ..Self::new(&first.model) }, first.shard.1);
+        let first = shards.iter().find(|counts| counts.corpus.conditions.is_some()).or(shards.first());
+        let first = first.ok_or_else(|| error!(Input, "there are no counts to merge"))?;
+        let (mut total, of) =
+            (Self { corpus: first.corpus.clone(), ..Self::new(&first.model) }, first.shard.1);
         for counts in &shards {
             let name = format!("shard {}/{}", counts.shard.0 + 1, counts.shard.1);
             if counts.shard.1 != of {
                 bail!(Input, "{name} is of another job than the one with {of} shards");
             }
-            if counts.data != total.data || counts.model.probabilities != total.model.probabilities {
-                bail!(
-                    Input,
-                    "{name} was made from other sequences or another model than shard {}/{of}",
-                    first.shard.0 + 1
-                );
+            let other_model =
+                (counts.model.probabilities != total.model.probabilities).then_some("probabilities");
+            if let Some(what) = counts.corpus.difference(&total.corpus).or(other_model) {
+                bail!(Input, "{name} was made with other {what} than shard {}/{of}", first.shard.0 + 1);
             }
         }
         if let Some(pair) = shards.windows(2).find(|pair| pair[0].shard == pair[1].shard) {

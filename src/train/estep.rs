@@ -1,14 +1,13 @@
 //! Counts and likelihoods over a whole corpus.
 
-use sha2::{Digest, Sha256};
-
 use super::audit::{Audit, Purpose};
 use super::expect::{Paths, RecordCounts, all_counters};
+use super::fingerprint::{Fingerprint, Hasher};
 use super::stream::{PIECE, Stream};
 use super::{AnyCounts, Counts};
 use crate::engine::{Corpus, Engine, Kernel};
 use crate::error::{Result, bail};
-use crate::model::{AnyModel, Model, hex};
+use crate::model::{AnyModel, Model};
 use crate::record::AnyRecord;
 use crate::strategy::{Budget, Strategy, describe_bytes};
 use crate::trellis::Counters;
@@ -73,6 +72,16 @@ impl<'a> AnyCorpus<'a> {
             }),
             count: Engine::record_counts::<N>,
         }
+    }
+
+    /// Reads it through, and counts nothing.
+    pub fn fingerprint(&self, engine: &Engine) -> Result<Fingerprint> {
+        let mut hasher = Hasher::default();
+        (self.read)(PIECE.max(engine.budget.for_jobs() as usize), &mut |piece, continues| {
+            hasher.add(&piece, continues);
+            Ok(())
+        })?;
+        Ok(hasher.finish())
     }
 }
 
@@ -165,18 +174,12 @@ impl Engine {
         if number >= of {
             bail!(Option, "there is no shard {}/{of}: shards count from 1", number.wrapping_add(1));
         }
-        let (mut total, mut digest) = (AnyCounts::new(model), Sha256::new());
+        let (mut total, mut hasher) = (AnyCounts::new(model), Hasher::default());
         let mut add = |record: &AnyRecord, counts| {
             total.add_record(&record.place(), counts, pass.options.skip_impossible)
         };
-        self.run_pass(model, corpus, pass, &mut add, &mut |piece, continues| {
-            for sequence in &piece.sequences {
-                digest.update(&*sequence.symbols);
-                // No symbol has this value, so it keeps sequences apart.
-                digest.update(if continues { &[][..] } else { &[u8::MAX] });
-            }
-        })?;
-        (total.data, total.shard) = (hex(&digest.finalize()), pass.options.shard);
+        self.run_pass(model, corpus, pass, &mut add, &mut |piece, continues| hasher.add(piece, continues))?;
+        (total.corpus, total.shard) = (hasher.finish(), pass.options.shard);
         Ok(total)
     }
 

@@ -5,6 +5,7 @@ mod audit;
 mod counts;
 mod estep;
 mod expect;
+mod fingerprint;
 mod run;
 mod state;
 mod stream;

@@ -19,6 +19,8 @@ pub(super) struct Run {
     initial: AnyModel,
     pub state: State,
     pub skipped: Vec<String>,
+    /// Whether it was resumed, and has yet to see that the corpus is the same.
+    is_unchecked: bool,
 }
 
 impl Run {
@@ -31,6 +33,7 @@ impl Run {
             format: FORMAT,
             model: model.hash(),
             data: String::new(),
+            conditions: None,
             options: trainer.options(),
             start: 0,
             iteration: 0,
@@ -41,7 +44,13 @@ impl Run {
             converged: false,
             history: Vec::new(),
         };
-        Ok(Self { trainer: trainer.clone(), initial: model.clone(), state, skipped: Vec::new() })
+        Ok(Self {
+            trainer: trainer.clone(),
+            initial: model.clone(),
+            state,
+            skipped: Vec::new(),
+            is_unchecked: false,
+        })
     }
 
     pub fn resume(trainer: &Trainer, model: &AnyModel, json: &str) -> Result<Self> {
@@ -65,10 +74,14 @@ impl Run {
         if !candidates.chain([&state.probabilities]).all(is_sound) {
             bail!(Input, "the saved probabilities do not fit the model");
         }
-        Ok(Self { state, ..fresh })
+        Ok(Self { state, is_unchecked: true, ..fresh })
     }
 
     pub fn step(&mut self, corpus: &AnyCorpus) -> Result<Option<&Iteration>> {
+        if self.is_unchecked {
+            self.state.check_corpus(&corpus.fingerprint(&self.trainer.engine)?)?;
+            self.is_unchecked = false;
+        }
         if self.iterations_left() == 0 {
             return Ok(None);
         }
@@ -117,10 +130,7 @@ impl Run {
         if counts.records == 0 {
             bail!(Input, "there is no record of probability above zero to train on");
         }
-        if !self.state.data.is_empty() && self.state.data != counts.data {
-            bail!(Input, "the sequences are not those that the earlier iterations read");
-        }
-        self.state.data.clone_from(&counts.data);
+        self.state.check_corpus(&counts.corpus)?;
         self.skipped = counts.skipped.clone();
         let objective = counts.log_likelihood + log_prior(model, self.trainer.added_count());
         Ok((counts, objective))

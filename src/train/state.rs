@@ -4,6 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::Iteration;
+use super::fingerprint::{Conditions, Fingerprint};
 use crate::error::{Result, bail, error};
 
 pub(super) const FORMAT: u64 = 1;
@@ -22,6 +23,8 @@ pub(super) struct State {
     pub model: String,
     /// The hash of the sequences; empty until they have been read.
     pub data: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conditions: Option<Conditions>,
     /// The options that a resumed run must repeat.
     pub options: serde_json::Value,
     /// The starts that are finished, and the iterations of this one.
@@ -39,6 +42,16 @@ pub(super) struct State {
 }
 
 impl State {
+    /// Notes what was read, which must be what the earlier iterations did.
+    pub fn check_corpus(&mut self, corpus: &Fingerprint) -> Result<()> {
+        let earlier = Fingerprint { sequences: self.data.clone(), conditions: self.conditions.clone() };
+        if let Some(what) = earlier.difference(corpus).filter(|_| !self.data.is_empty()) {
+            bail!(Input, "the {what} are not those that the earlier iterations read");
+        }
+        (self.data, self.conditions) = (corpus.sequences.clone(), corpus.conditions.clone());
+        Ok(())
+    }
+
     pub fn to_json(&self) -> String {
         format!("{}\n", serde_json::json!(self))
     }

@@ -1,13 +1,12 @@
 //! On records too long to enumerate, every strategy, order and kernel against the reference.
 
-use nhmm::{Band, CountStream, Engine, ErrorKind, Kernel, Model, Order, Precision, Strategy, Task};
-use proptest::prelude::{any, proptest};
+use nhmm::{Band, CountStream, Engine, ErrorKind, Kernel, Model, Order, Precision, Strategy, Task, Tier};
 
-use crate::random::Problem;
-use crate::{assert_close, cases};
+use crate::problem::Problem;
+use crate::random::{DECADES, plain_problem, recipes};
+use crate::{assert_close, assert_logs_close, for_all};
 
-fn check<const N: usize>(seed: u64, longest: usize, with_linear: bool) {
-    let problem = Problem::<N>::new(seed, longest, true);
+fn check<const N: usize>(problem: Problem<N>, with_linear: bool) {
     let model = problem.model();
     let record = problem.record(&model);
     let reference =
@@ -26,11 +25,16 @@ fn check<const N: usize>(seed: u64, longest: usize, with_linear: bool) {
     engines.push((reference.clone().order(Order::Rows).strategy(Strategy::Checkpoint(3)), 1e-10, 1e-6));
     engines.push((reference.strategy(Strategy::Checkpoint(2)), 1e-10, 1e-6));
     for strategy in strategies {
-        engines.push((Engine::new().strategy(strategy), 1e-6, 1e-3));
-        engines.push((Engine::new().strategy(strategy).precision(Precision::Double), 1e-10, 1e-6));
+        engines.push((Engine::new().threads(1).strategy(strategy), 1e-6, 1e-3));
+        engines.push((Engine::new().threads(1).strategy(strategy).precision(Precision::Double), 1e-10, 1e-6));
     }
     for (engine, log_error, count_error) in engines {
-        assert_close(engine.score(&model, &record).unwrap(), expected.log_likelihood(), log_error, &engine);
+        assert_logs_close(
+            engine.score(&model, &record).unwrap(),
+            expected.log_likelihood(),
+            log_error,
+            &engine,
+        );
         let counts = engine.counts(&model, &record).unwrap();
         for ((key, found), (_, expected)) in
             problem.all_counts(&counts).into_iter().zip(problem.all_counts(&expected))
@@ -39,27 +43,46 @@ fn check<const N: usize>(seed: u64, longest: usize, with_linear: bool) {
         }
         match engine.viterbi(&model, &record) {
             Ok(path) => {
-                assert_close(path.unwrap().log_probability(), best.log_probability(), log_error, &engine)
+                assert_logs_close(path.unwrap().log_probability(), best.log_probability(), log_error, &engine)
             }
             Err(error) => assert!(error.to_string().contains("yields counts only"), "{error}"),
         }
     }
 }
 
-proptest! {
-    #![proptest_config(cases(12))]
+#[track_caller]
+fn assert_reached(tiers: &[Tier]) {
+    tiers.iter().for_each(|tier| assert!(tier.was_used(), "no case reached {tier:?}"));
+}
 
-    #[test]
-    fn one_tape(seed in any::<u64>()) { check::<1>(seed, 1500, true) }
+#[test]
+fn one_tape() {
+    for_all(30, recipes::<1>(0..=1500, &DECADES), |recipe| check(recipe.problem(), true));
+    assert_reached(&[Tier::ScaledChunk, Tier::ExactChunk, Tier::Fallback]);
+}
 
-    #[test]
-    fn two_short_tapes(seed in any::<u64>()) { check::<2>(seed, 24, true) }
+#[test]
+fn two_short_tapes() {
+    for_all(24, recipes::<2>(0..=20, &DECADES), |recipe| check(recipe.problem(), true));
+    assert_reached(&[Tier::ExactSingleTile, Tier::ExactDoubleTile, Tier::Fallback]);
+}
 
-    #[test]
-    fn two_long_tapes(seed in any::<u64>()) { check::<2>(seed, 220, false) }
+#[test]
+fn two_long_tapes() {
+    for_all(20, recipes::<2>(100..=220, &DECADES), |recipe| check(recipe.problem(), false));
+    assert_reached(&[
+        Tier::SingleTile,
+        Tier::DoubleTile,
+        Tier::ExactSingleTile,
+        Tier::ExactDoubleTile,
+        Tier::Fallback,
+    ]);
+}
 
-    #[test]
-    fn three_tapes(seed in any::<u64>()) { check::<3>(seed, 22, false) }
+#[test]
+fn three_tapes() {
+    for_all(16, recipes::<3>(0..=20, &DECADES), |recipe| check(recipe.problem(), false));
+    assert_reached(&[Tier::ExactSingleTile, Tier::ExactDoubleTile, Tier::Fallback]);
 }
 
 fn pair_model() -> Model<2> {
@@ -137,8 +160,8 @@ fn a_nearly_certain_pair_keeps_its_relative_precision() {
 
 #[test]
 fn a_stream_counts_what_the_whole_sequence_does() {
-    for seed in 0..3 {
-        let problem = Problem::<1>::new(seed, 0, false);
+    for (seed, decades) in [(0, 1.0), (1, 30.0), (2, 300.0)] {
+        let problem = plain_problem::<1>(seed, 0, decades);
         let (model, text) = (problem.model(), mitochondrion("human").repeat(9));
         let mut stream = CountStream::new(&model);
         text.as_bytes().chunks(7001).for_each(|piece| stream.push(piece).unwrap());

@@ -2,29 +2,57 @@
 
 mod agreement;
 mod enumeration;
+mod extremes;
 mod models;
+mod problem;
 mod random;
 mod tiles;
 mod training;
 
-/// Asserts agreement to a relative tolerance, or an absolute one below 1.
+use std::fmt::Debug;
+
+use proptest::strategy::Strategy;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+/// The least count whose precision is promised.
+const LEAST_COUNT: f64 = 1e-290;
+
 #[track_caller]
-fn assert_close(found: f64, expected: f64, tolerance: f64, what: impl std::fmt::Debug) {
-    let agree = found == expected || (found - expected).abs() <= tolerance * expected.abs().max(1.0);
-    assert!(
-        agree && found.is_finite() == expected.is_finite(),
-        "{what:?}: found {found}, expected {expected}"
-    );
+fn assert_within(found: f64, expected: f64, error: f64, what: impl Debug) {
+    let agree = found == expected || (expected.is_finite() && (found - expected).abs() <= error);
+    assert!(agree, "{what:?}: found {found:e}, expected {expected:e}");
 }
 
-/// The same cases in every run.
-fn cases(cases: u32) -> proptest::test_runner::Config {
-    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config {
+/// Asserts agreement to a relative tolerance, however small the numbers are.
+#[track_caller]
+fn assert_close(found: f64, expected: f64, tolerance: f64, what: impl Debug) {
+    assert_within(found, expected, tolerance * expected.abs().max(LEAST_COUNT), what);
+}
+
+/// The same for logarithms. Near zero, it is the numbers themselves that agree to the tolerance.
+#[track_caller]
+fn assert_logs_close(found: f64, expected: f64, tolerance: f64, what: impl Debug) {
+    assert_within(found, expected, tolerance * expected.abs().max(1.0), what);
+}
+
+/// The same cases in every run, unless `NHMM_TEST_SEED` asks for others.
+fn runner(cases: u32, seed: u64) -> TestRunner {
+    let seed = seed + std::env::var("NHMM_TEST_SEED").map_or(0, |seed| seed.parse::<u64>().unwrap() << 32);
+    let rng_seed = RngSeed::Fixed(seed);
+    TestRunner::new(Config {
         cases,
         rng_seed,
         failure_persistence: None,
-        max_shrink_iters: 0,
-        ..Default::default()
-    }
+        max_shrink_iters: 400,
+        ..Config::default()
+    })
+}
+
+/// Fails with the simplest value that it can shrink a failing one to.
+fn for_all<S: Strategy>(cases: u32, values: S, check: impl Fn(S::Value)) {
+    let outcome = runner(cases, 1).run(&values, |value| {
+        check(value);
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
 }

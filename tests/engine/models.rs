@@ -3,7 +3,8 @@
 use nhmm::{Engine, LogSum, Model, Precision, Sequence};
 
 use crate::assert_close;
-use crate::random::{Problem, words};
+use crate::problem::words;
+use crate::random::plain_problem;
 
 const PAIR: &str = include_str!("../../examples/data/pair.toml");
 
@@ -78,7 +79,7 @@ fn what_editors_do_changes_nothing() {
 #[test]
 fn writing_and_reading_change_no_bit() {
     for seed in 0..20 {
-        let text = Problem::<2>::new(seed, 0, false).model().to_toml();
+        let text = plain_problem::<2>(seed, 0, 4.0).model().to_toml();
         assert_eq!(Model::<2>::from_toml(&text).unwrap().to_toml(), text);
     }
     let odd = PAIR

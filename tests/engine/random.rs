@@ -1,195 +1,199 @@
-//! Random problems, described without the library so that paths can be enumerated over them.
+//! Strategies for random problems. A failing one shrinks to fewer states, letters and extras, and to
+//! weights nearer one.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
-use nhmm::{Alphabet, Band, Labels, Model, Record, State, Track};
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use proptest::array::uniform;
+use proptest::collection::vec;
+use proptest::option::weighted;
+use proptest::prelude::{Strategy, any};
+use proptest::sample::{Index, select};
+use proptest::strategy::ValueTree;
 
-pub struct Spec<const N: usize> {
-    pub name: String,
-    pub reads: [usize; N],
-    pub context: [usize; N],
-    pub reverse: bool,
-    pub label: &'static str,
-    pub words: BTreeMap<String, f64>,
+use crate::problem::{Problem, Spec, product, spell, words};
+
+/// The powers of ten by which weights may differ from one. Each suits another kind of number.
+pub const DECADES: [f64; 6] = [1.0, 4.0, 12.0, 30.0, 120.0, 300.0];
+
+/// A weight's logarithm, as a share of the problem's decades.
+type Weight = f64;
+
+#[derive(Clone, Debug)]
+struct StateRecipe<const N: usize> {
+    reads: [usize; N],
+    has_context: [bool; N],
+    reverse: bool,
+    /// Repeated as often as there are words.
+    words: Vec<Weight>,
+    row: Row,
 }
 
-pub struct Problem<const N: usize> {
-    pub states: Vec<Spec<N>>,
-    /// The rows of `start` and of each state.
-    pub rows: BTreeMap<String, BTreeMap<String, f64>>,
-    pub texts: [String; N],
-    /// A label, or none, for each letter of the first tape.
-    pub labels: Vec<Option<&'static str>>,
-    /// A state, or a transition, with a tape and a weight for each of its positions.
-    pub tracks: Vec<(String, Option<String>, usize, Vec<f64>)>,
-    pub band: Option<usize>,
+/// For `end` and then each state, a weight and whether the transition exists if it need not.
+type Row = Vec<(Weight, bool)>;
+
+#[derive(Clone, Debug)]
+pub struct Recipe<const N: usize> {
+    decades: f64,
+    is_normalized: bool,
+    has_end: bool,
+    start: Row,
+    states: Vec<StateRecipe<N>>,
+    texts: [String; N],
+    /// A letter of the first tape, and one of the labels.
+    labels: Vec<(Index, Index)>,
+    /// A state or transition, a tape, and weights or zeros that are repeated along it.
+    tracks: Vec<(Index, usize, Vec<Option<Weight>>)>,
+    band: Option<Index>,
 }
 
-pub fn words(letters: usize) -> Vec<String> {
-    (0..letters).fold(vec![String::new()], |words, _| {
-        words.iter().flat_map(|word| "ACGT".chars().map(move |letter| format!("{word}{letter}"))).collect()
-    })
+fn weight() -> impl Strategy<Value = Weight> {
+    // Most are moderate, so that the extreme ones stand out as rare or overwhelming.
+    (-1.3..=1.3f64, proptest::bool::weighted(0.3))
+        .prop_map(|(share, is_far)| if is_far { share.clamp(-1.0, 1.0) } else { share / 300.0 })
 }
 
-/// Every way to take one part for each tape.
-pub fn product(parts: &[Vec<String>]) -> Vec<Vec<String>> {
-    parts.iter().fold(vec![Vec::new()], |all, part| {
-        all.iter()
-            .flat_map(|some| part.iter().map(move |one| [&some[..], std::slice::from_ref(one)].concat()))
-            .collect()
-    })
+fn row<const N: usize>() -> impl Strategy<Value = Row> {
+    vec((weight(), proptest::bool::weighted(0.7)), N + 4)
 }
 
-pub fn spell(contexts: &[String], words: &[String]) -> String {
-    let part = |(context, word): (&String, &String)| {
-        if context.is_empty() { word.clone() } else { format!("{context}:{word}") }
-    };
-    contexts.iter().zip(words).map(part).collect::<Vec<_>>().join("/")
+fn state<const N: usize>() -> impl Strategy<Value = StateRecipe<N>> {
+    let reads = weighted(0.75, uniform(0..if N < 3 { 3usize } else { 2 }));
+    let has_context = uniform(proptest::bool::weighted(0.25));
+    (reads, has_context, proptest::bool::weighted(0.2), vec(weight(), 1..24), row::<N>()).prop_map(
+        |(reads, has_context, reverse, words, row)| StateRecipe {
+            reads: reads.unwrap_or([0; N]),
+            has_context,
+            reverse,
+            words,
+            row,
+        },
+    )
 }
 
-fn distribution(rng: &mut ChaCha8Rng, keys: Vec<String>, skew: i32) -> BTreeMap<String, f64> {
-    let weights: Vec<f64> = keys.iter().map(|_| rng.random_range(0.05..1.0f64).powi(skew)).collect();
-    let total: f64 = weights.iter().sum();
-    keys.into_iter().zip(weights).map(|(key, weight)| (key, weight / total)).collect()
+/// Problems with sequences of these lengths, and with labels, tracks and bands.
+pub fn recipes<const N: usize>(
+    lengths: RangeInclusive<usize>,
+    decades: &[f64],
+) -> impl Strategy<Value = Recipe<N>> + use<N> {
+    let text =
+        vec(select(&b"AAACCCGGGTTTNR"[..]), lengths).prop_map(|letters| String::from_utf8(letters).unwrap());
+    let model = (
+        select(decades.to_vec()),
+        any::<bool>(),
+        proptest::bool::weighted(0.7),
+        row::<N>(),
+        vec(state(), N + 1..N + 4),
+    );
+    let tracks = vec((any::<Index>(), 0..N, vec(weighted(0.97, weight()), 1..40)), 1..5);
+    let extras = (
+        weighted(0.4, vec(any::<(Index, Index)>(), 1..3)),
+        weighted(0.5, tracks),
+        weighted(0.3, any::<Index>()),
+    );
+    (model, uniform(text), extras).prop_map(
+        |((decades, is_normalized, has_end, start, states), texts, (labels, tracks, band))| Recipe {
+            decades,
+            is_normalized,
+            has_end,
+            start,
+            states,
+            texts,
+            labels: labels.unwrap_or_default(),
+            tracks: tracks.unwrap_or_default(),
+            band,
+        },
+    )
 }
 
-impl<const N: usize> Problem<N> {
-    /// With `extras`, it may have labels, tracks and a band.
-    pub fn new(seed: u64, longest: usize, extras: bool) -> Self {
-        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-        let skew = [1, 1, 4, 30][rng.random_range(0..4)];
-        let mut states = Vec::new();
-        for index in 0..N + rng.random_range(1..4) {
-            // One state for each tape alone makes most records possible.
-            let mut reads: [usize; N] = std::array::from_fn(|tape| {
-                if index < N {
-                    usize::from(tape == index)
-                } else {
-                    rng.random_range(0..if N < 3 { 3 } else { 2 })
-                }
-            });
-            if index >= N && rng.random_bool(0.25) {
-                reads = [0; N];
-            }
-            let context = reads.map(|letters| usize::from(letters == 1 && rng.random_bool(0.25)));
-            let parts = |sizes: [usize; N]| {
-                product(
-                    &(0..N)
-                        .filter(|&tape| reads[tape] > 0)
-                        .map(|tape| words(sizes[tape]))
-                        .collect::<Vec<_>>(),
-                )
-            };
-            let table = |given: &Vec<String>| {
-                distribution(rng, parts(reads).iter().map(|word| spell(given, word)).collect(), skew)
-            };
-            let words = parts(context).iter().flat_map(table).collect();
-            states.push(Spec {
-                name: format!("s{index}"),
-                reads,
-                context,
-                reverse: rng.random_bool(0.2),
-                label: ["x", "y"][index % 2],
-                words,
-            });
+pub fn plain_problem<const N: usize>(seed: u64, longest: usize, decades: f64) -> Problem<N> {
+    let recipe = recipes(0..=longest, &[decades]).new_tree(&mut crate::runner(1, seed)).unwrap().current();
+    recipe.plain().problem()
+}
+
+impl<const N: usize> Recipe<N> {
+    /// With probabilities for weights, and nothing beside the letters.
+    pub fn plain(self) -> Self {
+        Self { is_normalized: true, labels: Vec::new(), tracks: Vec::new(), band: None, ..self }
+    }
+
+    fn value(&self, weight: Weight) -> f64 {
+        10f64.powf(weight * self.decades)
+    }
+
+    fn distribution(&self, weights: impl Iterator<Item = (String, Weight)>) -> BTreeMap<String, f64> {
+        let value = |weight: Weight| self.value(if self.is_normalized { -weight.abs() } else { weight });
+        let values: Vec<_> = weights.map(|(key, weight)| (key, value(weight))).collect();
+        let total = if self.is_normalized { values.iter().map(|value| value.1).sum() } else { 1.0 };
+        values.into_iter().map(|(key, value)| (key, value / total)).collect()
+    }
+
+    fn spec(&self, index: usize, state: &StateRecipe<N>) -> Spec<N> {
+        // One state for each tape alone makes most records possible.
+        let reads =
+            if index < N { std::array::from_fn(|tape| usize::from(tape == index)) } else { state.reads };
+        let context = std::array::from_fn(|tape| usize::from(reads[tape] == 1 && state.has_context[tape]));
+        let parts = |sizes: [usize; N]| {
+            product(
+                &(0..N).filter(|&tape| reads[tape] > 0).map(|tape| words(sizes[tape])).collect::<Vec<_>>(),
+            )
+        };
+        let mut weights = if reads == [0; N] { &[0.0] } else { &state.words[..] }.iter().copied().cycle();
+        let table = |given: &Vec<String>| {
+            self.distribution(parts(reads).iter().map(|word| spell(given, word)).zip(&mut weights))
+        };
+        let words = parts(context).iter().flat_map(table).collect();
+        Spec {
+            name: format!("s{index}"),
+            reads,
+            context,
+            reverse: state.reverse,
+            label: ["x", "y"][index % 2],
+            words,
         }
-        let has_end = rng.random_bool(0.7);
+    }
+
+    pub fn problem(&self) -> Problem<N> {
+        let states: Vec<_> =
+            self.states.iter().enumerate().map(|(index, state)| self.spec(index, state)).collect();
+        let is_silent = |state: usize| states.get(state).is_some_and(|state| state.reads == [0; N]);
         let mut rows = BTreeMap::new();
-        for from in 0..=states.len() {
-            let is_silent = |state: usize| states.get(state).is_some_and(|state| state.reads == [0; N]);
-            let allowed = |&to: &usize| {
-                !(is_silent(from) && is_silent(to) && to >= from) && (to < N || rng.random_bool(0.7))
-            };
-            let mut targets: Vec<String> =
-                (0..states.len()).filter(allowed).map(|to| format!("s{to}")).collect();
-            targets.extend(has_end.then(|| "end".into()));
+        for (from, row) in self.states.iter().map(|state| &state.row).chain([&self.start]).enumerate() {
+            let exists =
+                |&to: &usize| !(is_silent(from) && is_silent(to) && to >= from) && (to < N || row[1 + to].1);
+            let onward = (0..states.len()).filter(exists).map(|to| (format!("s{to}"), row[1 + to].0));
+            let name = states.get(from).map_or("start".into(), |state| state.name.clone());
             rows.insert(
-                states.get(from).map_or("start".into(), |state| state.name.clone()),
-                distribution(rng, targets, skew),
+                name,
+                self.distribution(onward.chain(self.has_end.then(|| ("end".into(), row[0].0)))),
             );
         }
-        let texts: [String; N] = std::array::from_fn(|_| {
-            (0..rng.random_range(0..=longest))
-                .map(|_| b"AAACCCGGGTTTNR"[rng.random_range(0..14)] as char)
-                .collect()
-        });
-        let mut problem =
-            Self { labels: vec![None; texts[0].len()], states, rows, texts, tracks: Vec::new(), band: None };
-        if extras {
-            problem.add_extras(rng);
-        }
-        problem
-    }
 
-    fn add_extras(&mut self, rng: &mut ChaCha8Rng) {
         let known: Vec<_> =
-            self.states.iter().filter(|state| state.reads[0] > 0).map(|state| state.label).collect();
-        if rng.random_bool(0.4) {
-            let share = 2.0 / (2.0 + self.labels.len() as f64);
-            self.labels.fill_with(|| rng.random_bool(share).then(|| known[rng.random_range(0..known.len())]));
+            states.iter().filter(|state| state.reads[0] > 0).map(|state| state.label).collect();
+        let mut labels = vec![None; self.texts[0].len()];
+        for (letter, label) in self.labels.iter().filter(|_| !self.texts[0].is_empty()) {
+            *letter.get_mut(&mut labels) = Some(*label.get(&known));
         }
-        for (from, row) in &self.rows {
-            let targets = row.keys().cloned().map(Some).chain((from != "start").then_some(None));
-            for to in targets.filter(|_| self.texts[0].len().is_multiple_of(2)) {
-                let tape = rng.random_range(0..N);
-                if rng.random_bool(0.2) {
-                    let weights = (0..=self.texts[tape].len())
-                        .map(|_| rng.random_range(-0.1..3.0f64).max(0.0))
-                        .collect();
-                    self.tracks.push((from.clone(), to, tape, weights));
-                }
-            }
+        let transitions =
+            rows.iter().flat_map(|(from, row)| row.keys().map(|to| (from.clone(), Some(to.clone()))));
+        let mut targets: Vec<_> =
+            states.iter().map(|state| (state.name.clone(), None)).chain(transitions).collect();
+        let track = |(target, tape, weights): &(Index, usize, Vec<Option<Weight>>)| {
+            let (from, to) = targets.remove(target.index(targets.len()));
+            let weights = weights.iter().map(|weight| weight.map_or(0.0, |weight| self.value(weight)));
+            (from, to, *tape, weights.cycle().take(self.texts[*tape].len() + 1).collect())
+        };
+        let tracks = self.tracks.iter().map(track).collect();
+        let band = self.band.map(|width| 1 + width.index(2 + self.texts[0].len() / 2));
+        Problem {
+            states,
+            rows,
+            texts: self.texts.clone(),
+            labels,
+            tracks,
+            band,
+            is_normalized: self.is_normalized,
         }
-        self.band = rng.random_bool(0.3).then(|| rng.random_range(1..3 + self.texts[0].len() / 2));
-    }
-
-    pub fn model(&self) -> Model<N> {
-        let mut builder =
-            Model::builder(std::array::from_fn(|_| Alphabet::dna())).start(self.rows["start"].clone());
-        for spec in &self.states {
-            let mut state = State::new(&spec.name, spec.reads)
-                .context(spec.context)
-                .label(spec.label)
-                .next(self.rows[&spec.name].clone());
-            if spec.reads != [0; N] {
-                state = state.emit(&spec.name);
-                builder = builder.emissions(&spec.name, spec.words.clone());
-            }
-            builder = builder.state(if spec.reverse { state.reverse() } else { state });
-        }
-        builder.build().unwrap()
-    }
-
-    pub fn record(&self, model: &Model<N>) -> Record<N> {
-        let mut labels = Labels::new(self.labels.len());
-        for (at, label) in self.labels.iter().enumerate() {
-            labels.allow(at..at + 1, label.as_slice()).unwrap();
-        }
-        let mut record = model.record(self.texts.each_ref()).unwrap().labelled(0, labels);
-        for (from, to, tape, weights) in &self.tracks {
-            let track = Track::along(*tape, weights.iter().copied());
-            record = match to {
-                Some(to) => record.weigh_transition(from, to, track),
-                None => record.weigh_state(from, track),
-            };
-        }
-        self.band.map_or(record.clone(), |width| record.banded(Band::around_diagonal(width)))
-    }
-
-    /// Every count, in a fixed order.
-    pub fn all_counts(&self, counts: &nhmm::Counts<N>) -> Vec<((String, String), f64)> {
-        let transitions = self.rows.iter().flat_map(|(from, row)| {
-            row.keys().map(move |to| ((from.clone(), to.clone()), counts.transition(from, to).unwrap()))
-        });
-        let emitting = self.states.iter().filter(|state| state.reads != [0; N]);
-        let words = emitting.flat_map(|state| {
-            state
-                .words
-                .keys()
-                .map(|word| ((state.name.clone(), word.clone()), counts.emission(&state.name, word).unwrap()))
-        });
-        transitions.chain(words).collect()
     }
 }

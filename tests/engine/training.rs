@@ -1,12 +1,12 @@
 //! Estimators, ties, labels, shards and saved runs.
 
 use nhmm::{
-    Counting, Counts, Engine, ErrorKind, Labels, Method, Model, Precision, Record, Strategy, Trainer,
+    Band, Counting, Counts, Engine, ErrorKind, Labels, Method, Model, Precision, Record, Sequence, Strategy,
+    Track, Trainer,
 };
-use proptest::prelude::{any, proptest};
 
-use crate::random::Problem;
-use crate::{assert_close, cases};
+use crate::random::{Recipe, recipes};
+use crate::{assert_close, assert_within, for_all};
 
 const CASINO: &str = include_str!("../../examples/data/casino.toml");
 const PAIR: &str = include_str!("../../examples/data/pair.toml");
@@ -15,11 +15,12 @@ fn samples<const N: usize>(model: &Model<N>, count: u64, length: usize) -> Vec<R
     (0..count).map(|index| model.sample(5, index, Some(length)).unwrap().0).collect()
 }
 
-fn never_falls<const N: usize>(seed: u64, longest: usize) {
-    let model = Problem::<N>::new(seed, 0, false).model();
-    let records: Vec<_> = (1..6)
-        .map(|other| model.record(Problem::<N>::new(seed ^ other, longest, false).texts).unwrap())
-        .collect();
+fn never_falls<const N: usize>(recipe: Recipe<N>) {
+    let problem = recipe.plain().problem();
+    let model = problem.model();
+    let record =
+        |fifths: usize| model.record(problem.texts.each_ref().map(|text| &text[text.len() * fifths / 5..]));
+    let records: Vec<_> = (0..5).map(|fifths| record(fifths).unwrap()).collect();
     for (method, pseudocount) in [(Method::BaumWelch, 0.0), (Method::BaumWelch, 0.5), (Method::Viterbi, 0.1)]
     {
         let trainer =
@@ -32,15 +33,11 @@ fn never_falls<const N: usize>(seed: u64, longest: usize) {
     }
 }
 
-proptest! {
-    #![proptest_config(cases(8))]
-
-    #[test]
-    fn the_objective_never_falls(seed in any::<u64>()) {
-        never_falls::<1>(seed, 200);
-        never_falls::<2>(seed, 20);
-        never_falls::<3>(seed, 6);
-    }
+#[test]
+fn the_objective_never_falls() {
+    for_all(8, recipes::<1>(100..=200, &[1.0, 30.0]), never_falls);
+    for_all(8, recipes::<2>(10..=20, &[1.0, 30.0]), never_falls);
+    for_all(8, recipes::<3>(3..=6, &[1.0, 30.0]), never_falls);
 }
 
 #[test]
@@ -57,8 +54,8 @@ fn the_casino_is_recovered_from_its_rolls() {
             .tolerance(0.01)
             .train(&guess, &rolls)
             .unwrap();
-        assert_close(trained.emission("loaded", "6").unwrap(), 0.5, 0.03, method);
-        assert_close(trained.transition("fair", "loaded").unwrap(), 0.05, 0.02, method);
+        assert_within(trained.emission("loaded", "6").unwrap(), 0.5, 0.03, method);
+        assert_within(trained.transition("fair", "loaded").unwrap(), 0.05, 0.02, method);
     }
 }
 
@@ -72,7 +69,7 @@ fn a_pair_model_is_recovered_from_its_samples() {
     let trained =
         Trainer::new(Engine::new()).tolerance(0.1).train(&guess, &samples(&truth, 200, 10_000)).unwrap();
     for (from, to, expected) in truth.transitions().filter(|transition| transition.0 != "start") {
-        assert_close(trained.transition(from, to).unwrap(), expected, 0.04, (from, to));
+        assert_within(trained.transition(from, to).unwrap(), expected, 0.04, (from, to));
     }
 }
 
@@ -220,6 +217,53 @@ fn shards_add_up_and_wrong_ones_are_refused() {
             .to_string()
             .contains("another model")
     );
+}
+
+#[test]
+fn shards_and_resumed_runs_refuse_other_conditions() {
+    let model =
+        Model::<2>::from_toml(&PAIR.replace("[states.match]", "[states.match]\nlabel = \"m\"")).unwrap();
+    let plain = model.record(["GATTACA", "GATACA"]).unwrap();
+    let labelled = |letter: usize| {
+        let mut labels = Labels::new(7);
+        labels.allow(letter..letter + 1, &["m"]).unwrap();
+        plain.clone().labelled(0, labels)
+    };
+    let with_quality = |phred: u8| {
+        let [a, b] = plain.sequences().clone();
+        Record::new([a, Sequence::with_qualities(b, vec![phred; 6]).unwrap()])
+    };
+    let banded = |width| plain.clone().banded(Band::around_diagonal(width));
+    let weighted = |weight| plain.clone().weigh_state("match", Track::along(0, [weight; 8]));
+    for (kind, one, other) in [
+        ("labels", labelled(1), labelled(2)),
+        ("qualities", with_quality(20), with_quality(21)),
+        ("bands", banded(3), banded(4)),
+        ("tracks", weighted(1.0), weighted(2.0)),
+    ] {
+        let shard = |record: &Record<2>, number| {
+            let counts = Engine::new().count_corpus(
+                &model,
+                &vec![record.clone(); 2],
+                Counting::new().shard(number, 2),
+            );
+            Counts::from_json(&model, &counts.unwrap().to_json()).unwrap()
+        };
+        let trainer = Trainer::new(Engine::new()).iterations(1);
+        let mut training = trainer.start(&model).unwrap();
+        training.step(&vec![one.clone()]).unwrap();
+        let resume = |record: &Record<2>| {
+            trainer.resume(&model, &training.to_json())?.step(&vec![record.clone()]).map(drop)
+        };
+        assert!(Counts::merge([shard(&one, 1), shard(&one, 2)]).is_ok() && resume(&one).is_ok());
+        for other in [&other, &plain] {
+            for error in
+                [Counts::merge([shard(&one, 1), shard(other, 2)]).unwrap_err(), resume(other).unwrap_err()]
+            {
+                assert!(error.to_string().contains(kind), "{error}");
+            }
+        }
+    }
 }
 
 #[test]

@@ -2,6 +2,9 @@
 
 use std::fmt::{self, Display};
 use std::io;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The result of every fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -28,49 +31,147 @@ pub enum ErrorKind {
     Io(io::ErrorKind),
 }
 
+/// Where a failure is, as far as that is known.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// The file, or `-` for standard input.
+    pub file: Option<PathBuf>,
+    /// The line, counted from one.
+    pub line: Option<usize>,
+    /// The record's name, or its sequences' names with ` / ` between them.
+    pub record: Option<String>,
+}
+
 /// A failure, with a message that names the place and the cause.
+///
+/// ```
+/// use std::error::Error;
+///
+/// let error = nhmm::io::read_entries("missing.fa").unwrap_err();
+/// assert_eq!(error.place().file, Some("missing.fa".into()));
+/// assert!(error.source().is_some_and(|cause| cause.is::<std::io::Error>()));
+/// ```
 #[derive(Clone, Debug)]
-pub struct Error {
+pub struct Error(Box<Failure>);
+
+#[derive(Clone, Debug)]
+struct Failure {
     kind: ErrorKind,
     message: String,
+    place: Place,
+    source: Option<Arc<dyn std::error::Error + Send + Sync>>,
+}
+
+// The source is only ever read.
+impl UnwindSafe for Error {}
+impl RefUnwindSafe for Error {}
+
+/// How messages refer to a file.
+pub(crate) fn display_name(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
 }
 
 impl Error {
     /// An error of the given kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self::from_message(kind, message.into())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn from_message(kind: ErrorKind, message: String) -> Self {
+        Self(Box::new(Failure { kind, message, place: Place::default(), source: None }))
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn formatted(kind: ErrorKind, message: fmt::Arguments) -> Self {
+        Self::from_message(kind, message.to_string())
     }
 
     /// What kind of failure this is.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 
-    /// Puts a place, such as a file or a record, in front of the message.
+    /// The file, line and record that the message names.
+    pub fn place(&self) -> &Place {
+        &self.0.place
+    }
+
+    /// Puts any text in front of the message. The [`place`](Self::place) stays as it is.
     #[must_use]
     pub fn at(self, place: impl Display) -> Self {
-        Self { kind: self.kind, message: format!("{place}: {}", self.message) }
+        self.prefixed(&place)
+    }
+
+    #[inline(never)]
+    fn prefixed(mut self, place: &dyn Display) -> Self {
+        self.0.message = format!("{place}: {}", self.0.message);
+        self
+    }
+
+    /// Puts a file in front of the message, and in the place unless that has one.
+    #[must_use]
+    #[inline(never)]
+    pub fn in_file(mut self, path: &Path) -> Self {
+        self.0.place.file.get_or_insert_with(|| path.to_owned());
+        self.at(display_name(path))
+    }
+
+    #[inline(never)]
+    pub(crate) fn on_line(mut self, path: &Path, line: usize) -> Self {
+        (self.0.place.file, self.0.place.line) = (Some(path.to_owned()), Some(line));
+        self.at(format_args!("{}, line {line}", display_name(path)))
+    }
+
+    #[inline(never)]
+    pub(crate) fn in_record(self, name: &str) -> Self {
+        self.about_record(name).at(format_args!("record {name}"))
+    }
+
+    /// For a message that names the record in its own words.
+    pub(crate) fn about_record(mut self, name: &str) -> Self {
+        self.0.place.record = Some(name.to_owned());
+        self
+    }
+
+    pub(crate) fn about_line(mut self, line: usize) -> Self {
+        self.0.place.line = Some(line);
+        self
+    }
+
+    pub(crate) fn caused_by(mut self, source: impl std::error::Error + Send + Sync + 'static) -> Self {
+        self.0.source = Some(Arc::new(source));
+        self
     }
 }
 
 impl Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.message)
+        formatter.write_str(&self.0.message)
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    /// The error of the operating system or of a parser. The message already says what it does.
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.0.source.as_deref()?)
+    }
+}
 
 impl From<io::Error> for Error {
+    #[inline(never)]
     fn from(error: io::Error) -> Self {
-        Self::new(ErrorKind::Io(error.kind()), error.to_string())
+        Self::new(ErrorKind::Io(error.kind()), error.to_string()).caused_by(error)
     }
 }
 
 /// Builds an [`Error`] from a kind's name and a format string.
 macro_rules! error {
     ($kind:ident, $($message:tt)+) => {
-        $crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($message)+))
+        $crate::error::Error::formatted($crate::error::ErrorKind::$kind, format_args!($($message)+))
     };
 }
 

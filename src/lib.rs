@@ -41,7 +41,7 @@ mod trellis;
 pub use alphabet::Alphabet;
 pub use decode::{Grouping, LetterPosteriors, Path, Segment};
 pub use engine::{Corpus, Engine, Kernel, Precision, Task};
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Place, Result};
 // For this crate's own tests; no part of the API.
 #[doc(hidden)]
 pub use kernel::Tier;

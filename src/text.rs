@@ -22,22 +22,17 @@ const FOREIGN: [(&[u8], &str); 6] = [
 
 pub(crate) type Source = Box<dyn BufRead + Send>;
 
-/// How messages refer to a file.
-pub(crate) fn display_name(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".into() } else { path.display().to_string() }
-}
-
 /// The bytes of a file, or of standard input for `-`.
 pub(crate) fn open_raw(path: &Path) -> Result<Box<dyn Read + Send>> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));
     }
-    Ok(Box::new(File::open(path).map_err(|cause| Error::from(cause).at(path.display()))?))
+    Ok(Box::new(File::open(path).map_err(|cause| Error::from(cause).in_file(path))?))
 }
 
 /// The text of a file, with no byte-order mark and with `\n` ending every line but perhaps the last.
 pub(crate) fn open(path: &Path) -> Result<Source> {
-    decode(open_raw(path)?).map_err(|error| error.at(display_name(path)))
+    decode(open_raw(path)?).map_err(|error| error.in_file(path))
 }
 
 pub(crate) fn decode(raw: impl Read + Send + 'static) -> Result<Source> {
@@ -70,7 +65,7 @@ pub(crate) fn decode(raw: impl Read + Send + 'static) -> Result<Source> {
 /// The whole text of a file. Bytes that are not UTF-8 become U+FFFD.
 pub(crate) fn read_to_string(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    open(path)?.read_to_end(&mut bytes).map_err(|cause| Error::from(cause).at(display_name(path)))?;
+    open(path)?.read_to_end(&mut bytes).map_err(|cause| Error::from(cause).in_file(path))?;
     Ok(String::from_utf8(bytes)
         .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
 }

@@ -84,11 +84,8 @@ impl Prepared {
             .collect();
         let (posteriors, record) = engine.pair_posteriors(model, record, &is_flank)?;
         if !posteriors.log_likelihood.is_finite() {
-            return Err(error!(
-                Impossible,
-                "{}: the model cannot align them (within any band)",
-                record.0.place()
-            ));
+            return Err(error!(Impossible, "the model cannot align them (within any band)")
+                .in_record(&record.0.name()));
         }
         blank.log_odds = self.log_odds(engine, &record, posteriors.log_likelihood)?;
         blank.pairs = if keeps_pairs { posteriors.pairs.clone() } else { Vec::new() };

@@ -100,8 +100,8 @@ pub(super) fn align(
     record.0.band = band;
     let decoding = if decoding == Decoding::Accuracy { Decoding::Viterbi } else { decoding };
     let paths = decoding.paths(engine, &model, &record)?.filter(|paths| !paths.is_empty());
-    let paths =
-        paths.ok_or_else(|| error!(Impossible, "{}: no alignment lies within the band", record.0.place()))?;
+    let paths = paths
+        .ok_or_else(|| error!(Impossible, "no alignment lies within the band").in_record(&record.0.name()))?;
 
     // A column is its letters, wherever the sequences that have a gap in it stand.
     let column = |(state, cell): (usize, [usize; 3])| {

@@ -5,7 +5,7 @@ use ndarray::ArrayD;
 
 use super::spread;
 use crate::engine::{Demand, Engine};
-use crate::error::{Result, bail, error};
+use crate::error::{Result, error};
 use crate::kernel::{Keep, Observer, Reference, backward_table};
 use crate::lattice::{Cell, along};
 use crate::model::Model;
@@ -147,12 +147,9 @@ impl Engine {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
         let bytes = grid.len() as f64 * size_of::<S>() as f64;
         if bytes > self.budget.for_jobs() as f64 {
-            bail!(
-                Limit,
-                "{}: a whole table needs a memory budget of at least {}",
-                record.0.place(),
-                describe_bytes(Budget::needed_for(bytes))
-            );
+            let needed = describe_bytes(Budget::needed_for(bytes));
+            return Err(error!(Limit, "a whole table needs a memory budget of at least {needed}")
+                .in_record(&record.0.name()));
         }
         let bound = self.bind::<N>(&model.any, &record.0)?;
         let mut values = vec![S::from_probability(0.0); grid.len()];

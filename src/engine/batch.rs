@@ -1,7 +1,7 @@
 //! Many records: in parallel, in order, and a few at a time.
 
 use super::Engine;
-use crate::error::{Result, bail};
+use crate::error::{Result, error};
 use crate::parallel;
 use crate::record::{AnyRecord, Record};
 use crate::strategy::{Budget, describe_bytes};
@@ -116,10 +116,10 @@ impl Engine {
     pub(crate) fn refuse_to_hold(&self, piece: &AnyRecord, letters: usize) -> Result<()> {
         let (needed, budget) =
             (describe_bytes(Budget::needed_for(letters as f64)), describe_bytes(self.budget.total as f64));
-        bail!(
+        let error = error!(
             Limit,
-            "{}: holding its {letters} letters needs a memory budget of over {needed}, but the job has {budget}",
-            piece.place()
-        )
+            "holding its {letters} letters needs a memory budget of over {needed}, but the job has {budget}"
+        );
+        Err(error.in_record(&piece.name()))
     }
 }

@@ -158,7 +158,7 @@ impl Engine {
                 plan = self.choose(&planner)?;
             }
             if !plan.fits {
-                return Err(self.refusal(&planner, plan).at(record.place()));
+                return Err(self.refusal(&planner, plan).in_record(&record.name()));
             }
             if let Some(listener) = &self.listener {
                 listener.0(&plan);
@@ -171,13 +171,13 @@ impl Engine {
                 strategy: plan.strategy,
                 schedule: planner.schedule(plan.strategy),
             });
-            let total = total.map_err(|error| error.at(record.place()))?;
+            let total = total.map_err(|error| error.in_record(&record.name()))?;
             if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
                 return Err(error!(
                     Limit,
                     "the probability is beyond 2^±{EXPONENT_LIMIT}, the range for several tapes"
                 )
-                .at(record.place()));
+                .in_record(&record.name()));
             }
             // Rounding a probability to f32 costs up to 6e-8 a step, however little the step costs.
             let holds_probabilities = bound.binding.model.structure.normalized && record.tracks.is_empty();

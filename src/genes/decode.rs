@@ -114,6 +114,6 @@ impl Decoder {
             }
         }
         attempt(&self.model, record)?
-            .ok_or_else(|| error!(Impossible, "{}: no path leads to `{END}`", record.0.place()))
+            .ok_or_else(|| error!(Impossible, "no path leads to `{END}`").in_record(&record.0.name()))
     }
 }

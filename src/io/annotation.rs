@@ -42,7 +42,7 @@ pub(super) struct GffColumns {
 impl Annotation {
     /// Reads a file; the format is told from its columns.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let file = text::display_name(path.as_ref());
+        let file = crate::error::display_name(path.as_ref());
         let mut features: BTreeMap<String, Vec<Feature>> = BTreeMap::new();
         for (line, bytes) in (1..).zip(text::open(path.as_ref())?.split(b'\n')) {
             let place = |error: Error| error.at(format_args!("{file}, line {line}"));

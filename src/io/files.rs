@@ -11,7 +11,7 @@ use super::guide::Guide;
 use super::reader::{Letters, Piece, Reader};
 use crate::alphabet::Alphabet;
 use crate::engine::Corpus;
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, bail, display_name};
 use crate::lattice::Band;
 use crate::model::Model;
 use crate::record::{AnyRecord, Record, Sequence};
@@ -137,10 +137,7 @@ impl AnyFiles {
             .zip(&mut self.spools)
             .filter(|(path, spool)| spool.is_none() && (*path == Path::new("-") || !path.is_file()))
         {
-            let place = |cause| {
-                Error::from(cause)
-                    .at(format_args!("{}: copying it to a temporary file", text::display_name(path)))
-            };
+            let place = |cause| Error::from(cause).at("copying it to a temporary file").in_file(path);
             io::copy(&mut text::open_raw(path)?, spool.insert(tempfile::tempfile().map_err(place)?))
                 .map_err(place)?;
         }
@@ -170,13 +167,13 @@ impl AnyFiles {
     }
 
     fn reader(&self, tape: usize) -> Result<Reader> {
-        let name = text::display_name(&self.paths[tape]);
+        let path = &self.paths[tape];
         let reopen = |mut spool: &File| text::decode(spool.rewind().and_then(|()| spool.try_clone())?);
         let source = match &self.spools[tape] {
-            Some(spool) => reopen(spool).map_err(|error| error.at(&name))?,
+            Some(spool) => reopen(spool).map_err(|error| error.in_file(path))?,
             None => text::open(&self.paths[tape])?,
         };
-        Ok(Reader::new(source, name, Letters::encoded(&self.alphabets[tape])))
+        Ok(Reader::new(source, path, Letters::encoded(&self.alphabets[tape])))
     }
 
     /// The record of these pieces, which start `offset` letters into their sequences.
@@ -254,8 +251,8 @@ fn unequal(shorter: &Reader, longer: &Reader) -> Error {
     crate::error::error!(
         Input,
         "{} ends after {} record(s), but {} has more; the files need equally many",
-        shorter.file(),
+        display_name(shorter.path()),
         shorter.records,
-        longer.file()
+        display_name(longer.path())
     )
 }

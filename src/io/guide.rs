@@ -13,7 +13,7 @@ pub(super) struct Guide(Reader);
 
 impl Guide {
     pub fn open(path: &Path) -> Result<Self> {
-        Ok(Self(Reader::new(text::open(path)?, text::display_name(path), Letters::verbatim(b"-."))))
+        Ok(Self(Reader::new(text::open(path)?, path, Letters::verbatim(b"-."))))
     }
 
     /// The band that holds just the paths through the next pair's upper-case columns.
@@ -24,7 +24,7 @@ impl Guide {
         let mut rows = Vec::new();
         for sequence in [first, second] {
             let row = self.0.next(usize::MAX)?.ok_or_else(|| {
-                error!(Input, "{}: it ends before the row of {}", self.0.file(), sequence.name())
+                error!(Input, "it ends before the row of {}", sequence.name()).in_file(self.0.path())
             })?;
             let letters = row
                 .letters
@@ -32,18 +32,16 @@ impl Guide {
                 .filter(|byte| byte.is_ascii_alphabetic())
                 .map(|&byte| sequence.alphabet().symbol(byte));
             if !letters.eq(sequence.symbols.iter().copied().map(Some)) {
-                bail!(
-                    Input,
-                    "{}: the row {} does not hold the letters of {}",
-                    self.0.file(),
-                    row.name,
-                    sequence.name()
-                );
+                let error =
+                    error!(Input, "the row {} does not hold the letters of {}", row.name, sequence.name());
+                return Err(error.about_record(&row.name).in_file(self.0.path()));
             }
             rows.push(row.letters);
         }
         if rows[0].len() != rows[1].len() {
-            bail!(Input, "{}: the rows of {} differ in length", self.0.file(), record.place());
+            return Err(error!(Input, "its rows differ in length")
+                .in_record(&record.name())
+                .in_file(self.0.path()));
         }
         let (mut next, mut pairs) = ([0, 0], Vec::new());
         for column in rows[0].iter().zip(&rows[1]).map(<[&u8; 2]>::from) {

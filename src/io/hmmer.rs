@@ -128,7 +128,7 @@ fn read_profile(lines: &mut Lines) -> Result<Profile> {
 
 /// Every profile of a HMMER3 text file.
 pub fn read_profiles(path: impl AsRef<Path>) -> Result<Vec<Profile>> {
-    let (text, file) = (text::read_to_string(path.as_ref())?, text::display_name(path.as_ref()));
+    let (text, path) = (text::read_to_string(path.as_ref())?, path.as_ref());
     let (mut lines, mut profiles) = (Lines { lines: text.lines().enumerate(), number: 0 }, Vec::new());
     while let Some(words) = lines.next() {
         let profile = if words[0].starts_with("HMMER3/") {
@@ -136,10 +136,10 @@ pub fn read_profiles(path: impl AsRef<Path>) -> Result<Vec<Profile>> {
         } else {
             Err(error!(Model, "expected a profile in HMMER3's text format, which starts with `HMMER3/`"))
         };
-        profiles.push(profile.map_err(|error| error.at(format_args!("{file}, line {}", lines.number)))?);
+        profiles.push(profile.map_err(|error| error.on_line(path, lines.number))?);
     }
     if profiles.is_empty() {
-        bail!(Model, "{file}: there is no profile in it");
+        return Err(error!(Model, "there is no profile in it").in_file(path));
     }
     Ok(profiles)
 }

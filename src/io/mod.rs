@@ -31,11 +31,7 @@ use crate::text;
 
 /// All records of a FASTA or FASTQ file of DNA, RNA or protein, without blanks, numbering or gaps.
 pub fn read_entries(path: impl AsRef<Path>) -> Result<Vec<Entry>> {
-    entries_of(Reader::new(
-        text::open(path.as_ref())?,
-        text::display_name(path.as_ref()),
-        Letters::verbatim(b""),
-    ))
+    entries_of(Reader::new(text::open(path.as_ref())?, path.as_ref(), Letters::verbatim(b"")))
 }
 
 fn entries_of(mut reader: Reader) -> Result<Vec<Entry>> {

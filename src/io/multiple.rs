@@ -67,11 +67,11 @@ impl MultipleFormat {
 /// The rows of each alignment in a file, with their gaps, and its name if it has one. Only
 /// Stockholm holds several.
 pub fn read_alignments(path: impl AsRef<Path>) -> Result<Vec<(Option<String>, Vec<Entry>)>> {
-    let (text, file) = (text::read_to_string(path.as_ref())?, text::display_name(path.as_ref()));
+    let (text, file) = (text::read_to_string(path.as_ref())?, crate::error::display_name(path.as_ref()));
     if !text.trim_start().starts_with("# STOCKHOLM") {
         return Ok(vec![(
             None,
-            entries_of(Reader::new(Box::new(Cursor::new(text)), file, Letters::verbatim(b"-.")))?,
+            entries_of(Reader::new(Box::new(Cursor::new(text)), path.as_ref(), Letters::verbatim(b"-.")))?,
         )]);
     }
     let (mut alignments, mut name) = (Vec::new(), None);

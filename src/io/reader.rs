@@ -1,6 +1,7 @@
 //! FASTA and FASTQ, in pieces of bounded size.
 
 use std::io::BufRead;
+use std::path::{Path, PathBuf};
 
 use crate::alphabet::Alphabet;
 use crate::error::{Error, Result, bail, error};
@@ -68,7 +69,7 @@ enum Context {
 
 pub(super) struct Reader {
     source: Source,
-    file: String,
+    path: PathBuf,
     letters: Letters,
     line: usize,
     at_line_start: bool,
@@ -81,10 +82,10 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub fn new(source: Source, file: String, letters: Letters) -> Self {
+    pub fn new(source: Source, path: &Path, letters: Letters) -> Self {
         Self {
             source,
-            file,
+            path: path.to_owned(),
             letters,
             line: 1,
             at_line_start: true,
@@ -95,18 +96,16 @@ impl Reader {
         }
     }
 
-    pub fn file(&self) -> &str {
-        &self.file
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     /// The next piece. A FASTA record is cut soon after `hold` letters. A file without any record
     /// is an error.
     pub fn next(&mut self, hold: usize) -> Result<Option<Piece>> {
-        let piece = self
-            .read_piece(hold)
-            .map_err(|error| error.at(format_args!("{}, line {}", self.file, self.line)))?;
+        let piece = self.read_piece(hold).map_err(|error| error.on_line(&self.path, self.line))?;
         if piece.is_none() && self.records == 0 {
-            bail!(Input, "{}: there are no sequences in it", self.file);
+            return Err(error!(Input, "there are no sequences in it").in_file(&self.path));
         }
         Ok(piece)
     }
@@ -119,7 +118,7 @@ impl Reader {
                 None => return Ok(None),
             },
         };
-        let in_record = |error: Error| error.at(format_args!("record {name}"));
+        let in_record = |error: Error| error.in_record(&name);
         let mut letters = Vec::new();
         let continues = self
             .sequence(&mut letters, if is_fastq { usize::MAX } else { hold }, is_fastq)

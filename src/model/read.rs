@@ -1,6 +1,6 @@
 //! Reading the model file.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use toml::de::{DeTable, DeValue};
 
@@ -16,14 +16,14 @@ pub(super) const FORMAT: usize = 1;
 /// A model file whose number of tapes is not known at compile time.
 #[derive(Clone, Debug)]
 pub struct ModelFile {
-    name: String,
+    path: Option<PathBuf>,
     text: String,
 }
 
 impl ModelFile {
     /// Reads the file, without looking into it.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self { name: path.as_ref().display().to_string(), text: text::read_to_string(path.as_ref())? })
+        Ok(Self { path: Some(path.as_ref().to_owned()), text: text::read_to_string(path.as_ref())? })
     }
 
     /// The number of tapes that the file declares.
@@ -41,23 +41,25 @@ impl ModelFile {
     }
 
     fn interpret<T>(&self, reader: impl FnOnce(&Node) -> Result<T, Flaw>) -> Result<T> {
-        let place = |offset: Option<usize>| match offset {
-            Some(offset) => format!(
-                "{}, line {}",
-                self.name,
-                1 + self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
-            ),
-            None => self.name.clone(),
+        let locate = |error: Error, offset: Option<usize>| {
+            let line =
+                offset.map(|offset| 1 + self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count());
+            match (&self.path, line) {
+                (Some(path), Some(line)) => error.on_line(path, line),
+                (Some(path), None) => error.in_file(path),
+                (None, Some(line)) => error.about_line(line).at(format_args!("model, line {line}")),
+                (None, None) => error.at("model"),
+            }
         };
         let root = DeTable::parse(&self.text).map_err(|fault| {
-            error!(Model, "not valid TOML: {}", fault.message())
-                .at(place(fault.span().map(|span| span.start)))
+            let offset = fault.span().map(|span| span.start);
+            locate(error!(Model, "not valid TOML: {}", fault.message()).caused_by(fault), offset)
         })?;
         let root = DeValue::Table(root.into_inner());
         let node = Node { value: &root, keys: Vec::new() };
         check_format(&node).and_then(|()| reader(&node)).map_err(|flaw| {
             let offset = offset_of(&root, &flaw.keys);
-            Error::from(flaw).at(place(offset))
+            locate(flaw.into(), offset)
         })
     }
 }
@@ -70,7 +72,7 @@ impl<const N: usize> Model<N> {
 
     /// Reads the text of a model file.
     pub fn from_toml(text: &str) -> Result<Self> {
-        ModelFile { name: "model".into(), text: text.trim_start_matches('\u{feff}').into() }.model()
+        ModelFile { path: None, text: text.trim_start_matches('\u{feff}').into() }.model()
     }
 }
 

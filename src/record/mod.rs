@@ -13,7 +13,7 @@ pub use sequence::Sequence;
 pub use track::Track;
 pub(crate) use track::{Target, Weights};
 
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, error};
 use crate::lattice::{Band, Corridor, chain_anchors};
 
 /// One sequence for each tape of a model, with optional labels, position weights and a band.
@@ -113,7 +113,9 @@ impl AnyRecord {
         if self.labels.len() != next.labels.len()
             || self.sequences[0].qualities.is_some() != next.sequences[0].qualities.is_some()
         {
-            bail!(Input, "{}: either all pieces have labels or qualities, or none", self.place());
+            return Err(
+                error!(Input, "either all pieces have labels or qualities, or none").in_record(&self.name())
+            );
         }
         self.sequences[0].append(&next.sequences[0]);
         self.labels
@@ -124,8 +126,8 @@ impl AnyRecord {
     }
 
     /// How messages refer to this record.
-    pub fn place(&self) -> String {
-        format!("record {}", self.sequences.iter().map(Sequence::name).collect::<Vec<_>>().join(" / "))
+    pub fn name(&self) -> String {
+        self.sequences.iter().map(Sequence::name).collect::<Vec<_>>().join(" / ")
     }
 
     /// Whether its band has yet to be fitted to a model.

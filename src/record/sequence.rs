@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::alphabet::{Alphabet, complement};
-use crate::error::{Result, bail};
+use crate::error::{Result, error};
 
 /// A named sequence over an alphabet, with optional base qualities. Cloning is cheap.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,11 +21,12 @@ impl Sequence {
         let mut symbols = text.as_ref().to_vec();
         if let Err(index) = alphabet.encode(&mut symbols) {
             let letter = symbols[index].escape_ascii();
-            bail!(
+            let error = error!(
                 Input,
                 "sequence {name}, letter {}: `{letter}` is not in the alphabet {alphabet}",
                 index + 1
             );
+            return Err(error.about_record(name));
         }
         Ok(Self::from_symbols(name, alphabet, symbols))
     }
@@ -38,7 +39,9 @@ impl Sequence {
     /// the true letter, which is misread with that probability as any of the others.
     pub fn with_qualities(self, phred: Vec<u8>) -> Result<Self> {
         if phred.len() != self.len() {
-            bail!(Input, "sequence {}: {} qualities for {} letters", self.name, phred.len(), self.len());
+            let error =
+                error!(Input, "sequence {}: {} qualities for {} letters", self.name, phred.len(), self.len());
+            return Err(error.about_record(&self.name));
         }
         Ok(Self { qualities: Some(Arc::new(phred)), ..self })
     }

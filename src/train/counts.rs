@@ -113,13 +113,13 @@ impl AnyCounts {
 
     pub(super) fn add_record(
         &mut self,
-        place: &str,
+        name: &str,
         record: RecordCounts,
         skip_impossible: bool,
     ) -> Result<()> {
         if record.log_likelihood == f64::NEG_INFINITY {
-            self.skipped.push(place.to_owned());
-            return if skip_impossible { Ok(()) } else { Err(impossible(place)) };
+            self.skipped.push(format!("record {name}"));
+            return if skip_impossible { Ok(()) } else { Err(impossible(name)) };
         }
         self.log_likelihood += record.log_likelihood;
         self.records += 1;

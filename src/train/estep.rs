@@ -176,7 +176,7 @@ impl Engine {
         }
         let (mut total, mut hasher) = (AnyCounts::new(model), Hasher::default());
         let mut add = |record: &AnyRecord, counts| {
-            total.add_record(&record.place(), counts, pass.options.skip_impossible)
+            total.add_record(&record.name(), counts, pass.options.skip_impossible)
         };
         self.run_pass(model, corpus, pass, &mut add, &mut |piece, continues| hasher.add(piece, continues))?;
         (total.corpus, total.shard) = (hasher.finish(), pass.options.shard);

@@ -96,7 +96,7 @@ impl Engine {
         if !audit.accepts(&counts) {
             counts = count(Paths::EXACT)?;
         }
-        any.add_record(&record.0.place(), counts, false)?;
+        any.add_record(&record.0.name(), counts, false)?;
         Ok(Counts { any, typed: model.typed.clone() })
     }
 
@@ -108,7 +108,7 @@ impl Engine {
     ) -> Result<AnyCounts> {
         let (mut any, counters) = (AnyCounts::new(&model.any), all_counters(&model.any));
         let counts = self.record_counts::<N>(&model.any, &record.0, &counters, Paths::LIKELY, 0)?;
-        any.add_record(&record.0.place(), counts, false)?;
+        any.add_record(&record.0.name(), counts, false)?;
         Ok(any)
     }
 
@@ -159,7 +159,7 @@ impl Engine {
             Ok((counts, total))
         };
         let (counts, total) = self.run(record, &bound, Demand::new(work, binding.bytes), count)?;
-        if total.is_zero() { Err(impossible(&record.place())) } else { Ok((total.ln(), counts)) }
+        if total.is_zero() { Err(impossible(&record.name())) } else { Ok((total.ln(), counts)) }
     }
 
     /// The counts of record number `index`. Linear strategies count only `counters`.
@@ -197,9 +197,7 @@ impl Engine {
     }
 }
 
-pub(super) fn impossible(place: &str) -> crate::Error {
-    error!(
-        Impossible,
-        "{place}: its probability is zero: no path of the model reads it (within any band and labels)"
-    )
+pub(super) fn impossible(name: &str) -> crate::Error {
+    error!(Impossible, "its probability is zero: no path of the model reads it (within any band and labels)")
+        .in_record(name)
 }

@@ -63,7 +63,8 @@ pub(super) fn parse_stored<T: DeserializeOwned>(text: &str, what: &str, format: 
     struct Header {
         format: u64,
     }
-    let malformed = |cause| error!(Input, "not a complete {what}: {cause}");
+    let malformed =
+        |cause: serde_json::Error| error!(Input, "not a complete {what}: {cause}").caused_by(cause);
     let header: Header = serde_json::from_str(text).map_err(malformed)?;
     if header.format != format {
         bail!(Input, "this release reads a {what} of format {format}, not {}", header.format);

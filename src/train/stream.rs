@@ -246,7 +246,7 @@ impl<'a> CountStream<'a> {
     pub fn finish(mut self) -> Result<Counts<1>> {
         self.flush()?;
         let mut any = AnyCounts::new(self.stream.model);
-        any.add_record("the stream", self.stream.finish()?, false)?;
+        any.add_record("stream", self.stream.finish()?, false)?;
         Ok(Counts { any, typed: self.typed })
     }
 

@@ -50,7 +50,7 @@ pub(crate) struct Bound<'a, const N: usize> {
 
 impl<'a, const N: usize> Bound<'a, N> {
     pub fn new(model: &'a AnyModel, record: &AnyRecord, order: Order) -> Result<Self> {
-        let binding = Binding::new(model, record).map_err(|error| error.at(record.place()))?;
+        let binding = Binding::new(model, record).map_err(|error| error.in_record(&record.name()))?;
         let mut lattice = Lattice::new(record.lengths(), order);
         if let Some(band) = &record.band {
             lattice = lattice.banded(band.clone());

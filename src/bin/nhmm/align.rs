@@ -118,7 +118,7 @@ impl Align {
             FormatName::Paf => AlignmentFormat::Paf,
             FormatName::Maf => AlignmentFormat::Maf,
         };
-        write!(output, "{}", format.header(&files[0]).map_err(|error| error.at(self.files[0].display()))?)?;
+        write!(output, "{}", format.header(&files[0]).map_err(|error| error.in_file(&self.files[0]))?)?;
         let mut picture = None;
         let mut write = |alignment: Alignment| {
             if plot.is_some() && picture.is_none() {

@@ -59,7 +59,7 @@ impl Pairs {
             entries
                 .iter()
                 .try_for_each(|entry| entry.encode(&Alphabet::dna()).map(drop))
-                .map_err(|error| error.at(path.display()))?;
+                .map_err(|error| error.in_file(path))?;
             Ok::<_, Error>(entries)
         };
         let sides = [read(&self.first)?, read(&self.second)?];
@@ -140,7 +140,7 @@ impl Predict {
         );
         let plot = self.plot.as_deref().map(|path| Picture::create(path, inputs())).transpose()?;
         let finder = match &self.model {
-            Some(path) => GeneFinder::new(Model::open(path)?).map_err(|error| error.at(path.display()))?,
+            Some(path) => GeneFinder::new(Model::open(path)?).map_err(|error| error.in_file(path))?,
             None => GeneFinder::mammalian()?,
         };
         let (finder, sides) = (
@@ -281,7 +281,7 @@ impl Eval {
             (Annotation::open(&self.truth)?, Annotation::open(&self.predicted)?.genes()?);
         let (annotated, all) = (truth.genes()?, predicted.len());
         if annotated.is_empty() {
-            return Err(Error::new(ErrorKind::Input, "it has no CDS rows").at(self.truth.display()));
+            return Err(Error::new(ErrorKind::Input, "it has no CDS rows").in_file(&self.truth));
         }
         let others: Vec<Gene> = predicted
             .extract_if(.., |gene| truth.sequences_covered(&[Entry::new(&gene.sequence, "")]) == 0)

@@ -32,7 +32,7 @@ pub fn with_model(command: &impl ModelCommand) -> Result<()> {
         tapes => {
             let cause =
                 format!("the model has {tapes} tapes; this program takes 1 to 4, and the library any number");
-            Err(Error::new(ErrorKind::Limit, cause).at(command.model_path().display()))
+            Err(Error::new(ErrorKind::Limit, cause).in_file(command.model_path()))
         }
     }
 }

@@ -54,7 +54,7 @@ impl Output {
     /// Standard output, or a file that is none of `inputs`. Faults show now, before the work.
     pub fn create<'a>(path: Option<&Path>, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Self> {
         let Some(path) = path.filter(|&path| path != Path::new("-")) else { return Ok(Self::standard()) };
-        let place = |cause| Error::from(cause).at(path.display());
+        let place = |cause| Error::from(cause).in_file(path);
         // The links under /dev lead to whatever the shell has opened, which is not ours to replace.
         let is_descriptor = path.starts_with("/dev/fd")
             || path == Path::new("/dev/stdout")

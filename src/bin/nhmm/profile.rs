@@ -96,7 +96,7 @@ impl Source {
 }
 
 fn in_file(path: &Path) -> impl Fn(Error) -> Error {
-    move |error| if error.kind() == ErrorKind::Input { error.at(path.display()) } else { error }
+    move |error| if error.kind() == ErrorKind::Input { error.in_file(path) } else { error }
 }
 
 /// Learn a profile from unaligned DNA, RNA or protein

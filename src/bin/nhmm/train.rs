@@ -169,7 +169,7 @@ impl Train {
             Some(path) if self.resume && path.exists() => {
                 let training = trainer
                     .resume(model, &nhmm::io::read_text(path)?)
-                    .map_err(|error| error.at(path.display()))?;
+                    .map_err(|error| error.in_file(path))?;
                 say(format_args!("resuming after {} iteration(s)", training.history().len()));
                 Ok(training)
             }

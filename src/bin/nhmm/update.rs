@@ -34,7 +34,7 @@ impl ModelCommand for Update {
     fn run<const N: usize>(&self, model: &Model<N>) -> Result<()> {
         let output = Output::create(self.output.as_deref(), self.counts.iter().chain([&self.model]))?;
         let read = |path: &PathBuf| {
-            Counts::from_json(model, &nhmm::io::read_text(path)?).map_err(|error| error.at(path.display()))
+            Counts::from_json(model, &nhmm::io::read_text(path)?).map_err(|error| error.in_file(path))
         };
         let counts = Counts::merge(self.counts.iter().map(read).collect::<Result<Vec<_>>>()?)?;
         warn_skipped(counts.skipped());

@@ -37,6 +37,7 @@ mod strategy;
 mod text;
 mod train;
 mod trellis;
+mod warning;
 
 pub use alphabet::Alphabet;
 pub use decode::{Grouping, LetterPosteriors, Path, Segment};

@@ -8,7 +8,8 @@ use std::sync::{Mutex, PoisonError};
 use super::Annotation;
 use super::annotation::{Labeller, Roster};
 use super::guide::Guide;
-use super::reader::{Letters, Piece, Reader};
+use super::letters::Letters;
+use super::reader::{Piece, Reader};
 use crate::alphabet::Alphabet;
 use crate::engine::Corpus;
 use crate::error::{Error, Result, bail, display_name};
@@ -17,7 +18,7 @@ use crate::model::Model;
 use crate::record::{AnyRecord, Record, Sequence};
 use crate::text;
 
-/// FASTA or FASTQ files whose records go together: record `i` of each makes record `i`.
+/// Sequence files whose records go together: record `i` of each makes record `i`.
 ///
 /// ```
 /// use nhmm::{Model, io::SequenceFiles};
@@ -168,12 +169,14 @@ impl AnyFiles {
 
     fn reader(&self, tape: usize) -> Result<Reader> {
         let path = &self.paths[tape];
-        let reopen = |mut spool: &File| text::decode(spool.rewind().and_then(|()| spool.try_clone())?);
-        let source = match &self.spools[tape] {
-            Some(spool) => reopen(spool).map_err(|error| error.in_file(path))?,
-            None => text::open(&self.paths[tape])?,
+        let source = match self.spools[tape].as_ref() {
+            Some(mut spool) => {
+                let copy = spool.rewind().and_then(|()| spool.try_clone());
+                text::decode(Box::new(copy.map_err(|cause| Error::from(cause).in_file(path))?), path)?
+            }
+            None => text::open(path)?,
         };
-        Ok(Reader::new(source, path, Letters::encoded(&self.alphabets[tape])))
+        Reader::new(source, path, Letters::encoded(&self.alphabets[tape]))
     }
 
     /// The record of these pieces, which start `offset` letters into their sequences.

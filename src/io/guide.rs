@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use super::reader::{Letters, Reader};
+use super::letters::Letters;
+use super::reader::Reader;
+use super::stored::without_inner_stops;
 use crate::error::{Result, bail, error};
 use crate::lattice::{Band, Corridor};
 use crate::record::AnyRecord;
@@ -13,7 +15,7 @@ pub(super) struct Guide(Reader);
 
 impl Guide {
     pub fn open(path: &Path) -> Result<Self> {
-        Ok(Self(Reader::new(text::open(path)?, path, Letters::verbatim(b"-."))))
+        Reader::new(text::open(path)?, path, Letters::of_rows()).map(Self)
     }
 
     /// The band that holds just the paths through the next pair's upper-case columns.
@@ -23,9 +25,10 @@ impl Guide {
         };
         let mut rows = Vec::new();
         for sequence in [first, second] {
-            let row = self.0.next(usize::MAX)?.ok_or_else(|| {
+            let mut row = self.0.next(usize::MAX)?.ok_or_else(|| {
                 error!(Input, "it ends before the row of {}", sequence.name()).in_file(self.0.path())
             })?;
+            row.letters = without_inner_stops(&String::from_utf8_lossy(&row.letters)).into_bytes();
             let letters = row
                 .letters
                 .iter()

@@ -1,18 +1,24 @@
 //! Sequence, annotation and alignment files.
 //!
 //! Every reader takes plain or gzipped text in UTF-8 or UTF-16 with any line ending, and `-` for
-//! standard input.
+//! standard input. What is odd but readable is told to [`on_warning`].
 
 mod alignments;
 mod annotation;
+mod blocks;
 mod files;
+mod flat;
+mod format;
 mod gff;
 mod guide;
 mod hmmer;
+mod letters;
 mod multiple;
 mod names;
+mod phylip;
 mod reader;
 mod rows;
+mod stored;
 
 use std::path::Path;
 
@@ -21,24 +27,21 @@ pub use annotation::Annotation;
 pub use files::SequenceFiles;
 pub use gff::GeneWriter;
 pub use hmmer::{hmmer_text, read_profiles};
-pub use multiple::{MultipleFormat, read_alignments};
+pub use multiple::MultipleFormat;
 pub use rows::fasta;
+pub use stored::{StoredAlignment, read_alignments};
 
-use self::reader::{Letters, Reader};
+use self::letters::Letters;
+use self::reader::Reader;
 use crate::error::Result;
 use crate::record::Entry;
 use crate::text;
+pub use crate::warning::on_warning;
 
-/// All records of a FASTA or FASTQ file of DNA, RNA or protein, without blanks, numbering or gaps.
+/// All records of a file of DNA, RNA or protein, without blanks, numbering or gaps. It may be FASTA,
+/// FASTQ, GenBank, EMBL, UniProt or an alignment.
 pub fn read_entries(path: impl AsRef<Path>) -> Result<Vec<Entry>> {
-    entries_of(Reader::new(text::open(path.as_ref())?, path.as_ref(), Letters::verbatim(b"")))
-}
-
-fn entries_of(mut reader: Reader) -> Result<Vec<Entry>> {
-    let entry = |piece: reader::Piece| {
-        Entry::new(piece.name, String::from_utf8_lossy(&piece.letters)).with_qualities(piece.qualities)
-    };
-    std::iter::from_fn(|| reader.next(usize::MAX).transpose()).map(|piece| piece.map(entry)).collect()
+    Reader::new(text::open(path.as_ref())?, path.as_ref(), Letters::verbatim(b""))?.into_entries()
 }
 
 /// The whole text of a file, decoded as every reader here decodes it.

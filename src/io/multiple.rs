@@ -1,16 +1,8 @@
-//! Multiple alignments: Stockholm, A2M and aligned FASTA.
+//! Writing multiple alignments.
 
-use std::collections::HashMap;
-use std::io::Cursor;
-use std::path::Path;
-
-use super::entries_of;
-use super::reader::{Letters, Reader};
 use super::rows::{confidence_code, fasta, stockholm};
-use crate::error::{Result, bail};
 use crate::profile::MultipleAlignment;
 use crate::record::Entry;
-use crate::text;
 
 /// A format for multiple alignments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,44 +54,4 @@ impl MultipleFormat {
             &[("RF", marks)],
         )
     }
-}
-
-/// The rows of each alignment in a file, with their gaps, and its name if it has one. Only
-/// Stockholm holds several.
-pub fn read_alignments(path: impl AsRef<Path>) -> Result<Vec<(Option<String>, Vec<Entry>)>> {
-    let (text, file) = (text::read_to_string(path.as_ref())?, crate::error::display_name(path.as_ref()));
-    if !text.trim_start().starts_with("# STOCKHOLM") {
-        return Ok(vec![(
-            None,
-            entries_of(Reader::new(Box::new(Cursor::new(text)), path.as_ref(), Letters::verbatim(b"-.")))?,
-        )]);
-    }
-    let (mut alignments, mut name) = (Vec::new(), None);
-    let (mut rows, mut row_of) = (Vec::<(&str, String)>::new(), HashMap::new());
-    for (number, line) in (1..).zip(text.lines()) {
-        match line.trim_start_matches('\u{feff}').split_whitespace().collect::<Vec<_>>()[..] {
-            ["#=GF", "ID", id, ..] => name = Some(id.to_owned()),
-            ["//"] => {
-                alignments.push((
-                    name.take(),
-                    rows.drain(..)
-                        .map(|(name, text)| Entry::new(name, text.replace(['~', '_'], ".")))
-                        .collect(),
-                ));
-                row_of.clear();
-            }
-            [] => {}
-            [first, ..] if first.starts_with('#') => {}
-            [row, part] if part.bytes().all(|byte| byte.is_ascii_alphabetic() || b"-.~_".contains(&byte)) => {
-                let index = *row_of.entry(row).or_insert(rows.len());
-                rows.extend((index == rows.len()).then(|| (row, String::new())));
-                rows[index].1 += part;
-            }
-            _ => bail!(Input, "{file}, line {number}: expected a name and a row of letters and gaps"),
-        }
-    }
-    if !rows.is_empty() || alignments.is_empty() {
-        bail!(Input, "{file}: it ends without `//`, so it may be cut short");
-    }
-    Ok(alignments)
 }

@@ -1,54 +1,18 @@
-//! FASTA and FASTQ, in pieces of bounded size.
+//! FASTA, FASTQ and flat files, in pieces of bounded size.
 
-use std::io::BufRead;
+use std::io::{BufRead, Cursor};
 use std::path::{Path, PathBuf};
 
-use crate::alphabet::Alphabet;
+use super::flat::Header;
+use super::format::{Format, READABLE};
+use super::letters::{GAPS, Letters, OTHER};
+use super::stored::as_fasta;
 use crate::error::{Error, Result, bail, error};
+use crate::record::Entry;
 use crate::text::Source;
+use crate::warning::warn;
 
-/// In a translation table: a byte that is not a letter. No letter has its high bit.
-const OTHER: u8 = 0x80;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-
-/// What the reader makes of the bytes of a sequence line.
-pub(super) struct Letters {
-    table: [u8; 256],
-    /// What an error calls the letters.
-    name: String,
-    /// Whether gap characters and a protein's final `*` are dropped.
-    is_biological: bool,
-    takes_stop: bool,
-}
-
-impl Letters {
-    /// The symbols of an alphabet.
-    pub fn encoded(alphabet: &Alphabet) -> Self {
-        let table = std::array::from_fn(|byte| alphabet.symbol(byte as u8).unwrap_or(OTHER));
-        let is_biological = alphabet.name().is_some();
-        Self {
-            table,
-            name: format!("in the alphabet {alphabet}"),
-            is_biological,
-            takes_stop: is_biological && !alphabet.is_dna(),
-        }
-    }
-
-    /// ASCII letters and the bytes of `also`, as they are written.
-    pub fn verbatim(also: &[u8]) -> Self {
-        let keep = |byte: u8| if byte.is_ascii_alphabetic() || also.contains(&byte) { byte } else { OTHER };
-        Self {
-            table: std::array::from_fn(|byte| keep(byte as u8)),
-            name: "a letter".into(),
-            is_biological: true,
-            takes_stop: true,
-        }
-    }
-
-    fn has(&self, byte: u8) -> bool {
-        self.table[usize::from(byte)] != OTHER
-    }
-}
 
 /// A record, or a part of one.
 pub(super) struct Piece {
@@ -56,6 +20,11 @@ pub(super) struct Piece {
     pub letters: Vec<u8>,
     pub qualities: Option<Vec<u8>>,
     pub continues: bool,
+}
+
+/// What is said of a record with a `*` inside.
+pub(super) fn inner_stop(name: &str) -> Error {
+    error!(Input, "`*` stands inside the sequence, and is read as X").in_record(name)
 }
 
 /// What the bytes before leave open.
@@ -74,15 +43,33 @@ pub(super) struct Reader {
     line: usize,
     at_line_start: bool,
     context: Context,
-    /// Whether the record has had a `*`, after which no letter may come.
-    has_stopped: bool,
+    format: Format,
+    /// The `*` since the last letter, which are dropped if no other follows.
+    stops: usize,
+    /// The first line and record with a `*` inside, and how many records have one.
+    inner_stops: Option<(Error, usize)>,
+    has_inner_stop: bool,
+    /// The letters of the record so far, and those that its header announced.
+    length: usize,
+    announced: Option<usize>,
     /// The name of the record that the next piece continues.
     open: Option<String>,
     pub records: usize,
 }
 
 impl Reader {
-    pub fn new(source: Source, path: &Path, letters: Letters) -> Self {
+    /// An alignment is read as its rows.
+    pub fn new(source: Source, path: &Path, letters: Letters) -> Result<Self> {
+        let (format, source) = Format::of(source, path)?;
+        Ok(match format {
+            Format::Fasta | Format::Flat => Self::of_format(format, source, path, letters),
+            _ => {
+                Self::of_format(format, Box::new(Cursor::new(as_fasta(format, source, path)?)), path, letters)
+            }
+        })
+    }
+
+    pub fn of_format(format: Format, source: Source, path: &Path, letters: Letters) -> Self {
         Self {
             source,
             path: path.to_owned(),
@@ -90,41 +77,73 @@ impl Reader {
             line: 1,
             at_line_start: true,
             context: Context::Boundary,
-            has_stopped: false,
+            format,
+            stops: 0,
+            inner_stops: None,
+            has_inner_stop: false,
+            length: 0,
+            announced: None,
             open: None,
             records: 0,
         }
+    }
+
+    pub fn into_entries(mut self) -> Result<Vec<Entry>> {
+        let mut entries = Vec::new();
+        while let Some(Piece { name, letters, qualities, .. }) = self.next(usize::MAX)? {
+            entries.push(Entry::new(name, String::from_utf8_lossy(&letters)).with_qualities(qualities));
+        }
+        Ok(entries)
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// The next piece. A FASTA record is cut soon after `hold` letters. A file without any record
-    /// is an error.
+    /// The next piece. A record without qualities is cut soon after `hold` letters. A file without
+    /// any record is an error.
     pub fn next(&mut self, hold: usize) -> Result<Option<Piece>> {
-        let piece = self.read_piece(hold).map_err(|error| error.on_line(&self.path, self.line))?;
+        let piece = self.read_piece(hold).map_err(|error| self.locate(error))?;
         if piece.is_none() && self.records == 0 {
             return Err(error!(Input, "there are no sequences in it").in_file(&self.path));
+        }
+        if let Some((first, records)) = self.inner_stops.take_if(|_| piece.is_none()) {
+            warn(&format_args!("{first} ({records} record(s) in all)"));
         }
         Ok(piece)
     }
 
+    /// The lines of an alignment's rows are not those of its file.
+    fn locate(&self, error: Error) -> Error {
+        match self.format {
+            Format::Fasta | Format::Flat => error.on_line(&self.path, self.line),
+            _ => error.in_file(&self.path),
+        }
+    }
+
     fn read_piece(&mut self, hold: usize) -> Result<Option<Piece>> {
-        let (name, is_fastq) = match self.open.take() {
-            Some(name) => (name, false),
-            None => match self.header()? {
-                Some(header) => header,
-                None => return Ok(None),
-            },
+        let header = match self.open.take() {
+            Some(name) => Some((name, false)),
+            None => {
+                (self.stops, self.has_inner_stop, self.length) = (0, false, 0);
+                if self.format == Format::Flat { self.flat_header()? } else { self.header()? }
+            }
         };
+        let Some((name, is_fastq)) = header else { return Ok(None) };
         let in_record = |error: Error| error.in_record(&name);
         let mut letters = Vec::new();
         let continues = self
-            .sequence(&mut letters, if is_fastq { usize::MAX } else { hold }, is_fastq)
+            .sequence(&name, &mut letters, if is_fastq { usize::MAX } else { hold }, is_fastq)
             .map_err(in_record)?;
         let qualities = is_fastq.then(|| self.qualities(letters.len())).transpose().map_err(in_record)?;
         letters.shrink_to_fit();
+        self.length += letters.len();
+        if let Some(announced) =
+            self.announced.take_if(|_| !continues).filter(|&length| length != self.length + self.stops)
+        {
+            let oddity = error!(Input, "it has {} letters, but its header says {announced}", self.length);
+            warn(&self.locate(in_record(oddity)));
+        }
         self.open = continues.then(|| name.clone());
         Ok(Some(Piece { name, letters, qualities, continues }))
     }
@@ -154,7 +173,7 @@ impl Reader {
                 Some(b'\n' | b';' | b'#') => drop(self.rest_of_line()?),
                 Some(mark @ (b'>' | b'@')) => {
                     let line = self.rest_of_line()?;
-                    (self.records, self.has_stopped) = (self.records + 1, false);
+                    self.records += 1;
                     let name =
                         String::from_utf8_lossy(&line[1..]).split_whitespace().next().map(str::to_owned);
                     return Ok(Some((
@@ -164,38 +183,78 @@ impl Reader {
                 }
                 Some(other) => bail!(
                     Input,
-                    "expected a FASTA header (`>name`) or a FASTQ header (`@name`), but found `{}`",
+                    "expected a FASTA header (`>name`) or a FASTQ header (`@name`), but found `{}`; {READABLE}",
                     [other].escape_ascii()
                 ),
             }
         }
     }
 
+    fn flat_header(&mut self) -> Result<Option<(String, bool)>> {
+        let mut header = Header::default();
+        while self.peek()?.is_some() {
+            let number = self.line;
+            let line = self.rest_of_line()?;
+            let outcome = header.read(&String::from_utf8_lossy(&line)).inspect_err(|_| self.line = number);
+            let in_record =
+                |error: Error| header.name.iter().fold(error, |error, name| error.in_record(name));
+            if outcome.map_err(in_record)? {
+                (self.records, self.announced) = (self.records + 1, header.length);
+                return Ok(header.name.map(|name| (name, false)));
+            }
+        }
+        header
+            .name
+            .map_or(Ok(None), |name| Err(error!(Input, "the file ends before its sequence").in_record(&name)))
+    }
+
     /// Reads sequence lines. Returns whether it stopped at `hold` letters, before the record's end.
-    fn sequence(&mut self, out: &mut Vec<u8>, hold: usize, is_fastq: bool) -> Result<bool> {
+    fn sequence(&mut self, name: &str, out: &mut Vec<u8>, hold: usize, is_fastq: bool) -> Result<bool> {
+        let (is_flat, mut is_line_new) = (self.format == Format::Flat, false);
         while let Some(first) = self.peek()? {
+            if is_flat && first == b'/' && self.at_line_start {
+                self.rest_of_line()?;
+                return Ok(false);
+            }
+            // Sequence lines are indented or numbered, so this is the next record's first line.
+            if is_flat && is_line_new && first.is_ascii_uppercase() {
+                break;
+            }
             if first == b'>' && self.at_line_start || first == b'+' && is_fastq {
                 break;
             }
-            if out.len() > hold {
+            if out.len() > hold && self.letters.has(first) {
                 return Ok(true);
             }
+            is_line_new = first == b'\n';
             if self.at_line_start && b";#".contains(&first) && !self.letters.has(first) {
                 self.rest_of_line()?;
             } else if self.letters.has(first) {
+                self.take_stops(name, out);
                 self.take_letters(out)?;
             } else {
                 self.take_other(first)?;
             }
         }
+        if is_flat {
+            bail!(Input, "it ends without `//`, so it may be cut short");
+        }
         Ok(false)
+    }
+
+    /// A letter follows, so any stops before it are inside the sequence.
+    fn take_stops(&mut self, name: &str, out: &mut Vec<u8>) {
+        let Some(unknown) = self.letters.inner_stop.filter(|_| self.stops > 0) else { return };
+        out.resize(out.len() + std::mem::take(&mut self.stops), unknown);
+        if !std::mem::replace(&mut self.has_inner_stop, true) {
+            let (first, records) =
+                self.inner_stops.take().unwrap_or_else(|| (self.locate(inner_stop(name)), 0));
+            self.inner_stops = Some((first, records + 1));
+        }
     }
 
     /// Takes letters up to the next other byte, or the end of the buffer.
     fn take_letters(&mut self, out: &mut Vec<u8>) -> Result<()> {
-        if self.has_stopped {
-            bail!(Input, "`*` stands inside the sequence; only a final one is dropped");
-        }
         if self.context == Context::Number {
             bail!(Input, "a digit is not {}; numbering needs a blank on each side", self.letters.name);
         }
@@ -216,9 +275,9 @@ impl Reader {
             {
                 Context::Number
             }
-            b'-' | b'.' | b'~' if letters.is_biological => Context::Letter,
-            b'*' if letters.takes_stop => {
-                self.has_stopped = true;
+            _ if letters.is_biological && GAPS.contains(&byte) => Context::Letter,
+            b'*' if letters.inner_stop.is_some() => {
+                self.stops += 1;
                 Context::Letter
             }
             b'>' => bail!(Input, "`>` stands inside a sequence line; is a line break missing before it?"),

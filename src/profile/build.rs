@@ -5,52 +5,85 @@ use super::estimate::Prior;
 use super::nodes::*;
 use super::usage::Usage;
 use crate::alphabet::Alphabet;
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, error};
 use crate::record::Entry;
 
 fn is_letter(byte: &u8) -> bool {
     byte.is_ascii_alphabetic()
 }
 
-/// Whether the rows are A2M: upper case and `-` in match columns, lower case and `.` elsewhere.
-fn is_a2m(rows: &[&[u8]]) -> bool {
-    let is_match = |byte: &u8| byte.is_ascii_uppercase() || *byte == b'-';
-    let matches = |row: &[u8]| row.iter().filter(|byte| is_match(byte)).count();
-    let has = |test: fn(&u8) -> bool| rows.iter().any(|row| row.iter().any(test));
-    let is_ragged = rows.iter().any(|row| row.len() != rows[0].len());
-    let is_consistent =
-        is_ragged || rows.iter().all(|row| row.iter().zip(rows[0]).all(|(a, b)| is_match(a) == is_match(b)));
-    has(u8::is_ascii_lowercase)
-        && has(u8::is_ascii_uppercase)
-        && is_consistent
-        && rows.iter().all(|row| matches(row) == matches(rows[0]))
+/// Which columns of an alignment become a profile's nodes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MatchColumns {
+    /// Those in which at least half of the rows have a letter.
+    Half,
+    /// As in A2M, those of upper case and `-`. Lower case and `.` are insertions.
+    Case,
+    /// Those that are true, as Stockholm's RF line marks them.
+    Marked(Vec<bool>),
 }
 
-pub(super) fn a2m_columns(rows: &[Entry]) -> Vec<Vec<bool>> {
-    rows.iter()
-        .map(|row| row.text().bytes().map(|byte| byte.is_ascii_uppercase() || byte == b'-').collect())
-        .collect()
+fn is_a2m_match(byte: &u8) -> bool {
+    byte.is_ascii_uppercase() || *byte == b'-'
 }
 
-/// For each row, whether each of its characters is in a match column.
-fn match_columns(entries: &[Entry]) -> Result<Vec<Vec<bool>>> {
-    let rows: Vec<&[u8]> = entries.iter().map(|entry| entry.text().as_bytes()).collect();
-    if is_a2m(&rows) {
-        return Ok(a2m_columns(entries));
+impl MatchColumns {
+    /// `Case` if the rows make sense as A2M, and show a sign of it beyond lower case, which may be
+    /// soft-masking: they differ in length, or have `.` for gaps. Otherwise `Half`.
+    pub fn guess(rows: &[Entry]) -> Self {
+        // A final stop may stand in a column of either kind.
+        let bounds = |row: &Entry| {
+            let count = |test: fn(&u8) -> bool| row.text().bytes().filter(test).count();
+            let inner = row.text().trim_end_matches(|letter: char| !letter.is_ascii_alphabetic());
+            let least = count(is_a2m_match) + inner.matches('*').count();
+            (least, count(is_a2m_match) + count(|&byte| byte == b'*'))
+        };
+        let (least, most) =
+            rows.iter().map(bounds).fold((0, usize::MAX), |all, own| (all.0.max(own.0), all.1.min(own.1)));
+        let has = |test: fn(u8) -> bool| rows.iter().any(|row| row.text().bytes().any(test));
+        let is_like_first = |row: &Entry| {
+            let mut columns = row.text().bytes().zip(rows[0].text().bytes());
+            columns.all(|(a, b)| a == b'*' || b == b'*' || is_a2m_match(&a) == is_a2m_match(&b))
+        };
+        let is_ragged = rows.iter().any(|row| row.text().len() != rows[0].text().len());
+        let is_a2m = least <= most
+            && has(|byte| byte.is_ascii_uppercase())
+            && has(|byte| byte.is_ascii_lowercase() || byte == b'*')
+            && (is_ragged || (has(|byte| byte == b'.') && rows.iter().all(is_like_first)));
+        if is_a2m { Self::Case } else { Self::Half }
     }
-    if let Some(odd) = entries.iter().find(|entry| entry.text().len() != rows[0].len()) {
-        bail!(
-            Input,
-            "the row {} has {} columns, but {} has {}: this is no alignment",
-            odd.name(),
-            odd.text().len(),
-            entries[0].name(),
-            rows[0].len()
-        );
+
+    /// For each row, whether each of its characters is in a match column.
+    fn of(&self, rows: &[Entry]) -> Result<Vec<Vec<bool>>> {
+        let (width, unit): (fn(&Entry) -> usize, _) = match self {
+            Self::Case => (|row| row.text().bytes().filter(is_a2m_match).count(), "match columns"),
+            _ => (|row| row.text().len(), "columns"),
+        };
+        let (first, columns) = (rows[0].name(), width(&rows[0]));
+        if let Some(odd) = rows.iter().find(|row| width(row) != columns) {
+            let (name, own) = (odd.name(), width(odd));
+            let error = error!(
+                Input,
+                "the row {name} has {own} {unit}, but {first} has {columns}: this is no alignment"
+            );
+            return Err(error.about_record(name));
+        }
+        let letters_in =
+            |column: usize| rows.iter().filter(|row| is_letter(&row.text().as_bytes()[column])).count();
+        let is_match = match self {
+            Self::Case => {
+                return Ok(rows
+                    .iter()
+                    .map(|row| row.text().as_bytes().iter().map(is_a2m_match).collect())
+                    .collect());
+            }
+            Self::Half => (0..columns).map(|column| 2 * letters_in(column) >= rows.len()).collect(),
+            Self::Marked(marks) if marks.len() == columns => marks.clone(),
+            Self::Marked(marks) => bail!(Input, "there are {} marks for {columns} columns", marks.len()),
+        };
+        Ok(vec![is_match; rows.len()])
     }
-    let is_match =
-        |column: usize| 2 * rows.iter().filter(|row| is_letter(&row[column])).count() >= rows.len();
-    Ok(vec![(0..rows[0].len()).map(is_match).collect(); rows.len()])
 }
 
 /// One row's counts. Gaps before its first match and after its last are missing data, not deletions.
@@ -93,22 +126,32 @@ fn usage_of(entry: &Entry, is_match: &[bool], alphabet: &Alphabet) -> Result<Usa
 }
 
 impl Profile {
-    /// The profile of an alignment whose rows have `-` or `.` for gaps. In A2M the case marks the
-    /// match columns; otherwise they are those where at least half of the rows have a letter.
+    /// The profile of an alignment whose rows have `-` or `.` for gaps, with the match columns that
+    /// [`MatchColumns::guess`] finds.
     pub fn from_alignment(name: &str, rows: &[Entry], alphabet: Option<&Alphabet>) -> Result<Self> {
-        let prior = Prior::new(rows, alphabet)?;
-        Self::from_columns(name, rows, &match_columns(rows)?, &prior)
+        Self::from_columns(name, rows, &MatchColumns::guess(rows), alphabet)
     }
 
-    pub(super) fn from_columns(
+    /// The same with these match columns.
+    pub fn from_columns(
         name: &str,
         rows: &[Entry],
-        columns: &[Vec<bool>],
-        prior: &Prior,
+        columns: &MatchColumns,
+        alphabet: Option<&Alphabet>,
     ) -> Result<Self> {
+        Self::with_prior(name, rows, columns, &Prior::new(rows, alphabet)?)
+    }
+
+    pub(super) fn with_prior(name: &str, rows: &[Entry], kind: &MatchColumns, prior: &Prior) -> Result<Self> {
+        let columns = &kind.of(rows)?;
         let empty = Usage::new(columns[0].iter().filter(|&&is_match| is_match).count(), &prior.alphabet);
         if empty.nodes.len() == 1 {
-            bail!(Input, "no column has a letter in half of the rows");
+            let cause = if *kind == MatchColumns::Half {
+                "has a letter in half of the rows"
+            } else {
+                "is marked as a match"
+            };
+            bail!(Input, "no column {cause}");
         }
         let usages =
             || rows.iter().zip(columns).map(|(row, is_match)| usage_of(row, is_match, &prior.alphabet));

@@ -25,6 +25,7 @@ mod train;
 mod usage;
 mod weights;
 
+pub use build::MatchColumns;
 pub use multiple::MultipleAlignment;
 pub use nodes::Profile;
 pub(crate) use nodes::{Jumps, Node};

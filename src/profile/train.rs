@@ -1,6 +1,6 @@
 //! Learning a profile from unaligned sequences.
 
-use super::build::a2m_columns;
+use super::build::MatchColumns;
 use super::estimate::Prior;
 use super::usage::Usage;
 use super::weights::Weighted;
@@ -179,7 +179,7 @@ impl ProfileTrainer {
             ));
             Ok(())
         })?;
-        Profile::from_columns(name, &rows, &a2m_columns(&rows), prior)
+        Profile::with_prior(name, &rows, &MatchColumns::Case, prior)
     }
 
     /// The sequences that the starts centre on: some of those that are neither fragments nor outliers in length.

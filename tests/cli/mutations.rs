@@ -53,6 +53,7 @@ fn fuzz(folder: &Folder, sample: &str, read: impl Fn(&std::path::Path) -> Result
 #[test]
 fn no_damaged_file_causes_a_panic() {
     let (folder, engine) = (Folder::new(), Engine::new().threads(1));
+    io::on_warning(|_| {});
     let stored = |name: &str| std::fs::read_to_string(format!("tests/formats/{name}")).unwrap();
     let casino = Model::<1>::from_toml(&stored("casino-1.toml")).unwrap();
     let rolls = vec![casino.record(["1626366"]).unwrap()];
@@ -75,18 +76,29 @@ fn no_damaged_file_causes_a_panic() {
     fuzz(&folder, &stored("profile-1.hmm"), |path| {
         io::read_profiles(path)?[0].scorer(Mode::Local)?.align(&engine, &[Entry::new("s", "ACGGT")]).map(drop)
     });
-    for sample in [">a x\n1 ACGT N\n;c\n>b\nAC-GT\n", "@a\nACGT\n+\nII#I\n@b\nA\n+\nI\n"] {
+    for sample in [
+        ">a x\n1 ACGT N\n;c\n>b\nAC-GT\n",
+        "@a\nACGT\n+\nII#I\n@b\nA\n+\nI\n",
+        "LOCUS a 4 bp\nVERSION a.1\nORIGIN\n  1 acgt\n//\n",
+    ] {
         fuzz(&folder, sample, |path| {
             io::read_entries(path)
                 .map(drop)
                 .and(SequenceFiles::new([path], &[nhmm::Alphabet::dna()])?.with_qualities().load().map(drop))
         });
     }
-    for sample in ["# STOCKHOLM 1.0\n#=GF ID x\na AC.GT\nb ACcG-\n//\n", ">a\nACGT\n>b\nACcG-\n"] {
+    for sample in [
+        "# STOCKHOLM 1.0\n#=GF ID x\na AC.GT\nb ACcG-\n#=GC RF xx.xx\n//\n",
+        ">a\nACGT*\n>b\nACcG-\n",
+        "CLUSTAL W\n\na AC 2\nb A- 1\n  *\n\na GT\nb G*\n",
+        "2 4\na         AC\nb         A?\n\nGT\nGT\n",
+        "x MSF: 4 Check: 0 ..\nName: a Len: 4\nName: b Len: 3\n//\n1 4\na AC GT\nb A~ G\n",
+    ] {
         fuzz(&folder, sample, |path| {
-            io::read_alignments(path)?
-                .iter()
-                .try_for_each(|(_, rows)| Profile::from_alignment("x", rows, None).map(drop))
+            io::read_entries(path)?;
+            io::StoredAlignment::read_all(path)?.iter().try_for_each(|stored| {
+                Profile::from_columns("x", &stored.rows, &stored.match_columns, None).map(drop)
+            })
         });
     }
     folder.write("r.fa", ">r\n1626366\n");

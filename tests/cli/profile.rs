@@ -83,3 +83,60 @@ fn training_finds_the_columns_of_a_family_in_every_mode() {
         folder.ok("profile train rna.fa --iterations 4 --threads 2")
     );
 }
+
+#[test]
+fn every_format_of_an_alignment_gives_the_same_profile() {
+    let folder = Folder::new();
+    let build = |text: &str| folder.write("x", text).ok("profile build x");
+    let expected = build(">a\nMKWCHDYFRTNG-\n>b\nMKW--DYXRT---\n>c\n-KWCHEYFRTNGL\n");
+    for text in [
+        ">a\nMKWCHDYFRTNG*\n>b\nMKW~_DY*RT*~~\n>c\n~KWCHEYFRTNGL\n",
+        "# STOCKHOLM 1.0\na MKWCHDYFRTNG*\nb MKW~_DY*RT*..\nc .KWCHEYFRTNGL\n//\n",
+        "CLUSTAL W (1.83)\n\na  MKWCHDY 7\nb  MKW--DY 5\nc  -KWCHEY 6\n    **  :*\n\na  FRTNG*\nb  *RT*--\nc  FRTNGL\n",
+        "MUSCLE (3.8) multiple sequence alignment\n\n\na  MKWCHDYFRTNG-\na  MKW--DYXRT---\na  -KWCHEYFRTNGL\n",
+        " 3 13\na         MKWCH DY\nb of mice MKW-- DY\nc123456789?KWCH EY\n\nFRTNG-\nXRT---\nFRTNGL\n",
+        "3 13\na_name_beyond_ten MKWCHDY\nFRTNG-\nb MKW--DYXRT\n---\nc -KWCHEYFRTNGL\n",
+        "!!AA_MULTIPLE_ALIGNMENT 1.0\n x MSF: 13 Type: P Check: 0 ..\n Name: a Len: 13\n Name: 2 oo Len: 10\n Name: c Len: 13\n//\n
+            1        10\n  a MKWCH DYFRT\n  2 MKW.. DYXRT\n  c ~KWCH EYFRT\n\n  11\n  a NG~\n  c NGL\n",
+    ] {
+        assert_eq!(build(text), expected, "{text}");
+    }
+    assert!(folder.ok("align x --format fasta").contains("KWCHEYFRTNGL"));
+    for (text, message) in [
+        ("2 5\na MKWCH\nb MKW\n", "line 1: what follows is not 2 rows of 5 columns"),
+        ("CLUSTAL W\n\na MK\nb MK\n\na WC\n", "the row b has 2 columns, but a has 4"),
+        (" x MSF: 4 Check: 0 ..\n Name: a Len: 4\n//\na MK\n", "line 2: a has 2 of its 4 columns"),
+    ] {
+        folder.write("x", text).says("profile build x", 1, message);
+    }
+    folder.write("x", STOCKHOLM).says(
+        "profile build x",
+        0,
+        "an RF line of 8 columns for rows of 13 is ignored",
+    );
+}
+
+#[test]
+fn match_columns_are_marked_or_guessed_aloud() {
+    let folder = Folder::new();
+    let stockholm = |marks: &str| format!("# STOCKHOLM 1.0\na ACGTacgtAC\nb ACGT..gtAC\n{marks}//\n");
+    let (masked, a2m) = (">a\nACGTacgtAC\n>b\nACGTacgtAC\n", ">a\nACGTacgtAC\n>b\nACGT..gtAC\n");
+    for (text, flags, nodes, is_said) in [
+        (&*stockholm("#=GC RF ..xxxxx.xx\n"), "", 7, false),
+        (&stockholm("#=GC RF ..xxxxx.xx\n"), "--match-columns half", 10, false),
+        (&stockholm(""), "", 10, false),
+        (masked, "", 10, false),
+        (masked, "--match-columns case", 6, false),
+        (a2m, "", 6, true),
+        (a2m, "--match-columns half", 10, false),
+        (">a\nMKWchDYF*\n>b\nMKWDY*\n>c\nMKWDYF\n", "", 6, true),
+    ] {
+        let output = folder.write("x", text).run_with(&format!("profile build x {flags}"), b"");
+        let (profile, said) =
+            (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+        assert!(
+            profile.contains(&format!("LENG  {nodes}\n")) && said.contains("A2M") == is_said,
+            "{text}{flags}: {said}"
+        );
+    }
+}

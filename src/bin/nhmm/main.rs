@@ -89,6 +89,7 @@ fn run(command: &Command) -> Result<()> {
 }
 
 fn main() -> ExitCode {
+    nhmm::io::on_warning(output::warn_once);
     let Err(error) = run(&Cli::parse().command) else { return ExitCode::SUCCESS };
     if error.kind() == ErrorKind::Io(io::ErrorKind::BrokenPipe) {
         return ExitCode::from(141);

@@ -178,7 +178,7 @@ impl BandChoice {
 pub struct Inputs {
     /// The model file
     pub model: PathBuf,
-    /// One FASTA or FASTQ file a tape, plain or gzipped; `-` is standard input
+    /// One FASTA, FASTQ, GenBank, EMBL or UniProt file a tape, plain or gzipped; `-` is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Write the result to this file, not to standard output

@@ -1,9 +1,11 @@
 //! Where results go. A file appears whole or not at all.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use nhmm::{Error, ErrorKind, Result};
 
@@ -16,6 +18,14 @@ pub fn say(message: impl Display) {
 
 pub fn warn(message: impl Display) {
     say(format_args!("warning: {message}"));
+}
+
+/// For the readers' warnings, which come again in every iteration of training.
+pub fn warn_once(message: &str) {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if SAID.lock().unwrap_or_else(PoisonError::into_inner).insert(message.to_owned()) {
+        warn(message);
+    }
 }
 
 /// An error in how the program was called.

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand, ValueEnum};
-use nhmm::io::{MultipleFormat, hmmer_text, read_alignments, read_entries, read_profiles};
-use nhmm::profile::{Mode, Profile, ProfileTrainer};
+use nhmm::io::{MultipleFormat, StoredAlignment, hmmer_text, read_entries, read_profiles};
+use nhmm::profile::{MatchColumns, Mode, Profile, ProfileTrainer};
 use nhmm::{Alphabet, Entry, Error, ErrorKind, Result};
 
 use crate::options::{AlphabetName, EngineOptions};
@@ -163,12 +163,25 @@ impl Train {
     }
 }
 
-/// Make a profile from each alignment in a Stockholm, A2M or aligned FASTA file
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum ColumnsName {
+    /// Stockholm's RF line; else `case` for what looks like A2M; else `half`
+    Auto,
+    /// Upper case and `-`, as in A2M
+    Case,
+    /// Those with a letter in half of the rows, in any case
+    Half,
+}
+
+/// Make a profile from each alignment in a Stockholm, A2M, aligned FASTA, Clustal, PHYLIP or MSF file
 #[derive(Args)]
 #[command(after_help = "Example:\n  nhmm profile build family.sto -o family.hmm")]
 pub(crate) struct Build {
     #[command(flatten)]
     source: Source,
+    /// Which columns become nodes; `half` keeps lower case from being taken for A2M
+    #[arg(long, default_value = "auto")]
+    match_columns: ColumnsName,
 }
 
 impl Build {
@@ -176,8 +189,22 @@ impl Build {
         let source = &self.source;
         let (mut output, alphabet) =
             (Output::create(source.output.as_deref(), [&source.file])?, source.alphabet.map(Alphabet::from));
-        for (name, rows) in read_alignments(&source.file)? {
-            let profile = Profile::from_alignment(&source.name(name), &rows, alphabet.as_ref())
+        for StoredAlignment { name, rows, match_columns, .. } in StoredAlignment::read_all(&source.file)? {
+            let columns = match self.match_columns {
+                ColumnsName::Auto => match_columns,
+                ColumnsName::Case => MatchColumns::Case,
+                ColumnsName::Half => MatchColumns::Half,
+            };
+            if self.match_columns == ColumnsName::Auto
+                && columns == MatchColumns::Case
+                && rows.iter().any(|row| row.text().contains(char::is_lowercase))
+            {
+                warn(format_args!(
+                    "{} is taken for A2M, whose lower-case letters are insertions; say `--match-columns half` if it is not, or `case` if it is",
+                    source.file.display()
+                ));
+            }
+            let profile = Profile::from_columns(&source.name(name), &rows, &columns, alphabet.as_ref())
                 .map_err(in_file(&source.file))?;
             write!(output, "{}", hmmer_text(&profile))?;
         }

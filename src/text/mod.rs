@@ -1,24 +1,16 @@
 //! Opening text files as people save them: gzipped or not, UTF-8 or UTF-16, with any line ending.
 
+mod foreign;
+mod gzip;
+
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
-use flate2::bufread::MultiGzDecoder;
-
+use self::gzip::Gzip;
 use crate::error::{Error, Result, error};
 
 const BUFFER: usize = 1 << 16;
-
-/// Compressed or binary formats that a user may take for text, by their first bytes.
-const FOREIGN: [(&[u8], &str); 6] = [
-    (b"BZh", "bzip2-compressed; decompress it or use gzip"),
-    (b"\xfd7zX", "xz-compressed; decompress it or use gzip"),
-    (b"\x28\xb5\x2f\xfd", "zstd-compressed; decompress it or use gzip"),
-    (b"PK\x03\x04", "a zip archive or an office document, not text"),
-    (b"BAM\x01", "BAM; convert it with `samtools fastq`"),
-    (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
-];
 
 pub(crate) type Source = Box<dyn BufRead + Send>;
 
@@ -32,24 +24,26 @@ pub(crate) fn open_raw(path: &Path) -> Result<Box<dyn Read + Send>> {
 
 /// The text of a file, with no byte-order mark and with `\n` ending every line but perhaps the last.
 pub(crate) fn open(path: &Path) -> Result<Source> {
-    decode(open_raw(path)?).map_err(|error| error.in_file(path))
+    decode(open_raw(path)?, path)
 }
 
-pub(crate) fn decode(raw: impl Read + Send + 'static) -> Result<Source> {
-    let (mut head, mut rest) = peek(Box::new(raw))?;
-    if head.starts_with(b"\x1f\x8b") {
+/// The same, from the file's bytes.
+pub(crate) fn decode(raw: Box<dyn Read + Send>, path: &Path) -> Result<Source> {
+    let peek = |source| peek(source, foreign::HEAD).map_err(|cause| Error::from(cause).in_file(path));
+    let (mut head, mut rest) = peek(raw)?;
+    if head.starts_with(gzip::MAGIC) {
         let compressed = BufReader::with_capacity(BUFFER, Cursor::new(head).chain(rest));
-        (head, rest) = peek(Box::new(Gzip(MultiGzDecoder::new(compressed))))?;
+        (head, rest) = peek(Box::new(Gzip::new(Box::new(compressed), path)))?;
     }
-    if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
-        return Err(error!(Input, "the file is {what}"));
+    if let Some(what) = foreign::recognize(&head) {
+        return Err(error!(Input, "the file is {what}").in_file(path));
     }
     let (mark, big_endian) = match head[..] {
         [0xef, 0xbb, 0xbf, ..] => (3, None),
         [0xff, 0xfe, ..] => (2, Some(false)),
         [0xfe, 0xff, ..] => (2, Some(true)),
-        [1..=127, 0, 1..=127, 0] => (0, Some(false)),
-        [0, 1..=127, 0, 1..=127] => (0, Some(true)),
+        [1..=127, 0, 1..=127, 0, ..] => (0, Some(false)),
+        [0, 1..=127, 0, 1..=127, ..] => (0, Some(true)),
         _ => (0, None),
     };
     let bytes = Cursor::new(head.split_off(mark)).chain(rest);
@@ -70,25 +64,11 @@ pub(crate) fn read_to_string(path: &Path) -> Result<String> {
         .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
 }
 
-fn peek(mut source: Box<dyn Read + Send>) -> io::Result<(Vec<u8>, Box<dyn Read + Send>)> {
+/// The first `len` bytes, or all if there are fewer, and the rest.
+pub(crate) fn peek<R: Read>(mut source: R, len: usize) -> io::Result<(Vec<u8>, R)> {
     let mut head = Vec::new();
-    source.by_ref().take(4).read_to_end(&mut head)?;
+    Read::take(&mut source as &mut dyn Read, len as u64).read_to_end(&mut head)?;
     Ok((head, source))
-}
-
-/// Says that an error comes from the compression.
-struct Gzip<R>(R);
-
-impl<R: Read> Read for Gzip<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|cause| match cause.kind() {
-            io::ErrorKind::Interrupted => cause,
-            _ => io::Error::new(
-                io::ErrorKind::InvalidData,
-                format!("the gzip data is truncated or corrupt ({cause})"),
-            ),
-        })
-    }
 }
 
 struct Utf16<R> {

@@ -1,6 +1,7 @@
 //! The program, as a user runs it.
 
 mod align;
+mod annotation;
 mod core;
 mod genes;
 mod inputs;

@@ -281,7 +281,9 @@ impl Eval {
             (Annotation::open(&self.truth)?, Annotation::open(&self.predicted)?.genes()?);
         let (annotated, all) = (truth.genes()?, predicted.len());
         if annotated.is_empty() {
-            return Err(Error::new(ErrorKind::Input, "it has no CDS rows").in_file(&self.truth));
+            return Err(
+                Error::new(ErrorKind::Input, "it has no CDS rows that can be used").in_file(&self.truth)
+            );
         }
         let others: Vec<Gene> = predicted
             .extract_if(.., |gene| truth.sequences_covered(&[Entry::new(&gene.sequence, "")]) == 0)

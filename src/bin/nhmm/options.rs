@@ -193,6 +193,9 @@ pub struct Inputs {
     /// Only paths that agree with this BED or GFF3 file count; `2:FILE` is for the second tape
     #[arg(long, value_name = "[TAPE:]FILE")]
     labels: Vec<String>,
+    /// One label for all rows of --labels, as for islands or peaks; `2:LABEL` is for the second tape
+    #[arg(long, value_name = "[TAPE:]LABEL", requires = "labels")]
+    label_as: Vec<String>,
     /// The label of the positions that --labels leaves out [default: any]
     #[arg(long, value_name = "LABEL", requires = "labels")]
     elsewhere: Option<String>,
@@ -208,13 +211,23 @@ impl Inputs {
             corpus = corpus.guided(guide);
         }
         let labels = self.label_files();
+        let given: Vec<_> = self.label_as.iter().map(|text| split_tape(text)).collect();
+        if let Some(tape) =
+            given.iter().filter_map(|given| given.0).find(|&tape| labels.iter().all(|file| file.0 != tape))
+        {
+            return Err(misuse(format!("--label-as names tape {tape}, which has no --labels")));
+        }
         for (index, (tape, path)) in labels.iter().enumerate() {
             if !(1..=N).contains(tape) || labels[..index].iter().any(|earlier| earlier.0 == *tape) {
                 return Err(misuse(format!(
                     "--labels takes at most one file for each of the tapes 1 to {N}; write --labels TAPE:FILE"
                 )));
             }
-            corpus = corpus.labelled(model, tape - 1, &Annotation::open(path)?, self.elsewhere.as_deref())?;
+            let mut annotation = Annotation::open(path)?;
+            for (_, label) in given.iter().filter(|(own, _)| own.is_none_or(|own| own == *tape)) {
+                annotation = annotation.with_label(*label);
+            }
+            corpus = corpus.labelled(model, tape - 1, &annotation, self.elsewhere.as_deref())?;
         }
         Ok(corpus)
     }
@@ -243,10 +256,11 @@ impl Inputs {
     }
 
     fn label_files(&self) -> Vec<(usize, PathBuf)> {
-        let split = |text: &str| {
-            text.split_once(':').and_then(|(tape, path)| Some((tape.parse().ok()?, path.into())))
-        };
-        self.labels.iter().map(|text| split(text).unwrap_or_else(|| (1, text.into()))).collect()
+        self.labels
+            .iter()
+            .map(|text| split_tape(text))
+            .map(|(tape, path)| (tape.unwrap_or(1), path.into()))
+            .collect()
     }
 
     /// Every file that is read.
@@ -258,6 +272,12 @@ impl Inputs {
     pub fn output(&self) -> Result<Output> {
         Output::create(self.output.as_deref(), &self.paths())
     }
+}
+
+/// The parts of `[TAPE:]VALUE`.
+fn split_tape(text: &str) -> (Option<usize>, &str) {
+    let split = text.split_once(':').and_then(|(tape, value)| Some((Some(tape.parse().ok()?), value)));
+    split.unwrap_or((None, text))
 }
 
 /// The column names for one id a tape.

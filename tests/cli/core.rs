@@ -186,3 +186,45 @@ fn names_stay_text_and_every_command_has_an_example() {
     });
     assert!(folder.ok("completions bash").contains("--strategy"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_output_is_written_where_a_shell_would_write_it() {
+    use std::fs;
+    use std::io::Write;
+    use std::os::unix::fs::{MetadataExt, chown, symlink};
+
+    let folder = with_rolls();
+    let (score, expected) = ("score casino.toml rolls.fa -o", folder.ok("score casino.toml rolls.fa"));
+    fs::create_dir(folder.path("store")).unwrap();
+    symlink("store/next", folder.path("link")).unwrap();
+    symlink("result", folder.path("store/next")).unwrap();
+    folder.ok(&format!("{score} link"));
+    assert!(folder.path("link").is_symlink() && folder.read("store/result") == expected);
+
+    // Only root can give a file away.
+    let _ = chown(folder.write("old", "old").path("old"), Some(65534), Some(65534));
+    let owner = || fs::metadata(folder.path("old")).map(|file| (file.uid(), file.gid())).unwrap();
+    let before = owner();
+    folder.ok(&format!("{score} old"));
+    assert_eq!((owner(), folder.read("old")), (before, expected.clone()));
+
+    fs::hard_link(folder.write("one", "old").path("one"), folder.path("two")).unwrap();
+    folder.ok(&format!("{score} one"));
+    assert_eq!(folder.read("two"), expected);
+    fs::hard_link(folder.path("rolls.fa"), folder.path("alias")).unwrap();
+    folder.says(&format!("{score} alias"), 2, "is an input");
+
+    for name in ["/dev/stdout", "/proc/self/fd/1"] {
+        let mut shared = fs::File::create(folder.path("shared")).unwrap();
+        let mut command = folder.command(&format!("{score} {name}"));
+        assert!(command.stdout(shared.try_clone().unwrap()).status().unwrap().success());
+        shared.write_all(b"after").unwrap();
+        assert_eq!(folder.read("shared"), expected.clone() + "after");
+    }
+    if let Ok(memory) = tempfile::tempdir_in("/dev/shm") {
+        let train =
+            format!("train casino.toml rolls.fa --iterations 1 --resume -o {}/x", memory.path().display());
+        folder.says(&train, 0, "x.state does not exist");
+    }
+}

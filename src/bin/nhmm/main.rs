@@ -4,6 +4,7 @@ mod align;
 mod check;
 mod counts;
 mod decode;
+mod destination;
 mod figure;
 mod genes;
 mod options;

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
-use std::fs::{self, File};
-use std::io::{self, Seek, Write};
+use std::fs::File;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use nhmm::{Error, ErrorKind, Result};
+
+use crate::destination::{Destination, Staged, is_same_file};
 
 const BUFFER: usize = 1 << 16;
 
@@ -41,44 +43,42 @@ pub fn field(name: &str) -> String {
 enum Sink {
     /// Standard output, a pipe or a device.
     Direct(Box<dyn Write>),
-    /// An unnamed file, which a kill leaves no trace of, until it replaces the target.
-    Staged { staging: File, target: PathBuf },
+    Staged(Staged),
 }
 
 /// What is still buffered when this is dropped without `finish` is discarded.
 pub struct Output {
     sink: Sink,
-    name: String,
+    /// Absent for standard output.
+    path: Option<PathBuf>,
     buffer: Vec<u8>,
 }
 
 impl Output {
     pub fn standard() -> Self {
-        Self {
-            sink: Sink::Direct(Box::new(io::stdout())),
-            name: "standard output".into(),
-            buffer: Vec::new(),
-        }
+        Self { sink: Sink::Direct(Box::new(io::stdout())), path: None, buffer: Vec::new() }
     }
 
     /// Standard output, or a file that is none of `inputs`. Faults show now, before the work.
     pub fn create<'a>(path: Option<&Path>, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Self> {
-        let Some(path) = path.filter(|&path| path != Path::new("-")) else { return Ok(Self::standard()) };
+        Self::open(path, &inputs.into_iter().collect::<Vec<_>>())
+    }
+
+    fn open(path: Option<&Path>, inputs: &[&PathBuf]) -> Result<Self> {
+        let Some(path) = path else { return Ok(Self::standard()) };
         let place = |cause| Error::from(cause).in_file(path);
-        // The links under /dev lead to whatever the shell has opened, which is not ours to replace.
-        let is_descriptor = path.starts_with("/dev/fd")
-            || path == Path::new("/dev/stdout")
-            || path == Path::new("/dev/stderr");
-        let sink = if is_descriptor || (path.exists() && !path.is_file()) {
-            Sink::Direct(Box::new(File::options().append(true).open(path).map_err(place)?))
-        } else {
-            if inputs.into_iter().any(|input| is_same_file(input, path)) {
+        let sink = match Destination::of(path) {
+            Destination::StandardOutput => return Ok(Self::standard()),
+            Destination::StandardError => Sink::Direct(Box::new(io::stderr())),
+            Destination::Stream => {
+                Sink::Direct(Box::new(File::options().append(true).open(path).map_err(place)?))
+            }
+            Destination::File(_) if inputs.iter().any(|input| is_same_file(input, path)) => {
                 return Err(misuse(format!("{} is an input, so it cannot be the output", path.display())));
             }
-            let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-            Sink::Staged { staging: tempfile::tempfile_in(folder_of(&target)).map_err(place)?, target }
+            Destination::File(target) => Sink::Staged(Staged::new(target).map_err(place)?),
         };
-        Ok(Self { sink, name: path.display().to_string(), buffer: Vec::new() })
+        Ok(Self { sink, path: Some(path.to_owned()), buffer: Vec::new() })
     }
 
     /// Lets `write!` and `writeln!` take this, and return an error that names it.
@@ -90,10 +90,10 @@ impl Output {
     fn flush(&mut self) -> Result<()> {
         let written = match &mut self.sink {
             Sink::Direct(sink) => sink.write_all(&self.buffer).and_then(|()| sink.flush()),
-            Sink::Staged { staging, .. } => staging.write_all(&self.buffer),
+            Sink::Staged(staged) => staged.file.write_all(&self.buffer),
         };
         self.buffer.clear();
-        written.map_err(|cause| Error::from(cause).at(&self.name))
+        written.map_err(|cause| failure(cause, self.path.as_deref()))
     }
 
     pub fn finish_with(mut self, bytes: impl AsRef<[u8]>) -> Result<()> {
@@ -105,31 +105,14 @@ impl Output {
         self.flush()?;
         match self.sink {
             Sink::Direct(_) => Ok(()),
-            Sink::Staged { staging, target } => {
-                publish(staging, &target).map_err(|cause| Error::from(cause).at(&self.name))
-            }
+            Sink::Staged(staged) => staged.publish().map_err(|cause| failure(cause, self.path.as_deref())),
         }
     }
 }
 
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-fn publish(mut staging: File, target: &Path) -> io::Result<()> {
-    // `File::create` gives the permissions that the user's umask asks for.
-    let create = |path: &Path| File::options().write(true).create_new(true).open(path);
-    let mut named = tempfile::Builder::new().prefix(".nhmm").make_in(folder_of(target), create)?;
-    staging.rewind()?;
-    io::copy(&mut staging, named.as_file_mut())?;
-    if let Ok(replaced) = fs::metadata(target) {
-        named.as_file().set_permissions(replaced.permissions())?;
+fn failure(cause: io::Error, path: Option<&Path>) -> Error {
+    match path {
+        Some(path) => Error::from(cause).in_file(path),
+        None => Error::from(cause).at("standard output"),
     }
-    named.as_file().sync_all()?;
-    named.persist(target).map(drop).map_err(|failure| failure.error)
-}
-
-fn is_same_file(input: &Path, output: &Path) -> bool {
-    let input = if input == Path::new("-") { Path::new("/dev/stdin") } else { input };
-    matches!((fs::canonicalize(input), fs::canonicalize(output)), (Ok(input), Ok(output)) if input == output)
 }

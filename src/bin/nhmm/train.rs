@@ -7,6 +7,7 @@ use clap::{Args, ValueEnum};
 use nhmm::{Iteration, Method, Model, Result, Trainer, Training};
 
 use crate::counts::{hint_at_skipping, warn_skipped};
+use crate::destination::Destination;
 use crate::figure::{self, Picture};
 use crate::options::{EngineOptions, Inputs, ModelCommand};
 use crate::output::{Output, misuse, say, warn};
@@ -134,9 +135,7 @@ pub fn describe(iteration: &Iteration) -> String {
 
 impl Train {
     fn state_path(&self) -> Option<PathBuf> {
-        let is_file = |path: &&PathBuf| {
-            *path != Path::new("-") && !path.starts_with("/dev") && (path.is_file() || !path.exists())
-        };
+        let is_file = |path: &&PathBuf| matches!(Destination::of(path), Destination::File(_));
         let beside_output = self.inputs.output.as_ref().filter(is_file).map(|output| {
             let mut name = output.clone().into_os_string();
             name.push(".state");

@@ -89,3 +89,16 @@ def test_the_workflow_matches_one_process(sh):
     assert sharded["emissions"]["pair"]["values"] == pytest.approx(single["emissions"]["pair"]["values"], abs=1e-9)
     for name, state in single["states"].items():
         assert sharded["states"][name]["next"] == pytest.approx(state["next"], abs=1e-9)
+
+
+def test_the_workflow_survives_another_division_and_a_storage_provider(sh):
+    sh("mkdir store; nhmm sample casino.toml --records 5 --length 50 -o store/s.fa; cp casino.toml store")
+    sh("""printf '%s 3 9\\n' "$(head -1 store/s.fa | cut -c2- | cut -d' ' -f1)" > store/l.bed""")
+    flags = "--labels=1:l.bed --label-as loaded"
+    single = tomllib.loads(sh(f"cd store; nhmm train casino.toml s.fa --iterations 1 {flags}"))
+    storage = "--default-storage-provider fs --default-storage-prefix $PWD/store"
+    settings = f"model=casino.toml sequences=s.fa iterations=1 other_inputs=l.bed 'flags={flags}'"
+    for shards in (2, 3):
+        sh(f"snakemake -s {ROOT}/workflow/Snakefile --cores 1 {storage} --config {settings} shards={shards}")
+        sharded = tomllib.loads(sh("cat store/training/trained.toml"))
+        assert sharded["states"]["fair"]["next"] == pytest.approx(single["states"]["fair"]["next"], abs=1e-9)

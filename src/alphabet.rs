@@ -89,6 +89,11 @@ impl Alphabet {
         self.0.name
     }
 
+    /// The symbol that stands for any letter, if there is one.
+    pub(crate) fn unknown(&self) -> Option<u8> {
+        self.name().map(|_| self.size() as u8)
+    }
+
     pub(crate) fn is_dna(&self) -> bool {
         self.name() == Some("dna")
     }

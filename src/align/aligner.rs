@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use super::pair::Prepared;
-use super::{Alignment, Mode, adapt, triple};
+use super::{Alignment, Mode, adapt, copies, log_sum, triple};
 use crate::alphabet::Alphabet;
 use crate::engine::{Batch, Engine};
 use crate::error::{Result, bail};
@@ -139,6 +139,8 @@ struct Choice<'a> {
     prepared: &'a Prepared,
     record: Record<2>,
     is_reverse: bool,
+    /// The log odds of the other strand; minus infinity if anchors ruled it out.
+    other_strand: f64,
 }
 
 impl Aligner {
@@ -222,12 +224,20 @@ impl Aligner {
         let engine = self.engine.holding(held);
         let adapted = self.adapts.then(|| self.adapted(&engine, &alphabet, pairing)).transpose()?;
         let align = |engine: &Engine, &[first, second]: &[&Entry; 2]| {
-            let Choice { prepared, record, is_reverse } =
+            let Choice { prepared, record, is_reverse, other_strand } =
                 self.choose(engine, &alphabet, [first, second], adapted.as_ref())?;
             let entries =
                 [first.clone(), if is_reverse { second.reverse_complement() } else { second.clone() }];
-            let alignments = prepared.align(engine, &record, entries, self.decoding, self.keeps_pairs)?;
-            Ok(alignments.into_iter().map(|alignment| Alignment { is_reverse, ..alignment }).collect())
+            let mut alignments = prepared.align(engine, &record, entries, self.decoding, self.keeps_pairs)?;
+            let beyond_band =
+                alignments.first().map(|found| copies::beyond_band(engine, prepared, &record, found));
+            let elsewhere = beyond_band.transpose()?.into_iter().fold(other_strand, log_sum);
+            for alignment in &mut alignments {
+                alignment.is_reverse = is_reverse;
+                let total = &mut alignment.evidence.total;
+                *total = log_sum(*total, elsewhere + self.mode.log_starts(record.lengths()));
+            }
+            Ok(alignments)
         };
         let mut deliver = |_, alignments: Vec<Alignment>| alignments.into_iter().try_for_each(&mut deliver);
         let mut batch = Batch::new(&engine, align);
@@ -301,6 +311,7 @@ impl Aligner {
                     prepared: adapted.map_or_else(|| self.prepared(alphabet, covered), Ok)?,
                     record,
                     is_reverse,
+                    other_strand: f64::NEG_INFINITY,
                 },
             ))
         };
@@ -318,16 +329,15 @@ impl Aligner {
         {
             return Ok(if other_covered > covered { reverse } else { forward });
         }
-        let log_odds = |choice: &Choice| {
-            let log_likelihood = engine.score(choice.prepared.model_for(&choice.record), &choice.record)?;
-            choice.prepared.log_odds(engine, &choice.record, log_likelihood)
-        };
+        let log_odds = |choice: &Choice| choice.prepared.score(engine, &choice.record);
         let reverse_odds = log_odds(&reverse)?;
-        Ok(if reverse_odds > STRAND_MARGIN && reverse_odds > log_odds(&forward)? + STRAND_MARGIN {
-            reverse
-        } else {
-            forward
-        })
+        if reverse_odds > STRAND_MARGIN {
+            let forward_odds = log_odds(&forward)?;
+            if reverse_odds > forward_odds + STRAND_MARGIN {
+                return Ok(Choice { other_strand: forward_odds, ..reverse });
+            }
+        }
+        Ok(Choice { other_strand: reverse_odds, ..forward })
     }
 
     /// The model that the first pairs would get, fitted to them.

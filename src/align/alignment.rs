@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Evidence;
 use crate::alphabet::Alphabet;
 use crate::decode::Pair;
 use crate::record::Entry;
@@ -19,6 +20,7 @@ pub struct Alignment {
     pub(super) core: Range<usize>,
     pub(super) is_reverse: bool,
     pub(super) log_odds: f64,
+    pub(crate) evidence: Evidence,
     pub(super) is_banded: bool,
     pub(super) model: String,
     pub(super) pairs: Vec<Pair>,
@@ -67,6 +69,12 @@ impl Alignment {
     /// over alignments, than as unrelated letters.
     pub fn log_odds(&self) -> f64 {
         self.log_odds
+    }
+
+    /// The posterior probability that the second sequence belongs elsewhere on the first, on its other
+    /// strand or nowhere, as a Phred score up to 60. It is zero for three sequences.
+    pub fn mapping_quality(&self) -> u8 {
+        self.evidence.quality()
     }
 
     /// Whether paths outside a band were ignored.

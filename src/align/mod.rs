@@ -14,6 +14,9 @@
 mod adapt;
 mod aligner;
 mod alignment;
+mod chain;
+mod copies;
+mod evidence;
 mod modes;
 mod pair;
 mod triple;
@@ -21,5 +24,6 @@ mod triple;
 pub use aligner::{Aligner, Decoding, Pairing, Preset};
 pub use alignment::Alignment;
 pub(crate) use alignment::gapped;
+pub(crate) use evidence::{Evidence, log_sum};
 pub use modes::Mode;
 pub(crate) use modes::pair_frequencies;

@@ -1,12 +1,20 @@
 //! Aligning one pair with one model.
 
+use super::chain::{Link, Ties, holes, mended};
 use super::modes::{FLANK, Mode, background, flanked, null_model};
-use super::{Alignment, Decoding};
+use super::{Alignment, Decoding, Evidence};
 use crate::decode::{PairPosteriors, Path};
 use crate::engine::Engine;
 use crate::error::{Result, error};
 use crate::model::Model;
 use crate::record::{Entry, Record, Sequence};
+
+/// Below this posterior of its surest pair, an alignment may be pieced together from several placements.
+const CONTESTED: f32 = 0.55;
+/// Below this, a placement that has a rival loses its ends to the flanks.
+const UNRIVALLED: f32 = 0.9;
+/// From these log odds up, a pair is aligned somewhere however many places are equally good.
+const RELATED: f64 = 6.0;
 
 /// A pair model, ready for one mode.
 #[derive(Clone, Debug)]
@@ -16,6 +24,7 @@ pub(super) struct Prepared {
     pub mode: Mode,
     pub background: Vec<f64>,
     null: Model<1>,
+    ties: Option<Ties>,
     /// For when the first sequence is at least as long as the second, and for when it is shorter.
     flanked: [Model<2>; 2],
 }
@@ -32,7 +41,8 @@ impl Prepared {
         };
         let (flanked, null) =
             ([with_flanks([1, 0])?, with_flanks([0, 1])?], null_model(&core.alphabets()[0], &background)?);
-        Ok(Self { name, core, mode, background, null, flanked })
+        let ties = Ties::new(&core, &background);
+        Ok(Self { name, core, mode, background, null, ties, flanked })
     }
 
     pub fn model_for(&self, record: &Record<2>) -> &Model<2> {
@@ -45,7 +55,12 @@ impl Prepared {
         sequences.iter().map(|sequence| engine.score(&self.null, &Record::new([sequence.clone()]))).sum()
     }
 
-    pub fn log_odds(&self, engine: &Engine, record: &Record<2>, log_likelihood: f64) -> Result<f64> {
+    /// The log odds, summed over alignments.
+    pub fn score(&self, engine: &Engine, record: &Record<2>) -> Result<f64> {
+        self.log_odds(engine, record, engine.score(self.model_for(record), record)?)
+    }
+
+    fn log_odds(&self, engine: &Engine, record: &Record<2>, log_likelihood: f64) -> Result<f64> {
         Ok(log_likelihood
             - self.mode.log_starts(record.lengths())
             - self.null_score(engine, record.sequences())?)
@@ -68,6 +83,7 @@ impl Prepared {
             core: 0..0,
             is_reverse: false,
             log_odds: 0.0,
+            evidence: Evidence::NONE,
             is_banded: record.0.band.is_some(),
             model: self.name.clone(),
             pairs: Vec::new(),
@@ -89,31 +105,64 @@ impl Prepared {
         }
         blank.log_odds = self.log_odds(engine, &record, posteriors.log_likelihood)?;
         blank.pairs = if keeps_pairs { posteriors.pairs.clone() } else { Vec::new() };
-        let chains: Vec<Vec<[usize; 2]>> = match decoding.paths(engine, model, &record)? {
+        let mut chains: Vec<Vec<Link>> = match decoding.paths(engine, model, &record)? {
             Some(paths) => paths.iter().map(|path| pairs_of(path, model)).collect(),
-            None => {
-                let is_inside = |tape: usize, letter: u32| {
-                    posteriors.marked[tape].get(letter as usize).is_none_or(|&flank| flank < 0.5)
-                };
-                vec![posteriors.heaviest_chain(|pair| {
-                    self.mode == Mode::SemiGlobal && pair.probability > 0.05
-                        || (0..2).all(|tape| is_inside(tape, pair.letters[tape]))
-                })]
-            }
+            None => vec![self.accurate_chain(engine, &record, &posteriors, blank.log_odds)?],
         };
+        if let Some(ties) = self.ties.as_ref().filter(|_| !matches!(decoding, Decoding::Samples { .. })) {
+            chains.iter_mut().for_each(|chain| ties.shift_gaps_left(chain, record.sequences()));
+        }
         let mut alignments = vec![blank; chains.len()];
-        alignments
-            .iter_mut()
-            .zip(chains)
-            .for_each(|(alignment, chain)| self.fill(alignment, &chain, lengths, Some(&posteriors)));
+        for (alignment, chain) in alignments.iter_mut().zip(chains) {
+            self.fill(alignment, &chain, lengths, Some(&posteriors));
+            let columns = alignment.columns.iter().zip(&alignment.confidence);
+            let surest =
+                columns.filter(|column| *column.0 == 0b11).fold(0.0, |surest, column| column.1.max(surest));
+            alignment.evidence = Evidence::new(alignment.log_odds, self.mode.log_starts(lengths), surest);
+        }
         Ok(alignments)
+    }
+
+    /// The chain of most expected pairs. Where the posterior is spread over equal choices, the best
+    /// path makes one.
+    fn accurate_chain(
+        &self,
+        engine: &Engine,
+        record: &Record<2>,
+        posteriors: &PairPosteriors,
+        log_odds: f64,
+    ) -> Result<Vec<Link>> {
+        let model = self.model_for(record);
+        let best_path = || -> Result<Vec<Link>> {
+            Ok(engine.viterbi(model, record)?.map_or_else(Vec::new, |path| pairs_of(&path, model)))
+        };
+        let flank = |letters: [u32; 2]| {
+            let of_tape =
+                |tape: usize| posteriors.marked[tape].get(letters[tape] as usize).copied().unwrap_or(0.0);
+            of_tape(0).max(of_tape(1))
+        };
+        let is_placed = self.mode == Mode::SemiGlobal || (self.mode != Mode::Global && log_odds > RELATED);
+        if is_placed {
+            let surest = posteriors.pairs.iter().max_by(|a, b| a.probability.total_cmp(&b.probability));
+            if surest
+                .is_none_or(|pair| pair.probability < CONTESTED || flank(pair.letters) > 1.0 - UNRIVALLED)
+            {
+                return best_path();
+            }
+        }
+        let chain = posteriors.heaviest_chain(|pair| {
+            (self.mode == Mode::SemiGlobal && pair.probability > 0.05) || flank(pair.letters) < 0.5
+        });
+        let holes =
+            if is_placed || self.mode == Mode::Global { holes(&chain, posteriors) } else { Vec::new() };
+        Ok(if holes.is_empty() { chain } else { mended(&chain, &holes, &best_path()?) })
     }
 
     /// Lays out the columns around a chain of pairs.
     fn fill(
         &self,
         alignment: &mut Alignment,
-        chain: &[[usize; 2]],
+        chain: &[Link],
         lengths: [usize; 2],
         posteriors: Option<&PairPosteriors>,
     ) {
@@ -167,7 +216,7 @@ impl Decoding {
     }
 }
 
-fn pairs_of(path: &Path, model: &Model<2>) -> Vec<[usize; 2]> {
+fn pairs_of(path: &Path, model: &Model<2>) -> Vec<Link> {
     let pairs = |(state, cell): (usize, [usize; 2])| {
         let reads = model.states()[state].reads();
         (0..reads[0].min(reads[1])).map(move |offset| [0, 1].map(|tape| cell[tape] - reads[tape] + offset))

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use super::modes::{occupancy, pair_frequencies};
 use super::pair::Prepared;
-use super::{Alignment, Decoding};
+use super::{Alignment, Decoding, Evidence};
 use crate::engine::Engine;
 use crate::error::{Result, error};
 use crate::model::{END, Model, State, try_array};
@@ -123,6 +123,7 @@ pub(super) fn align(
         core: 0..path.states().len(),
         is_reverse: false,
         log_odds,
+        evidence: Evidence::NONE,
         is_banded: record.0.band.is_some(),
         model: prepared.name.clone(),
         pairs: Vec::new(),

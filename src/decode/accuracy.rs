@@ -26,6 +26,8 @@ pub(crate) struct PairPosteriors {
     pub pairs: Vec<Pair>,
     /// For each tape and letter, the probability that it is in any pair.
     pub paired: [Vec<f32>; 2],
+    /// The same that it is in none. Both leave out what is spread too thinly, and so may sum to less than one.
+    pub alone: [Vec<f32>; 2],
     /// For each tape and letter, the probability that a marked state reads it; empty if none is marked.
     pub marked: [Vec<f32>; 2],
     pub log_likelihood: f64,
@@ -37,7 +39,13 @@ impl PairPosteriors {
         for tape in (0..2).filter(|_| is_marked) {
             self.marked[tape][cell[tape] - reads[tape]..cell[tape]].iter_mut().for_each(|sum| *sum += mass);
         }
-        for offset in 0..reads[0].min(reads[1]) {
+        let pairs = reads[0].min(reads[1]);
+        for tape in 0..2 {
+            self.alone[tape][cell[tape] + pairs - reads[tape]..cell[tape]]
+                .iter_mut()
+                .for_each(|sum| *sum += mass);
+        }
+        for offset in 0..pairs {
             let letters = [0, 1].map(|tape| cell[tape] - reads[tape] + offset);
             (0..2).for_each(|tape| self.paired[tape][letters[tape]] += mass);
             if mass >= self.least {
@@ -109,12 +117,13 @@ impl Engine {
         marked: &[bool],
     ) -> Result<(PairPosteriors, Record<2>)> {
         let room = CANDIDATES_A_LETTER * record.letters() + SPARE_CANDIDATES;
-        let bytes = room * (size_of::<Pair>() + 4) + 24 * record.letters();
+        let bytes = room * (size_of::<Pair>() + 4) + 28 * record.letters();
         let zeros =
             |is_needed: bool| record.lengths().map(|length| vec![0.0; if is_needed { length } else { 0 }]);
         let empty = || PairPosteriors {
             pairs: Vec::with_capacity(room),
             paired: zeros(true),
+            alone: zeros(true),
             marked: zeros(marked.contains(&true)),
             log_likelihood: 0.0,
             least: 10.0 * FLOOR as f32,

@@ -40,6 +40,7 @@ impl AlignmentFormat {
     }
 
     /// One alignment. PAF and MAF have nothing to say where nothing is aligned.
+    /// [`Placements`](super::Placements) is for SAM and PAF of reads that have several alignments.
     pub fn encode(self, alignment: &Alignment) -> Result<String> {
         if matches!(self, Self::Sam | Self::Paf) && alignment.entries().len() != 2 {
             bail!(Option, "SAM and PAF hold pairs, not three sequences");
@@ -237,8 +238,9 @@ fn sam(alignment: &Alignment) -> String {
     let cigar =
         clip(aligned.start) + &cigar(&alignment.columns[span]) + &clip(query.text().len() - aligned.end);
     format!(
-        "{name}\t{flag}\t{}\t{position}\t255\t{cigar}\t*\t0\t0\t{letters}\t{qualities}\t{}\n",
+        "{name}\t{flag}\t{}\t{position}\t{}\t{cigar}\t*\t0\t0\t{letters}\t{qualities}\t{}\n",
         reference_name(reference.name()),
+        alignment.mapping_quality(),
         tags(alignment)
     )
 }
@@ -263,9 +265,10 @@ fn paf(alignment: &Alignment) -> String {
     });
     let (identical, cigar) = (alignment.identical_columns(), cigar(&alignment.columns[span.clone()]));
     format!(
-        "{query}\t{}\t{target}\t{identical}\t{}\t255\t{}\tcg:Z:{cigar}\n",
+        "{query}\t{}\t{target}\t{identical}\t{}\t{}\t{}\tcg:Z:{cigar}\n",
         strand(alignment, 1),
         span.len(),
+        alignment.mapping_quality(),
         tags(alignment)
     )
 }

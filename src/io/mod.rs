@@ -16,6 +16,7 @@ mod letters;
 mod multiple;
 mod names;
 mod phylip;
+mod placements;
 mod reader;
 mod rows;
 mod stored;
@@ -28,6 +29,7 @@ pub use files::SequenceFiles;
 pub use gff::GeneWriter;
 pub use hmmer::{hmmer_text, read_profiles};
 pub use multiple::MultipleFormat;
+pub use placements::Placements;
 pub use rows::fasta;
 pub use stored::{StoredAlignment, read_alignments};
 

@@ -4,6 +4,13 @@ use super::Sequence;
 use crate::alphabet::{Alphabet, complement};
 use crate::error::{Result, bail};
 
+/// The highest Phred score that FASTQ can hold.
+const CERTAIN: u8 = 93;
+
+fn least_known(phred: &[u8]) -> u8 {
+    if phred.iter().all(|&score| score <= 2) { 3 } else { 2 }
+}
+
 /// A named sequence of letters in their own case, with optional Phred scores.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
@@ -34,10 +41,26 @@ impl Entry {
         &self.text
     }
 
-    /// Encodes the letters, with any qualities.
+    /// Encodes the letters, with any qualities. A letter of [unknown quality](Self::has_unknown_qualities)
+    /// is taken as it is called.
     pub fn encode(&self, alphabet: &Alphabet) -> Result<Sequence> {
         let sequence = Sequence::new(&self.name, alphabet, &self.text)?;
-        self.qualities.clone().map_or(Ok(sequence.clone()), |phred| sequence.with_qualities(phred))
+        let Some(phred) = &self.qualities else { return Ok(sequence) };
+        let least = least_known(phred);
+        sequence
+            .with_qualities(phred.iter().map(|&score| if score < least { CERTAIN } else { score }).collect())
+    }
+
+    /// Whether some of its Phred scores stand for no quality: 0 and 1, which are worse than a guess,
+    /// and 2 in a read that has nothing higher.
+    pub fn has_unknown_qualities(&self) -> bool {
+        self.qualities.as_ref().is_some_and(|phred| {
+            let least = least_known(phred);
+            phred
+                .iter()
+                .zip(self.text.bytes())
+                .any(|(&score, letter)| score < least && !b"Nn".contains(&letter))
+        })
     }
 
     /// DNA or protein, whichever these entries look like together; nothing if they have no letters.

@@ -88,7 +88,7 @@ fn sam_and_maf_give_the_place_of_a_gapped_read() {
     let sam = pair(&folder, &genome, &reverse_complement(&read), "--mode semi-global --format sam");
     assert_eq!(
         fields(sam.lines().last().unwrap())[..12],
-        ["b", "16", "a", "51", "255", "52M4D54M", "*", "0", "0", &read, "*", "NM:i:4"]
+        ["b", "16", "a", "51", "60", "52M4D54M", "*", "0", "0", &read, "*", "NM:i:4"]
     );
     assert!(pair(&folder, &genome, &read, "--mode semi-global --format maf").contains("s a 50 110 + 208 "));
 }

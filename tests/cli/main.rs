@@ -6,6 +6,7 @@ mod core;
 mod genes;
 mod inputs;
 mod mutations;
+mod placement;
 mod profile;
 mod released;
 

@@ -1,15 +1,16 @@
 //! `nhmm align`.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use nhmm::align::{Aligner, Alignment, Decoding, Mode, Pairing, Preset};
-use nhmm::io::{AlignmentFormat, read_entries};
+use nhmm::io::{AlignmentFormat, Placements, read_entries};
 use nhmm::{Entry, Error, ErrorKind, Model, Result};
 
 use crate::figure::{self, Picture};
 use crate::options::{AlphabetName, BandChoice, EngineOptions};
-use crate::output::{Output, misuse};
+use crate::output::{Output, misuse, warn};
 
 /// Align DNA or protein, with a confidence for every column
 #[derive(Args)]
@@ -119,12 +120,16 @@ impl Align {
             FormatName::Maf => AlignmentFormat::Maf,
         };
         write!(output, "{}", format.header(&files[0]).map_err(|error| error.in_file(&self.files[0]))?)?;
+        let mut placements = self.has_rival_lines(&files).then(|| Placements::new(format)).transpose()?;
         let mut picture = None;
         let mut write = |alignment: Alignment| {
             if plot.is_some() && picture.is_none() {
                 picture = Some(figure::dot_plot(&alignment));
             }
-            write!(output, "{}", format.encode(&alignment)?)
+            match &mut placements {
+                Some(placements) => placements.add(&alignment),
+                None => write!(output, "{}", format.encode(&alignment)?),
+            }
         };
         let aligned = match &files[..] {
             [all] => aligner.align_all(Pairing::Within(all), write),
@@ -142,15 +147,38 @@ impl Align {
         };
         let names = self.files.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ");
         aligned.map_err(|error| if error.kind() == ErrorKind::Input { error.at(names) } else { error })?;
+        placements.map_or(Ok(()), |placements| placements.finish(|line| write!(output, "{line}")))?;
         plot.zip(picture).map_or(Ok(()), |(plot, picture)| plot.finish(&picture))?;
         output.finish()
     }
 
+    /// Whether a read may have several lines that depend on each other.
+    fn has_rival_lines(&self, files: &[Vec<Entry>]) -> bool {
+        let meets_several = match files {
+            [references, reads] if references.len() > 1 && (self.all || reads.len() == 1) => true,
+            [_, reads] => reads.iter().map(Entry::name).collect::<HashSet<_>>().len() < reads.len(),
+            _ => false,
+        };
+        match self.format {
+            FormatName::Sam => meets_several || files.len() == 1 || self.samples.is_some(),
+            FormatName::Paf => meets_several,
+            _ => false,
+        }
+    }
+
     fn read(&self, path: &Path) -> Result<Vec<Entry>> {
-        let entries = read_entries(path)?.into_iter();
-        Ok(entries
-            .map(|entry| if self.ignore_qualities { entry.with_qualities(None) } else { entry })
-            .collect())
+        let entries = read_entries(path)?;
+        if self.ignore_qualities {
+            return Ok(entries.into_iter().map(|entry| entry.with_qualities(None)).collect());
+        }
+        let unknown = entries.iter().filter(|entry| entry.has_unknown_qualities()).count();
+        if unknown > 0 {
+            warn(format_args!(
+                "{}: {unknown} read(s) have qualities so low that they mean \"unknown\"; those bases are taken as called",
+                path.display()
+            ));
+        }
+        Ok(entries)
     }
 
     fn aligner(&self) -> Result<Aligner> {

@@ -14,6 +14,8 @@ use crate::trellis::Binding;
 
 /// The mass that a coarse pass may drop between two cuts. Its posteriors are off by as much.
 const MOST_DROPPED: f64 = 0.01;
+/// The same for a caller that has asked for rough posteriors.
+const MOST_DROPPED_ROUGHLY: f64 = 0.5;
 
 /// What letters are assigned to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -149,12 +151,13 @@ impl Engine {
             let fine = job.negligible(&bound.trellis, 1.0);
             // Far smaller masses than the caller has a use for are dropped early, unless they add up.
             let mut negligible = fine.max(floor.min(1e-4) * 1e-4).max(self.negligible);
+            let allowed = if self.negligible > 0.0 { MOST_DROPPED_ROUGHLY } else { MOST_DROPPED };
             loop {
                 let mut result = empty();
                 let visit = |state, cell, mass| visit(&mut result, state, cell, mass);
                 let visitor = &mut Visitor { binding: &bound.binding, floor, visit };
                 let (dropped, total) = spread(job, &bound.trellis, negligible, visitor)?;
-                if dropped.most <= MOST_DROPPED || negligible == fine {
+                if dropped.most <= allowed || negligible == fine {
                     return Ok((result, total));
                 }
                 negligible = fine;

@@ -39,23 +39,32 @@ impl Audit {
             }
         }
         // A guess at the least count: a rare transition may well lead to a rare word.
-        let used = model.probabilities.iter().zip(&slack).filter(|(probability, _)| **probability > 0.0);
-        let bearable = used.map(|(&probability, slack)| {
-            tolerance * probability.min(1.0) * probability.clamp(1e-10, 1.0) + 1e-4 * slack
+        // Those to the end are counted exactly.
+        let is_last = |parameter: usize| {
+            model.structure.transitions.get(parameter).is_some_and(|step| step.to.is_none())
+        };
+        let used =
+            (0..slack.len()).filter(|&parameter| model.probabilities[parameter] > 0.0 && !is_last(parameter));
+        let bearable = used.map(|parameter| {
+            let probability = model.probabilities[parameter].min(1.0);
+            tolerance * probability * probability.max(1e-10) + 1e-4 * slack[parameter]
         });
         Self { tolerance, droppable: bearable.fold(1.0, f64::min), slack }
     }
 
     /// Takes in the next record's counts. If they are not accepted, exact ones must replace them.
     pub fn accepts(&mut self, record: &RecordCounts) -> bool {
-        let inexact = &record.counts[..record.inexact];
-        inexact
-            .iter()
-            .for_each(|&(parameter, count)| self.slack[parameter as usize] += self.tolerance * count);
-        let is_bearable =
-            inexact.iter().all(|&(parameter, _)| self.slack[parameter as usize] >= record.error);
+        let inexact = || {
+            record
+                .counts
+                .iter()
+                .zip(&record.errors)
+                .map(|(&(parameter, count), &error)| (parameter as usize, count, error))
+        };
+        inexact().for_each(|(parameter, count, _)| self.slack[parameter] += self.tolerance * count);
+        let is_bearable = inexact().all(|(parameter, _, error)| self.slack[parameter] >= error);
         if is_bearable {
-            inexact.iter().for_each(|&(parameter, _)| self.slack[parameter as usize] -= record.error);
+            inexact().for_each(|(parameter, _, error)| self.slack[parameter] -= error);
         }
         is_bearable
     }

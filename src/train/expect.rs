@@ -35,14 +35,13 @@ impl Paths {
 pub(super) struct RecordCounts {
     pub counts: Vec<(u32, f64)>,
     pub log_likelihood: f64,
-    /// The first this many counts, zeros among them, may be off by `error`.
-    pub inexact: usize,
-    pub error: f64,
+    /// By how much each of the first counts, zeros among them, may be off.
+    pub errors: Vec<f64>,
 }
 
 impl RecordCounts {
     pub fn exact(counts: Vec<(u32, f64)>, log_likelihood: f64) -> Self {
-        Self { counts, log_likelihood, inexact: 0, error: 0.0 }
+        Self { counts, log_likelihood, errors: Vec::new() }
     }
 
     /// From the passes of the linear-memory recursion. A class's count goes to its first member.

@@ -44,16 +44,19 @@ impl<'a> Tally<'a> {
         }
         let mut counts: Vec<(u32, f64)> = words.into_iter().collect();
         let count = |edge: usize| Some((binding.parameter_of_edge[edge]? as u32, self.edges[edge]));
+        // No path uses a parameter more often than this, or the start more than once.
+        let error = dropped * (graph.lengths.iter().sum::<usize>() + 1) as f64;
+        let mut errors = vec![error; counts.len()];
         let (ending, is_reached) = (graph.outputs[0].clone(), graph.reached(|_| true));
-        let inner =
-            (0..ending.start).filter(|&edge| graph.edges[edge].from.is_none_or(|from| is_reached[from]));
-        counts.extend(inner.filter_map(count));
+        for (edge, from) in graph.edges[..ending.start].iter().map(|edge| edge.from).enumerate() {
+            if let Some(count) = count(edge).filter(|_| from.is_none_or(|from| is_reached[from])) {
+                counts.push(count);
+                errors.push(if from.is_some() { error } else { dropped });
+            }
+        }
         // The pass begins with the last edges, before it has dropped anything.
-        let inexact = counts.len();
         counts.extend(ending.filter_map(count));
-        // No path uses a parameter more often than this.
-        let uses = graph.lengths.iter().sum::<usize>() + 1;
-        RecordCounts { counts, log_likelihood: 0.0, inexact, error: dropped * uses as f64 }
+        RecordCounts { counts, log_likelihood: 0.0, errors }
     }
 
     fn add<const N: usize>(&mut self, index: usize, first: Cell<N>, masses: &[f64]) {

@@ -104,10 +104,8 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
             ledger.masses = Vec::new();
             ledger.masses = bytemuck::zeroed_vec(len);
         }
-        let most_inputs = self.program.most_inputs();
         ledger.totals.resize(self.program.inputs.len(), 0.0);
-        ledger.lines.resize(STRIP.min(stride) * (Ledger::OWN_LINES + most_inputs), 0.0);
-        ledger.is_fed.resize(most_inputs, false);
+        ledger.make_lines(STRIP.min(stride), self.program.most_inputs());
     }
 }
 
@@ -174,7 +172,7 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
         };
         F::split(sweeper.level, &split, &mut self.masses.ledger, self.gear);
 
-        self.flow.observer.node(node, first, &self.masses.ledger.lines[..len]);
+        self.flow.observer.node(node, first, &self.masses.ledger.own_line()[..len]);
         for (index, input) in program.inputs[inputs].iter().enumerate() {
             if !std::mem::take(&mut self.masses.ledger.is_fed[index]) {
                 continue;
@@ -187,7 +185,7 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
                 self.flow.observer.edge(
                     input.edge,
                     cell,
-                    &self.masses.ledger.lines[(Ledger::OWN_LINES + index) * padded..][..len],
+                    &self.masses.ledger.input_line(index, padded)[..len],
                 );
             }
         }

@@ -20,7 +20,9 @@ pub(crate) struct Ledger {
     /// For each input of the program, the mass that has gone to it.
     pub(super) totals: Vec<f64>,
     /// Lines as long as the padded stretch: the node's masses, a spare one, and each input's masses.
-    pub(super) lines: Vec<f64>,
+    lines: Vec<f64>,
+    /// Where the first starts, so that vectors do not straddle cache lines.
+    first: usize,
     /// For each of the node's inputs, whether it got more than negligible mass.
     pub(super) is_fed: Vec<bool>,
     pub(super) dropped: f64,
@@ -28,7 +30,27 @@ pub(crate) struct Ledger {
 
 impl Ledger {
     /// The lines before those of the inputs.
-    pub(super) const OWN_LINES: usize = 2;
+    const OWN_LINES: usize = 2;
+
+    /// For stretches of up to `cells`, and nodes of up to `inputs`.
+    pub(super) fn make_lines(&mut self, cells: usize, inputs: usize) {
+        const CACHE_LINE: usize = 64;
+        self.lines.resize(cells * (Self::OWN_LINES + inputs) + CACHE_LINE, 0.0);
+        self.first = self.lines.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
+        self.is_fed.resize(inputs, false);
+    }
+
+    /// The node's masses in the last split.
+    #[inline]
+    pub(super) fn own_line(&self) -> &[f64] {
+        &self.lines[self.first..]
+    }
+
+    /// Those of one of its inputs, given the padded length of its stretch.
+    #[inline]
+    pub(super) fn input_line(&self, input: usize, padded: usize) -> &[f64] {
+        &self.own_line()[(Self::OWN_LINES + input) * padded..]
+    }
 }
 
 /// One node's masses on a stretch of cells, all of which have a source.
@@ -56,38 +78,41 @@ impl<F: Real> Split<'_, F> {
         let inputs = Inputs { list, factors: &[], places: &planes.places[source.row..], source, lines };
         let terms = Terms::new::<true>(simd, &planes.data, inputs, 0..cells.padded, &mut gear.terms);
 
-        let (masses, rest) = ledger.lines.split_at_mut(cells.padded);
-        let (sums, shares) = rest.split_at_mut(cells.padded);
-        sums.fill(0.0);
+        let (len, lanes) = (source.valid.end, S::f64s::LEN);
+        let (masses, rest) = ledger.lines[ledger.first..].split_at_mut(cells.padded);
+        let (scales, shares) = rest.split_at_mut(cells.padded);
+        let own = &mut ledger.masses[self.own..][..cells.padded];
+        // A vector of `F` makes one of `f64`, or two.
+        let parts = 0..Vector::<F, S>::LEN / lanes;
         for at in (0..cells.padded).step_by(Vector::<F, S>::LEN) {
-            let [top] = terms.tops::<1, true>(at);
+            let ([top], mut sums) = (terms.tops::<1, true>(at), [splat::<f64, S>(simd, 0.0); 2]);
             for (number, term) in terms.list().iter().enumerate() {
                 let shares = &mut shares[term.index * cells.padded + at..][..Vector::<F, S>::LEN];
                 terms.shares(number, top, at, shares);
-                for at_share in (0..Vector::<F, S>::LEN).step_by(S::f64s::LEN) {
-                    let sum =
-                        load::<f64, S>(simd, sums, at + at_share) + load::<f64, S>(simd, shares, at_share);
-                    store::<f64, S>(sum, sums, at + at_share);
+                for part in parts.clone() {
+                    sums[part] += load::<f64, S>(simd, shares, part * lanes);
                 }
+            }
+            for (sum, at) in
+                sums.into_iter().zip(parts.clone().map(|part| at + part * lanes)).filter(|part| part.1 < len)
+            {
+                let found = load::<f64, S>(simd, own, at);
+                let taken = without_last::<f64, S>(simd, found, (at + lanes).saturating_sub(len));
+                store::<f64, S>(found - taken, own, at);
+                store::<f64, S>(taken, masses, at);
+                // A sum that is not zero is at least one, and a cell whose sum is zero has no mass.
+                store::<f64, S>(taken / sum.max(splat::<f64, S>(simd, 1.0)), scales, at);
             }
         }
 
-        let (len, lanes) = (source.valid.end, S::f64s::LEN);
-        let (own, vectors) = (&mut ledger.masses[self.own..], (0..padded(len, lanes)).step_by(lanes));
-        for at in vectors.clone() {
-            let found = load::<f64, S>(simd, own, at);
-            let taken = without_last::<f64, S>(simd, found, (at + lanes).saturating_sub(len));
-            store::<f64, S>(found - taken, own, at);
-            store::<f64, S>(taken, masses, at);
-            // A sum that is not zero is at least one, and a cell whose sum is zero has no mass.
-            store::<f64, S>(taken / load::<f64, S>(simd, sums, at).max(splat::<f64, S>(simd, 1.0)), sums, at);
-        }
+        let scales = &scales[..padded(len, lanes)];
         for index in terms.list().iter().map(|term| term.index) {
-            let (parts, mut total) = (&mut shares[index * cells.padded..], splat::<f64, S>(simd, 0.0));
-            for at in vectors.clone() {
-                let part = load::<f64, S>(simd, parts, at) * load::<f64, S>(simd, sums, at);
-                store::<f64, S>(part, parts, at);
-                total += part;
+            let (parts, mut total) =
+                (&mut shares[index * cells.padded..][..scales.len()], splat::<f64, S>(simd, 0.0));
+            for (part, scale) in parts.chunks_exact_mut(lanes).zip(scales.chunks_exact(lanes)) {
+                let mass = load::<f64, S>(simd, part, 0) * load::<f64, S>(simd, scale, 0);
+                store::<f64, S>(mass, part, 0);
+                total += mass;
             }
             let total: f64 = total.reduce_sum();
             if total < self.negligible {
@@ -98,11 +123,13 @@ impl<F: Real> Split<'_, F> {
             ledger.totals[range.start + index] += total;
             if list[index].from < program.nodes.len() {
                 let targets = &mut ledger.masses[self.targets + list[index].from * source.stride..];
-                for at in vectors.clone() {
+                for (target, part) in
+                    targets[..parts.len()].chunks_exact_mut(lanes).zip(parts.chunks_exact(lanes))
+                {
                     store::<f64, S>(
-                        load::<f64, S>(simd, targets, at) + load::<f64, S>(simd, parts, at),
-                        targets,
-                        at,
+                        load::<f64, S>(simd, target, 0) + load::<f64, S>(simd, part, 0),
+                        target,
+                        0,
                     );
                 }
             }

@@ -28,7 +28,7 @@ impl<F: Real, S: Simd> Block<'_, F, S> {
         at: usize,
     ) -> [Vector<F, S>; V] {
         let (terms, simd, lanes) = (&self.terms, self.terms.simd, Vector::<F, S>::LEN);
-        let mut tops = if EXACT { terms.tops::<V, TRACKED>(at) } else { [S::i32s::splat(simd, 0); V] };
+        let mut tops = if EXACT { terms.tops::<V>(at) } else { [S::i32s::splat(simd, 0); V] };
         let mut values = terms.sums::<V, EXACT, BEST, TRACKED>(&tops, at);
         for factor in 0..terms.factor_count() {
             if EXACT && self.is_wide && factor > 0 {
@@ -74,7 +74,15 @@ fn normalize<F: Real, S: Simd, const V: usize>(
 /// Calls `$block` with `$at` at the start of each block of `$len` cells, which are whole vectors, and
 /// the constant `V` set to its vectors: the first `$most` that fits, or what is left.
 macro_rules! for_each_block {
-    ($at:ident in $len:expr, $lanes:expr, [$($count:literal)+] $($most:literal)+, $block:expr) => {{
+    ($at:ident in $len:expr, $lanes:expr, [$($count:literal)+] $($most:literal)+, $block:expr) => {
+        // Few processors still need SSE2, so it gets few sizes, and builds are shorter.
+        if const { cfg!(target_arch = "x86_64") && size_of::<S::f32s>() == 16 } {
+            for_each_block!(@sizes $at in $len, $lanes, [1] 2, $block)
+        } else {
+            for_each_block!(@sizes $at in $len, $lanes, [$($count)+] $($most)+, $block)
+        }
+    };
+    (@sizes $at:ident in $len:expr, $lanes:expr, [$($count:literal)+] $($most:literal)+, $block:expr) => {{
         let (mut $at, end) = (0, $len);
         $(while $at + $most * $lanes <= end {
             const V: usize = $most;

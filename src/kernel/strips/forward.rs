@@ -72,18 +72,14 @@ impl<F: Real> Forward<'_, F> {
                     continue;
                 }
                 let task = Task { node, column, source: &sources[node.step], strip, cells };
-                if node.is_tracked {
-                    self.node::<S, BEST, true>(simd, task, planes, gear);
-                } else {
-                    self.node::<S, BEST, false>(simd, task, planes, gear);
-                }
+                self.node::<S, BEST>(simd, task, planes, gear);
             }
         }
     }
 
     /// Gives a node its plane and fills it, or marks it dead if it is zero on the whole slice.
     #[inline(always)]
-    fn node<S: Simd, const BEST: bool, const TRACKED: bool>(
+    fn node<S: Simd, const BEST: bool>(
         &self,
         simd: S,
         Task { node, column, source, strip, cells }: Task,
@@ -113,9 +109,7 @@ impl<F: Real> Forward<'_, F> {
         }
 
         let factors = &program.factors[node.factors.clone()];
-        if TRACKED {
-            program.prepare_tracks(simd, node, cells, scratch);
-        }
+        program.prepare_tracks(simd, node, cells, scratch);
         if let Some(&mixed) = factors.last() {
             program.operands.prepare(simd, mixed, cells, scratch);
         }
@@ -123,14 +117,14 @@ impl<F: Real> Forward<'_, F> {
             (Cell::from_mut(&mut data[..]).as_slice_of_cells(), program.operands.lines(cells, scratch));
         let inputs = Inputs { list, factors, places: &places[source.row..], source, lines: &lines };
         let block = Block {
-            terms: Terms::new::<TRACKED>(simd, data, inputs, vectors.clone(), room),
+            terms: Terms::new(simd, data, inputs, vectors.clone(), room),
             is_wide: node.is_wide,
             blanks: [valid.start - vectors.start, vectors.end - valid.end],
             mantissas: &data[target + vectors.start..][..len],
             exponents: &data[target + strip.stride + vectors.start..][..len],
         };
         let mut greatest = splat(simd, F::zero());
-        for_each_block!(at in len, lanes, [1 2 3] 4, for value in block.fill::<V, true, BEST, TRACKED>(at) {
+        for_each_block!(at in len, lanes, [1 2 3] 4, for value in block.fill::<V, true, BEST, true>(at) {
             greatest = greatest.max(value);
         });
         if is_whole && !greatest.simd_gt(splat(simd, F::zero())).any_true() {

@@ -220,7 +220,7 @@ impl<G: Real> Plain<G> {
                     exponents: &[],
                 };
                 if op.is_tracked {
-                    for_each_block!(at in len, lanes, [1 2 3 4 5 6 7] 8, monitor.note::<G, V, BEST>(block.fill::<V, false, BEST, true>(at)));
+                    for_each_block!(at in len, lanes, [1 2 3] 8 4, monitor.note::<G, V, BEST>(block.fill::<V, false, BEST, true>(at)));
                 } else {
                     for_each_block!(at in len, lanes, [1 2 3 4 5 6 7] 12 8, monitor.note::<G, V, BEST>(block.fill::<V, false, BEST, false>(at)));
                 }

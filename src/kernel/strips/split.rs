@@ -76,7 +76,7 @@ impl<F: Real> Split<'_, F> {
         program.prepare_tracks(simd, node, *cells, &mut gear.scratch);
         let (list, lines) = (&program.inputs[range.clone()], &program.operands.lines(*cells, &gear.scratch));
         let inputs = Inputs { list, factors: &[], places: &planes.places[source.row..], source, lines };
-        let terms = Terms::new::<true>(simd, &planes.data, inputs, 0..cells.padded, &mut gear.terms);
+        let terms = Terms::new(simd, &planes.data, inputs, 0..cells.padded, &mut gear.terms);
 
         let (len, lanes) = (source.valid.end, S::f64s::LEN);
         let (masses, rest) = ledger.lines[ledger.first..].split_at_mut(cells.padded);
@@ -85,7 +85,7 @@ impl<F: Real> Split<'_, F> {
         // A vector of `F` makes one of `f64`, or two.
         let parts = 0..Vector::<F, S>::LEN / lanes;
         for at in (0..cells.padded).step_by(Vector::<F, S>::LEN) {
-            let ([top], mut sums) = (terms.tops::<1, true>(at), [splat::<f64, S>(simd, 0.0); 2]);
+            let ([top], mut sums) = (terms.tops::<1>(at), [splat::<f64, S>(simd, 0.0); 2]);
             for (number, term) in terms.list().iter().enumerate() {
                 let shares = &mut shares[term.index * cells.padded + at..][..Vector::<F, S>::LEN];
                 terms.shares(number, top, at, shares);

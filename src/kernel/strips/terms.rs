@@ -112,7 +112,7 @@ macro_rules! for_each_vector {
 impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
     /// For the `cells` of a strip with exponents. `room` must have a term for each input and factor.
     #[inline(always)]
-    pub fn new<const TRACKED: bool>(
+    pub fn new(
         simd: S,
         data: &'a [impl Slot<F>],
         inputs: Inputs<'a, '_, F>,
@@ -132,7 +132,7 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         for (index, input) in inputs.list.iter().enumerate() {
             let place = inputs.places[input.from];
             let start = if place == DEAD { 0 } else { place.wrapping_add(offset) };
-            let line = if TRACKED { input.track.map_or(0, address) } else { 0 };
+            let line = input.track.map_or(0, address);
             room[count] = Term { start, line, weight: input.weight, index };
             (count, furthest) = (count + usize::from(place != DEAD), furthest.max(start));
         }
@@ -240,11 +240,11 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
 
     /// The greatest exponents among the terms.
     #[inline(always)]
-    pub fn tops<const V: usize, const TRACKED: bool>(&self, at: usize) -> [S::i32s; V] {
+    pub fn tops<const V: usize>(&self, at: usize) -> [S::i32s; V] {
         self.check::<V>(at);
         let mut tops = [S::i32s::splat(self.simd, 0); V];
         for term in self.list {
-            for_each_vector!(self, term, at, true, TRACKED, |vector, _, weight| tops[vector] =
+            for_each_vector!(self, term, at, true, true, |vector, _, weight| tops[vector] =
                 tops[vector].max(weight.exponent));
         }
         tops

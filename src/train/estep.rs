@@ -57,10 +57,11 @@ pub(super) struct Pass<'a> {
 }
 
 type Visit<'a> = dyn FnMut(AnyRecord, bool) -> Result<()> + 'a;
+type Read<'a> = dyn Fn(usize, &mut Visit) -> Result<()> + 'a;
 
 /// A corpus of any number of tapes, with the code that counts for that number.
 pub(super) struct AnyCorpus<'a> {
-    read: Box<dyn Fn(usize, &mut Visit) -> Result<()> + 'a>,
+    read: Box<Read<'a>>,
     count: fn(&Engine, &AnyModel, &AnyRecord, Counters, Paths, usize) -> Result<RecordCounts>,
 }
 

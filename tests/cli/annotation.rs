@@ -18,6 +18,7 @@ fn gff(rows: &str) -> String {
 
 /// Each gene's exons, and the warnings.
 fn read(rows: &str) -> (String, String) {
+    nhmm::io::on_warning(|_| {});
     let folder = Folder::new();
     let genes = Annotation::open(folder.write("x", gff(rows)).path("x")).unwrap().genes().unwrap();
     let exons = |gene: &nhmm::genes::Gene| {

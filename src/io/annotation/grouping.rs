@@ -131,7 +131,7 @@ impl<'a> Family<'a> {
         let Transcript { coding, exons, .. } = &self.all;
         let letters: Vec<&Range<usize>> = coding.iter().map(|row| &row.feature.letters).collect();
         let is_fragment = |row: &Coding| {
-            row.feature.letters.len() % 3 != 0 || ["1", "2"].contains(&row.columns.phase.as_str())
+            !row.feature.letters.len().is_multiple_of(3) || ["1", "2"].contains(&row.columns.phase.as_str())
         };
         let overlap = letters.windows(2).any(|pair| pair[0].end > pair[1].start);
         let share_an_exon = |pair: &[&Range<usize>]| {

@@ -1,10 +1,11 @@
-"""Runs nhmm beside its peers and prints the speed table of docs/benchmarks.md: `peers.py MATERIAL`.
+"""Runs nhmm beside its peers and prints the speed table of docs/benchmarks.md.
 
-MATERIAL is the folder of reference data and peer drivers that docs/benchmarks.md describes. The
-peers come from Debian and PyPI; `--install` fetches them, which needs root.
+The peers come from Debian and PyPI; `--install` fetches them, which needs root. Without `--data`, the
+folder of reference sets that docs/benchmarks.md describes, simulated and packaged inputs stand in.
 """
 
 import argparse
+import itertools
 import pathlib
 import random
 import re
@@ -14,20 +15,22 @@ import tempfile
 import tomllib
 from collections.abc import Callable
 
-from measure import DATA, NHMM, ROOT, Run, dense_model, fasta_lengths, fastest, nhmm, random_letters, run
+from measure import DATA, NHMM, ROOT, Run, dense_model, fasta_lengths, fastest, mutated, nhmm, random_letters, run
 
 Path = pathlib.Path
 PACKAGES = "libgkl-java libgkl-jni default-jdk-headless hmmer hmmer-examples parasail probcons augustus augustus-data"
 PACKAGES += " ragout-examples time"
 JARS = "gkl gatk-native-bindings commons-io commons-logging log4j-api log4j-core log4j-1.2-api"
 E_COLI = "/usr/share/doc/ragout/examples/E.Coli/references/MG1655-K12.fasta.gz"
-PKINASE = "/usr/share/doc/hmmer/examples/tutorial/Pkinase.hmm"
+TUTORIAL = Path("/usr/share/doc/hmmer/examples/tutorial")
+PKINASE = TUTORIAL / "Pkinase.hmm"
+DRIVERS = ROOT / "benches/drivers"
 MITOCHONDRIA = [DATA / "human-mito.fa", DATA / "orangutan-mito.fa"]
 CELLS = 16_569 * 16_499
 
 
-def row(work: str, ours: str, theirs: str, ratio: float, target: float) -> None:
-    print(f"| {work} | {ours} | {theirs} | {ratio:.2f} | {target:g} |", flush=True)
+def row(work: str, ours: str, theirs: str, ratio: float) -> None:
+    print(f"| {work} | {ours} | {theirs} | {ratio:.2f} |", flush=True)
 
 
 def timing(done: Run) -> str:
@@ -41,21 +44,43 @@ def number(pattern: str, text: str) -> float:
     return float(found[1])
 
 
-def against_gkl(material: Path, _: Path) -> None:
-    reads = material / "data/read-likelihoods/pairhmm-testdata.txt"
-    jars = ":".join(f"/usr/share/java/{jar}.jar" for jar in JARS.split())
-    driver = run("java", "-Djava.library.path=/usr/lib/jni", "-cp", jars, material / "peers/GklBench.java", reads)
-    gkl = number(r"gkl f32 (\d+)", driver.output)
+def simulated_reads(path: Path) -> Path:
+    """Reads of 20 to 101 bases on haplotypes of up to 164, as in GKL's own test file."""
+    rng, lines = random.Random(1), []
+    for _ in range(104):
+        haplotype = random_letters(rng, rng.randint(78, 164))
+        read = mutated(rng, haplotype[rng.randrange(40) :][: rng.randint(20, 101)], 0.02)
+        qualities = [random_letters(rng, len(read), codes) for codes in ("5?DI", "IN", "IN", "+")]
+        lines.append(" ".join([haplotype, read, *qualities]) + "\n")
+    path.write_text("".join(lines))
+    return path
+
+
+def protein_pairs(data: Path | None, work: Path) -> list[Path]:
+    if data:
+        return [data / f"protein-pairs/{side}.fa" for side in "ab"]
+    pairs = list(itertools.combinations((TUTORIAL / "globins45.fa").read_text().split(">")[1:], 2))
+    files = [work / f"globins.{side}.fa" for side in "ab"]
+    for side, path in enumerate(files):
+        path.write_text("".join(">" + pair[side] for pair in pairs))
+    return files
+
+
+def against_gkl(data: Path | None, work: Path) -> None:
+    reads = data / "read-likelihoods/pairhmm-testdata.txt" if data else simulated_reads(work / "reads.txt")
+    jars, scored = ":".join(f"/usr/share/java/{jar}.jar" for jar in JARS.split()), work / "scored.txt"
+    driver = run("java", "-Djava.library.path=/usr/lib/jni", "-cp", jars, DRIVERS / "Gkl.java", reads, scored)
+    gkl = number(r"(\d+) Mcell", driver.output)
     peer = f"GKL f32 {gkl:.0f} Mcell/s"
-    for command, target in (("score", 1.5), ("decode", 1.5), ("counts", 0.6)):
+    for command in ("score", "decode", "counts"):
         done = nhmm(command, DATA / "pair.toml", *MITOCHONDRIA, "--memory", "64M", repeats=5)
         rate = CELLS / done.seconds / 1e6
-        row(f"`{command}`, mitochondria", f"{rate:.0f} Mcell/s, {done.megabytes:.0f} MB", peer, rate / gkl, target)
-    rate = number(r"nhmm (\d+)", run(ROOT / "target/release/examples/read_likelihoods", reads).output)
-    row("GATK's model, 104 reads", f"{rate:.0f} Mcell/s", peer, rate / gkl, 1)
+        row(f"`{command}`, mitochondria", f"{rate:.0f} Mcell/s, {done.megabytes:.0f} MB", peer, rate / gkl)
+    rate = number(r"nhmm (\d+)", run(NHMM.parent / "examples/read_likelihoods", scored).output)
+    row("GATK's model, 104 reads", f"{rate:.0f} Mcell/s", peer, rate / gkl)
 
 
-def against_itself(material: Path, work: Path) -> None:
+def against_itself(data: Path | None, work: Path) -> None:
     score = nhmm("score", DATA / "pair.toml", *MITOCHONDRIA, repeats=5)
     both = nhmm("score", DATA / "pair.toml", *MITOCHONDRIA, repeats=5, threads=2)
     row(
@@ -63,11 +88,10 @@ def against_itself(material: Path, work: Path) -> None:
         timing(both),
         f"one thread {score.seconds:.3g} s",
         score.seconds / both.seconds,
-        1.6,
     )
-    pairs = [ROOT / "models/protein.toml", *(material / f"data/protein-pairs/{side}.fa" for side in "ab")]
+    pairs = [ROOT / "models/protein.toml", *protein_pairs(data, work)]
     one, two = (nhmm("counts", *pairs, repeats=3, threads=threads) for threads in (1, 2))
-    row("two threads, many records", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds, 1.8)
+    row("two threads, many records", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds)
 
     short = [work / "a.fa", work / "b.fa"]
     for source, path in zip(MITOCHONDRIA, short, strict=True):
@@ -79,7 +103,6 @@ def against_itself(material: Path, work: Path) -> None:
         timing(linear),
         f"33 forward passes {33 * forward:.3g} s",
         33 * forward / linear.seconds,
-        1,
     )
 
     def transitions(model: Path) -> int:
@@ -90,58 +113,62 @@ def against_itself(material: Path, work: Path) -> None:
     cells = fasta_lengths(short[0])[0] * fasta_lengths(short[1])[0]
     large = transitions(genes) * cells / nhmm("score", genes, *short, repeats=2).seconds / 1e9
     small = transitions(DATA / "pair.toml") * CELLS / score.seconds / 1e9
-    row("forward, gene model, 4 kb", f"{large:.1f} G transitions/s", f"three states {small:.1f} G/s", large / small, 1)
+    row("forward, gene model, 4 kb", f"{large:.1f} G transitions/s", f"three states {small:.1f} G/s", large / small)
 
 
-def against_hmmlearn(material: Path, work: Path) -> None:
+def against_hmmlearn(_: Path | None, work: Path) -> None:
     for states in (2, 8, 32):
         (work / "dense.toml").write_text(dense_model(states))
-        peer = number(
-            r": ([\d.]+) Mletter", run(sys.executable, material / "peers/hmmlearn_bench.py", E_COLI, states).output
+        peer = 4.639675 / float(
+            run(sys.executable, DRIVERS / "hmmlearn_iteration.py", work / "dense.toml", E_COLI).output
         )
         done = nhmm("train", work / "dense.toml", E_COLI, "--iterations", 1, repeats=5)
         rate = 4.639675 / done.seconds
         ours = f"{rate:.1f} Mletter/s, {done.megabytes:.0f} MB"
-        row(f"Baum-Welch, E. coli, {states} states", ours, f"hmmlearn {peer} Mletter/s", rate / peer, 10)
+        row(f"Baum-Welch, E. coli, {states} states", ours, f"hmmlearn {peer:.2f} Mletter/s", rate / peer)
 
 
-def against_hmmer(_: Path, work: Path) -> None:
+def against_hmmer(_: Path | None, work: Path) -> None:
     rng, proteins = random.Random(1), work / "random.fa"
     proteins.write_text(
         "".join(f">p{index}\n{random_letters(rng, 400, 'ACDEFGHIKLMNPQRSTVWY')}\n" for index in range(5000))
     )
     peer = fastest(3, "hmmsearch", *"--cpu 0 --F1 1 --F2 1 --F3 1e-9 --nobias".split(), PKINASE, proteins)
     done = nhmm("profile", "score", PKINASE, proteins, repeats=2)
-    row("`profile score`, Pkinase", timing(done), f"hmmsearch {peer.seconds:.3g} s", peer.seconds / done.seconds, 1)
+    row("`profile score`, Pkinase", timing(done), f"hmmsearch {peer.seconds:.3g} s", peer.seconds / done.seconds)
 
 
-def against_aligners(material: Path, work: Path) -> None:
-    files = [material / f"data/protein-pairs/{side}.fa" for side in "ab"]
+def against_aligners(data: Path | None, work: Path) -> None:
+    files = protein_pairs(data, work)
     for index, pair in enumerate(zip(*(path.read_text().split(">")[1:] for path in files), strict=True)):
         (work / f"pair{index}.fa").write_text(">" + ">".join(pair))
     peer = run("sh", "-c", f"for pair in {work}/pair*.fa; do probcons $pair; done")
     done = nhmm("align", *files, "--format", "fasta", repeats=3)
-    row("`align`, 528 protein pairs", timing(done), f"ProbCons {peer.seconds:.3g} s", peer.seconds / done.seconds, 10)
+    work_done = f"`align`, {len(fasta_lengths(files[0]))} protein pairs"
+    row(work_done, timing(done), f"ProbCons {peer.seconds:.3g} s", peer.seconds / done.seconds)
     flags = "-x -d -t 1 -a nw_trace_scan_32 -M 2 -X 3 -o 5 -e 2 -O SAM"
     peer = fastest(
         3, "sh", "-c", f"parasail_aligner {flags} -f {MITOCHONDRIA[0]} -q {MITOCHONDRIA[1]} -g {work}/out.sam <&-"
     )
     done = nhmm("align", *MITOCHONDRIA, repeats=3)
-    row("`align`, mitochondria", timing(done), f"parasail {timing(peer)}", peer.seconds / done.seconds, 1)
+    row("`align`, mitochondria", timing(done), f"parasail {timing(peer)}", peer.seconds / done.seconds)
 
 
-def against_augustus(material: Path, _: Path) -> None:
-    files = [material / f"data/gene-pairs/{side}.fa" for side in "ab"]
+def against_augustus(data: Path | None, _: Path) -> None:
+    files = (
+        [data / f"gene-pairs/{side}.fa" for side in "ab"] if data else [DATA / "human-loci.fa", DATA / "mouse-loci.fa"]
+    )
     seconds = sum(run("augustus", "--species=human", "--softmasking=0", path).seconds for path in files)
     done = nhmm("genes", "predict", *files)
-    row("`genes predict`, 74 pairs", timing(done), f"AUGUSTUS {seconds:.3g} s", seconds / done.seconds, 1)
+    work_done = f"`genes predict`, {len(fasta_lengths(files[0]))} pairs"
+    row(work_done, timing(done), f"AUGUSTUS {seconds:.3g} s", seconds / done.seconds)
 
 
 def main() -> None:
-    parts: list[Callable[[Path, Path], None]] = [against_gkl, against_itself, against_hmmlearn, against_hmmer]
+    parts: list[Callable[[Path | None, Path], None]] = [against_gkl, against_itself, against_hmmlearn, against_hmmer]
     by_name = {part.__name__.removeprefix("against_"): part for part in [*parts, against_aligners, against_augustus]}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("material", type=Path)
+    parser.add_argument("--data", type=Path)
     parser.add_argument("--install", action="store_true")
     parser.add_argument("--only", nargs="+", choices=by_name, default=list(by_name))
     arguments = parser.parse_args()
@@ -150,10 +177,10 @@ def main() -> None:
         subprocess.run([sys.executable, "-m", "pip", "install", "hmmlearn"], check=True)
     if not NHMM.exists() or arguments.install:
         subprocess.run("cargo build --release --bins --example read_likelihoods".split(), cwd=ROOT, check=True)
-    print("| work | nhmm | beside | ratio | target |\n|---|---|---|---|---|")
+    print("| work | nhmm | beside | ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as work:
         for name in arguments.only:
-            by_name[name](arguments.material, Path(work))
+            by_name[name](arguments.data, Path(work))
 
 
 if __name__ == "__main__":

@@ -101,7 +101,7 @@ impl<const N: usize> State<N> {
         Self(AnyState { repeat: words, ..self.0 })
     }
 
-    /// Multiplies the emission by a [signal](ModelBuilder::signal) on `tape`. The signal's first
+    /// Multiplies the emission by a [signal](crate::ModelBuilder::signal) on `tape`. The signal's first
     /// row lies `at` letters after the first that the state reads; with `reverse`, both are counted
     /// on the other strand.
     #[must_use]

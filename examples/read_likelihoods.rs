@@ -9,6 +9,8 @@ use nhmm::{Alphabet, Engine, Error, ErrorKind, Model, Record, Result, State, Tra
 
 const READ: usize = 0;
 const HAPLOTYPE: usize = 1;
+/// A file is timed this many times over.
+const COPIES: usize = 100;
 
 /// Every weight is one here; a read's qualities supply the real ones.
 fn gatk_model() -> Result<Model<2>> {
@@ -70,7 +72,7 @@ fn weighted(model: &Model<2>, haplotype: &str, read: &str, qualities: [&str; 4])
 }
 
 fn check_file(engine: &Engine, model: &Model<2>, path: &str) -> Result<()> {
-    let (mut records, mut worst) = (Vec::new(), 0.0f64);
+    let (mut records, mut expected) = (Vec::new(), Vec::<f64>::new());
     for (number, line) in (1..)
         .zip(nhmm::io::read_text(path)?.lines())
         .filter(|(_, line)| !line.starts_with('#') && !line.is_empty())
@@ -78,24 +80,28 @@ fn check_file(engine: &Engine, model: &Model<2>, path: &str) -> Result<()> {
         let malformed = || {
             Error::new(ErrorKind::Input, format!("{path}, line {number}: expected six strings and a number"))
         };
-        let [haplotype, read, base, insert, delete, extend, expected] =
+        let [haplotype, read, base, insert, delete, extend, log10] =
             line.split_whitespace().collect::<Vec<_>>()[..]
         else {
             return Err(malformed());
         };
-        let record = weighted(model, haplotype, read, [base, insert, delete, extend])?;
-        let expected: f64 = expected.parse().map_err(|_| malformed())?;
-        worst = worst.max((engine.score(model, &record)? / std::f64::consts::LN_10 - expected).abs());
-        records.push(record);
+        records.push(weighted(model, haplotype, read, [base, insert, delete, extend])?);
+        expected.push(log10.parse().map_err(|_| malformed())?);
     }
-    println!("{} likelihoods, largest difference in log10: {worst:.1e}", records.len());
-    let cells: usize = records.iter().map(|record| record.lengths().iter().product::<usize>()).sum();
-    let mut fastest = f64::INFINITY;
-    for _ in 0..50 {
-        let started = Instant::now();
-        records.iter().try_for_each(|record| engine.score(model, record).map(drop))?;
+    let corpus: Vec<Record<2>> = records.iter().cycle().take(COPIES * records.len()).cloned().collect();
+    let cells: usize = corpus.iter().map(|record| record.lengths().iter().product::<usize>()).sum();
+    let (mut fastest, mut worst) = (f64::INFINITY, 0.0f64);
+    for _ in 0..20 {
+        let (started, mut expected) = (Instant::now(), expected.iter().cycle());
+        engine.score_corpus(model, &corpus, |_, log_likelihood| {
+            let difference =
+                expected.next().map_or(0.0, |log10| log_likelihood / std::f64::consts::LN_10 - log10);
+            worst = worst.max(difference.abs());
+            Ok(())
+        })?;
         fastest = fastest.min(started.elapsed().as_secs_f64());
     }
+    println!("{} likelihoods, largest difference in log10: {worst:.1e}", records.len());
     println!("nhmm {:.0} Mcell/s", cells as f64 / fastest / 1e6);
     if worst <= 1e-5 {
         Ok(())

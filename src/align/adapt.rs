@@ -1,7 +1,7 @@
 //! Fitting a pair model to the sequences that it is to align.
 
 use super::pair::Prepared;
-use crate::engine::{Batch, Engine};
+use crate::engine::Engine;
 use crate::error::Result;
 use crate::record::Record;
 use crate::train::AnyCounts;
@@ -24,17 +24,16 @@ pub(super) fn adapt(engine: &Engine, start: &Prepared, records: &[Record<2>]) ->
     let mut previous = f64::NEG_INFINITY;
     for _ in 0..MAX_ITERATIONS {
         let mut total = AnyCounts::new(&fitted.core.any);
-        let mut add = |_, counts: AnyCounts| {
-            total.add_by_name(&counts);
-            Ok(())
-        };
-        let mut batch = Batch::new(engine, |engine: &Engine, record: &&Record<2>| {
-            engine.rough_counts(fitted.model_for(record), record)
-        });
-        for record in records.iter().filter(|record| !record.lengths().contains(&0)) {
-            batch.push(record, 8 * fitted.core.probabilities().len(), &mut add)?;
+        for is_first_shorter in [false, true] {
+            let is_taken =
+                |[first, second]: [usize; 2]| first.min(second) > 0 && (first < second) == is_first_shorter;
+            let taken: Vec<&Record<2>> = records.iter().filter(|record| is_taken(record.lengths())).collect();
+            let Some(model) = taken.first().map(|record| fitted.model_for(record)) else { continue };
+            total.add_by_name(
+                &engine
+                    .rough_counts(&model.any, &taken.iter().map(|record| &record.0).collect::<Vec<_>>())?,
+            );
         }
-        batch.flush(&mut add)?;
         let gain = total.log_likelihood - std::mem::replace(&mut previous, total.log_likelihood);
         fitted = Prepared::new(fitted.name, fitted.core.typed.model(total.update(0.0)?), start.mode)?;
         if gain <= LEAST_GAIN * letters as f64 {

@@ -3,9 +3,11 @@
 use std::sync::OnceLock;
 
 use super::pair::Prepared;
+use super::strand::{self, Choice, Strand};
 use super::{Alignment, Mode, adapt, copies, log_sum, triple};
 use crate::alphabet::Alphabet;
-use crate::engine::{Batch, Engine};
+use crate::decode::Pairs;
+use crate::engine::{Batch, Engine, for_some};
 use crate::error::{Result, bail};
 use crate::lattice::{Band, chain_anchors};
 use crate::model::Model;
@@ -15,8 +17,6 @@ use crate::record::{Entry, Record, Sequence};
 const LONG_PAIR: f64 = 16e6;
 /// DNA counts as close if anchors cover this share of the shorter sequence.
 const CLOSE_COVERAGE: f64 = 0.3;
-/// The log-odds by which the other strand must beat both the given one and the null model.
-const STRAND_MARGIN: f64 = 6.0;
 /// The most pairs that a model is adapted to.
 const ADAPTED_PAIRS: usize = 500;
 
@@ -134,15 +134,6 @@ pub struct Aligner {
     prepared: [OnceLock<Result<Prepared>>; 4],
 }
 
-/// A pair with all choices made.
-struct Choice<'a> {
-    prepared: &'a Prepared,
-    record: Record<2>,
-    is_reverse: bool,
-    /// The log odds of the other strand; minus infinity if anchors ruled it out.
-    other_strand: f64,
-}
-
 impl Aligner {
     /// Global alignment by expected accuracy, on both strands, with a built-in model.
     pub fn new() -> Self {
@@ -223,30 +214,64 @@ impl Aligner {
         let held = pairing.groups().into_iter().flatten().map(|entry| 2 * entry.text().len() + 160).sum();
         let engine = self.engine.holding(held);
         let adapted = self.adapts.then(|| self.adapted(&engine, &alphabet, pairing)).transpose()?;
-        let align = |engine: &Engine, &[first, second]: &[&Entry; 2]| {
-            let Choice { prepared, record, is_reverse, other_strand } =
-                self.choose(engine, &alphabet, [first, second], adapted.as_ref())?;
+        let mut deliver = |_, alignments: Vec<Alignment>| alignments.into_iter().try_for_each(&mut deliver);
+        let mut batch = Batch::in_stages(&engine, |pairs| {
+            self.align_chosen(&engine, pairs, &self.choose(&engine, &alphabet, pairs, adapted.as_ref())?)
+        });
+        for pair in pairing.pairs()? {
+            let lengths = pair.map(|entry| entry.text().len());
+            let bytes = (8 * (lengths[0] + lengths[1]) + 512).saturating_mul(self.decoding.count());
+            batch.push_sized(
+                pair,
+                (&lengths, bytes.saturating_add(Pairs::usual_bytes(lengths))),
+                &mut deliver,
+            )?;
+        }
+        batch.flush(&mut deliver)
+    }
+
+    /// Each step takes all pairs, so that short ones share the vector lanes.
+    fn align_chosen(
+        &self,
+        engine: &Engine,
+        pairs: &[[&Entry; 2]],
+        choices: &[Choice],
+    ) -> Result<Vec<Vec<Alignment>>> {
+        let queries = choices.iter().map(|choice| choice.prepared.posterior_query(&choice.record));
+        let posteriors = for_some(queries, |queries| engine.pair_posteriors(queries))?;
+        let drafts = engine.try_map(pairs.len(), &|engine, at| {
+            let Choice { prepared, record, .. } = &choices[at];
+            posteriors[at]
+                .as_ref()
+                .map(|found| prepared.draft(engine, record, found, self.decoding))
+                .transpose()
+        })?;
+        let queries = choices.iter().zip(&drafts).map(|(choice, draft)| {
+            Some(choice.prepared.query(&draft.as_ref().filter(|draft| draft.needs_paths())?.record))
+        });
+        let paths = for_some(queries, |queries| engine.paths_of(queries, self.decoding.picking()))?;
+        engine.try_map(pairs.len(), &|engine, at| {
+            let (&Choice { prepared, ref record, is_reverse, other_strand }, [first, second]) =
+                (&choices[at], pairs[at]);
             let entries =
                 [first.clone(), if is_reverse { second.reverse_complement() } else { second.clone() }];
-            let mut alignments = prepared.align(engine, &record, entries, self.decoding, self.keeps_pairs)?;
+            let (posteriors, paths) = (posteriors[at].as_ref(), paths[at].as_deref().unwrap_or_default());
+            let found =
+                posteriors.zip(drafts[at].as_ref()).map(|(posteriors, draft)| (posteriors, draft, paths));
+            let mut alignments = prepared.finish(record, entries, found, self.decoding);
             let beyond_band =
-                alignments.first().map(|found| copies::beyond_band(engine, prepared, &record, found));
+                alignments.first().map(|found| copies::beyond_band(engine, prepared, record, found));
             let elsewhere = beyond_band.transpose()?.into_iter().fold(other_strand, log_sum);
             for alignment in &mut alignments {
                 alignment.is_reverse = is_reverse;
+                alignment
+                    .pairs
+                    .extend(posteriors.iter().filter(|_| self.keeps_pairs).flat_map(|found| &found.pairs));
                 let total = &mut alignment.evidence.total;
                 *total = log_sum(*total, elsewhere + self.mode.log_starts(record.lengths()));
             }
             Ok(alignments)
-        };
-        let mut deliver = |_, alignments: Vec<Alignment>| alignments.into_iter().try_for_each(&mut deliver);
-        let mut batch = Batch::new(&engine, align);
-        for pair in pairing.pairs()? {
-            let bytes = (8 * (pair[0].text().len() + pair[1].text().len()) + 512)
-                .saturating_mul(self.decoding.count());
-            batch.push(pair, bytes, &mut deliver)?;
-        }
-        batch.flush(&mut deliver)
+        })
     }
 
     /// The exact global alignment of three sequences on their given strands, or some samples.
@@ -296,57 +321,34 @@ impl Aligner {
         &'a self,
         engine: &Engine,
         alphabet: &Alphabet,
-        entries: [&Entry; 2],
+        pairs: &[[&Entry; 2]],
         adapted: Option<&'a Prepared>,
-    ) -> Result<Choice<'a>> {
-        let (first, second) = (entries[0].encode(alphabet)?, entries[1].encode(alphabet)?);
-        let is_long = first.len() as f64 * second.len() as f64 > LONG_PAIR;
-        let on_strand = |second: Sequence, is_reverse: bool| -> Result<(f64, Choice)> {
-            let covered = if alphabet.is_dna() { coverage(&first, &second) } else { 0.0 };
-            let mut record = Record::new([first.clone(), second]);
-            record.0.band = self.band.clone().unwrap_or_else(|| is_long.then(Band::anchored));
-            Ok((
-                covered,
-                Choice {
+    ) -> Result<Vec<Choice<'a>>> {
+        let candidates = |_: &Engine, at: usize| {
+            let (first, second) = (pairs[at][0].encode(alphabet)?, pairs[at][1].encode(alphabet)?);
+            let is_long = first.len() as f64 * second.len() as f64 > LONG_PAIR;
+            let on_strand = |second: Sequence| -> Result<Strand> {
+                let covered = if alphabet.is_dna() { coverage(&first, &second) } else { 0.0 };
+                let mut record = Record::new([first.clone(), second]);
+                record.0.band = self.band.clone().unwrap_or_else(|| is_long.then(Band::anchored));
+                Ok(Strand {
                     prepared: adapted.map_or_else(|| self.prepared(alphabet, covered), Ok)?,
                     record,
-                    is_reverse,
-                    other_strand: f64::NEG_INFINITY,
-                },
-            ))
+                    covered,
+                })
+            };
+            let other = second
+                .reverse_complement()
+                .filter(|_| !self.is_forward_only && !first.is_empty() && !second.is_empty());
+            Ok((on_strand(second)?, other.map(on_strand).transpose()?))
         };
-        let other = second
-            .reverse_complement()
-            .filter(|_| !self.is_forward_only && !first.is_empty() && !second.is_empty());
-        let (covered, forward) = on_strand(second, false)?;
-        let Some((other_covered, reverse)) = other.map(|other| on_strand(other, true)).transpose()? else {
-            return Ok(forward);
-        };
-        // Clear anchors settle the strand, which saves two passes; otherwise the scores do.
-        let (high, low) = (covered.max(other_covered), covered.min(other_covered));
-        if high > 3.0 * low
-            && high * forward.record.lengths().into_iter().fold(usize::MAX, usize::min) as f64 > 60.0
-        {
-            return Ok(if other_covered > covered { reverse } else { forward });
-        }
-        let log_odds = |choice: &Choice| choice.prepared.score(engine, &choice.record);
-        let reverse_odds = log_odds(&reverse)?;
-        if reverse_odds > STRAND_MARGIN {
-            let forward_odds = log_odds(&forward)?;
-            if reverse_odds > forward_odds + STRAND_MARGIN {
-                return Ok(Choice { other_strand: forward_odds, ..reverse });
-            }
-        }
-        Ok(Choice { other_strand: reverse_odds, ..forward })
+        strand::choose(engine, engine.try_map(pairs.len(), &candidates)?)
     }
 
     /// The model that the first pairs would get, fitted to them.
     fn adapted(&self, engine: &Engine, alphabet: &Alphabet, pairing: Pairing) -> Result<Prepared> {
-        let choices = pairing
-            .pairs()?
-            .take(ADAPTED_PAIRS)
-            .map(|pair| self.choose(engine, alphabet, pair, None))
-            .collect::<Result<Vec<_>>>()?;
+        let pairs: Vec<_> = pairing.pairs()?.take(ADAPTED_PAIRS).collect();
+        let choices = self.choose(engine, alphabet, &pairs, None)?;
         let Some(longest) = choices.iter().max_by_key(|choice| choice.record.letters()) else {
             return self.prepared(alphabet, 0.0).cloned();
         };

@@ -19,6 +19,7 @@ mod copies;
 mod evidence;
 mod modes;
 mod pair;
+mod strand;
 mod triple;
 
 pub use aligner::{Aligner, Decoding, Pairing, Preset};

@@ -3,10 +3,10 @@
 use super::chain::{Link, Ties, holes, mended};
 use super::modes::{FLANK, Mode, background, flanked, null_model};
 use super::{Alignment, Decoding, Evidence};
-use crate::decode::{PairPosteriors, Path};
-use crate::engine::Engine;
+use crate::decode::{PairPosteriors, Pairs, Path, Picking};
+use crate::engine::{Engine, Query};
 use crate::error::{Result, error};
-use crate::model::Model;
+use crate::model::{AnyState, Model};
 use crate::record::{Entry, Record, Sequence};
 
 /// Below this posterior of its surest pair, an alignment may be pieced together from several placements.
@@ -26,18 +26,36 @@ pub(super) struct Prepared {
     null: Model<1>,
     ties: Option<Ties>,
     /// For when the first sequence is at least as long as the second, and for when it is shorter.
-    flanked: [Model<2>; 2],
+    flanked: [(Model<2>, Pairs); 2],
+}
+
+/// What the posteriors of a pair settle, before any path is known.
+pub(super) struct Draft {
+    /// With its band fitted.
+    pub record: Record<2>,
+    log_odds: f64,
+    /// The chain of most expected pairs, and its holes; nothing if a path is to be taken instead.
+    chain: Option<(Vec<Link>, Vec<usize>)>,
+}
+
+impl Draft {
+    pub fn needs_paths(&self) -> bool {
+        self.chain.as_ref().is_none_or(|(_, holes)| !holes.is_empty())
+    }
 }
 
 impl Prepared {
     pub fn new(name: String, core: Model<2>, mode: Mode) -> Result<Self> {
         let background = background(&core)?;
-        let with_flanks = |lengths| {
-            if mode == Mode::Global {
-                Ok(core.clone())
+        let with_flanks = |lengths| -> Result<_> {
+            let model = if mode == Mode::Global {
+                core.clone()
             } else {
-                flanked(&core, &background, mode, mode.free_tapes(lengths))
-            }
+                flanked(&core, &background, mode, mode.free_tapes(lengths))?
+            };
+            let pairs =
+                Pairs::new(&model, |state: &AnyState| (0..2).any(|tape| state.label_on(tape) == Some(FLANK)));
+            Ok((model, pairs))
         };
         let (flanked, null) =
             ([with_flanks([1, 0])?, with_flanks([0, 1])?], null_model(&core.alphabets()[0], &background)?);
@@ -45,9 +63,23 @@ impl Prepared {
         Ok(Self { name, core, mode, background, null, ties, flanked })
     }
 
-    pub fn model_for(&self, record: &Record<2>) -> &Model<2> {
+    fn flanked_for(&self, record: &Record<2>) -> &(Model<2>, Pairs) {
         let [first, second] = record.lengths();
         &self.flanked[usize::from(first < second)]
+    }
+
+    pub fn model_for(&self, record: &Record<2>) -> &Model<2> {
+        &self.flanked_for(record).0
+    }
+
+    pub fn query<'a>(&'a self, record: &'a Record<2>) -> Query<'a> {
+        (&self.model_for(record).any, &record.0)
+    }
+
+    /// Nothing if a sequence is empty: there is one way to align with nothing, whether or not the model
+    /// has a path for it.
+    pub fn posterior_query<'a>(&'a self, record: &'a Record<2>) -> Option<(Query<'a>, &'a Pairs)> {
+        (!record.lengths().contains(&0)).then(|| (self.query(record), &self.flanked_for(record).1))
     }
 
     /// The log probability of sequences as unrelated letters.
@@ -60,20 +92,39 @@ impl Prepared {
         self.log_odds(engine, record, engine.score(self.model_for(record), record)?)
     }
 
-    fn log_odds(&self, engine: &Engine, record: &Record<2>, log_likelihood: f64) -> Result<f64> {
+    pub fn log_odds(&self, engine: &Engine, record: &Record<2>, log_likelihood: f64) -> Result<f64> {
         Ok(log_likelihood
             - self.mode.log_starts(record.lengths())
             - self.null_score(engine, record.sequences())?)
     }
 
-    pub fn align(
+    pub fn draft(
         &self,
         engine: &Engine,
         record: &Record<2>,
-        entries: [Entry; 2],
+        posteriors: &PairPosteriors,
         decoding: Decoding,
-        keeps_pairs: bool,
-    ) -> Result<Vec<Alignment>> {
+    ) -> Result<Draft> {
+        if !posteriors.log_likelihood.is_finite() {
+            return Err(error!(Impossible, "the model cannot align them (within any band)")
+                .in_record(&record.0.name()));
+        }
+        let (mut record, log_odds) =
+            (record.clone(), self.log_odds(engine, record, posteriors.log_likelihood)?);
+        record.0.band.clone_from(&posteriors.band);
+        let chain =
+            (decoding == Decoding::Accuracy).then(|| self.accurate_chain(posteriors, log_odds)).flatten();
+        Ok(Draft { record, log_odds, chain })
+    }
+
+    /// `found` is absent if a sequence is empty. Its paths are there if its draft needs them.
+    pub fn finish(
+        &self,
+        record: &Record<2>,
+        entries: [Entry; 2],
+        found: Option<(&PairPosteriors, &Draft, &[Path])>,
+        decoding: Decoding,
+    ) -> Vec<Alignment> {
         let (model, lengths) = (self.model_for(record), record.lengths());
         let mut blank = Alignment {
             entries: entries.into(),
@@ -88,54 +139,32 @@ impl Prepared {
             model: self.name.clone(),
             pairs: Vec::new(),
         };
-        // There is one way to align with nothing, whether or not the model has a path for it.
-        if lengths.contains(&0) {
+        let Some((posteriors, draft, paths)) = found else {
             self.fill(&mut blank, &[], lengths, None);
-            return Ok(vec![blank; decoding.count()]);
-        }
-        let is_flank: Vec<bool> = model
-            .states()
-            .iter()
-            .map(|state| (0..2).any(|tape| state.label_on(tape) == Some(FLANK)))
-            .collect();
-        let (posteriors, record) = engine.pair_posteriors(model, record, &is_flank)?;
-        if !posteriors.log_likelihood.is_finite() {
-            return Err(error!(Impossible, "the model cannot align them (within any band)")
-                .in_record(&record.0.name()));
-        }
-        blank.log_odds = self.log_odds(engine, &record, posteriors.log_likelihood)?;
-        blank.pairs = if keeps_pairs { posteriors.pairs.clone() } else { Vec::new() };
-        let mut chains: Vec<Vec<Link>> = match decoding.paths(engine, model, &record)? {
-            Some(paths) => paths.iter().map(|path| pairs_of(path, model)).collect(),
-            None => vec![self.accurate_chain(engine, &record, &posteriors, blank.log_odds)?],
+            return vec![blank; decoding.count()];
         };
+        blank.log_odds = draft.log_odds;
+        let mut chains: Vec<Vec<Link>> = paths.iter().map(|path| pairs_of(path, model)).collect();
+        if let Some((chain, holes)) = &draft.chain {
+            chains = vec![chains.first().map_or_else(|| chain.clone(), |best| mended(chain, holes, best))];
+        }
         if let Some(ties) = self.ties.as_ref().filter(|_| !matches!(decoding, Decoding::Samples { .. })) {
             chains.iter_mut().for_each(|chain| ties.shift_gaps_left(chain, record.sequences()));
         }
         let mut alignments = vec![blank; chains.len()];
         for (alignment, chain) in alignments.iter_mut().zip(chains) {
-            self.fill(alignment, &chain, lengths, Some(&posteriors));
+            self.fill(alignment, &chain, lengths, Some(posteriors));
             let columns = alignment.columns.iter().zip(&alignment.confidence);
             let surest =
                 columns.filter(|column| *column.0 == 0b11).fold(0.0, |surest, column| column.1.max(surest));
             alignment.evidence = Evidence::new(alignment.log_odds, self.mode.log_starts(lengths), surest);
         }
-        Ok(alignments)
+        alignments
     }
 
-    /// The chain of most expected pairs. Where the posterior is spread over equal choices, the best
-    /// path makes one.
-    fn accurate_chain(
-        &self,
-        engine: &Engine,
-        record: &Record<2>,
-        posteriors: &PairPosteriors,
-        log_odds: f64,
-    ) -> Result<Vec<Link>> {
-        let model = self.model_for(record);
-        let best_path = || -> Result<Vec<Link>> {
-            Ok(engine.viterbi(model, record)?.map_or_else(Vec::new, |path| pairs_of(&path, model)))
-        };
+    /// The chain of most expected pairs, and its holes. Where the posterior is spread over equal choices,
+    /// the best path makes one.
+    fn accurate_chain(&self, posteriors: &PairPosteriors, log_odds: f64) -> Option<(Vec<Link>, Vec<usize>)> {
         let flank = |letters: [u32; 2]| {
             let of_tape =
                 |tape: usize| posteriors.marked[tape].get(letters[tape] as usize).copied().unwrap_or(0.0);
@@ -147,7 +176,7 @@ impl Prepared {
             if surest
                 .is_none_or(|pair| pair.probability < CONTESTED || flank(pair.letters) > 1.0 - UNRIVALLED)
             {
-                return best_path();
+                return None;
             }
         }
         let chain = posteriors.heaviest_chain(|pair| {
@@ -155,7 +184,7 @@ impl Prepared {
         });
         let holes =
             if is_placed || self.mode == Mode::Global { holes(&chain, posteriors) } else { Vec::new() };
-        Ok(if holes.is_empty() { chain } else { mended(&chain, &holes, &best_path()?) })
+        Some((chain, holes))
     }
 
     /// Lays out the columns around a chain of pairs.
@@ -201,18 +230,9 @@ impl Decoding {
         if let Self::Samples { count, .. } = self { count } else { 1 }
     }
 
-    /// The paths, for the decodings that follow paths.
-    pub(super) fn paths<const N: usize>(
-        self,
-        engine: &Engine,
-        model: &Model<N>,
-        record: &Record<N>,
-    ) -> Result<Option<Vec<Path>>> {
-        Ok(match self {
-            Self::Accuracy => None,
-            Self::Viterbi => Some(engine.viterbi(model, record)?.into_iter().collect()),
-            Self::Samples { count, seed } => Some(engine.sample_paths(model, record, count, seed)?),
-        })
+    /// The paths that it takes, if it takes any.
+    pub(super) fn picking(self) -> Picking {
+        if let Self::Samples { count, seed } = self { Picking::Drawn { count, seed } } else { Picking::Best }
     }
 }
 

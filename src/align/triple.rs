@@ -8,6 +8,7 @@ use std::collections::HashMap;
 use super::modes::{occupancy, pair_frequencies};
 use super::pair::Prepared;
 use super::{Alignment, Decoding, Evidence};
+use crate::decode::Needs;
 use crate::engine::Engine;
 use crate::error::{Result, error};
 use crate::model::{END, Model, State, try_array};
@@ -96,11 +97,10 @@ pub(super) fn align(
     decoding: Decoding,
 ) -> Result<Vec<Alignment>> {
     let model = triple_model(prepared)?;
-    let mut record = Record::new(try_array(|row| entries[row].encode(&model.alphabets()[row]))?);
+    let mut record = Record::<3>::new(try_array(|row| entries[row].encode(&model.alphabets()[row]))?);
     record.0.band = band;
-    let decoding = if decoding == Decoding::Accuracy { Decoding::Viterbi } else { decoding };
-    let paths = decoding.paths(engine, &model, &record)?.filter(|paths| !paths.is_empty());
-    let paths = paths
+    let paths = Some(engine.paths::<3>((&model.any, &record.0), decoding.picking())?)
+        .filter(|paths| !paths.is_empty())
         .ok_or_else(|| error!(Impossible, "no alignment lies within the band").in_record(&record.0.name()))?;
 
     // A column is its letters, wherever the sequences that have a gap in it stand.
@@ -112,8 +112,8 @@ pub(super) fn align(
     let add = |sums: &mut HashMap<_, f32>, state, cell, mass: f64| {
         sums.get_mut(&column((state, cell))).map_or((), |sum| *sum += mass as f32)
     };
-    let (posteriors, log_likelihood) =
-        engine.fold_posteriors(&model.any, &record.0, (1e-5, 128 * wanted.len()), || wanted.clone(), add)?;
+    let (posteriors, log_likelihood) = engine
+        .fold((&model.any, &record.0), &Needs::new(1e-5, 128 * wanted.len()).fold(|| wanted.clone(), add))?;
     let log_odds = log_likelihood - prepared.null_score(engine, record.sequences())?;
     let alignment = |path: &crate::Path| Alignment {
         entries: entries.map(Entry::clone).into(),

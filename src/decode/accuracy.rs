@@ -1,11 +1,10 @@
 //! Maximum expected accuracy: the pairs of letters that are most often aligned.
 
-use crate::engine::Engine;
+use super::Fold;
+use crate::engine::{Engine, Query};
 use crate::error::Result;
-use crate::lattice::BestBefore;
-use crate::lattice::Cell;
-use crate::model::Model;
-use crate::record::Record;
+use crate::lattice::{Band, BestBefore, Cell};
+use crate::model::{AnyState, Model};
 
 /// Posteriors below this are not looked at, and below ten times this not kept as candidates.
 const FLOOR: f64 = 1e-4;
@@ -31,11 +30,36 @@ pub(crate) struct PairPosteriors {
     /// For each tape and letter, the probability that a marked state reads it; empty if none is marked.
     pub marked: [Vec<f32>; 2],
     pub log_likelihood: f64,
+    /// The record's band, fitted if it was anchored, so that later jobs need not fit it again.
+    pub band: Option<Band>,
     least: f32,
+    /// The most pairs that are held.
+    room: usize,
 }
 
 impl PairPosteriors {
+    /// The same as `add_word`, for the states that most masses are of.
+    #[inline]
     fn add(&mut self, reads: Cell<2>, is_marked: bool, cell: Cell<2>, mass: f32) {
+        match (reads, is_marked) {
+            ([1, 1], false) => self.add_pair(cell.map(|position| position - 1), mass),
+            ([1, 0] | [0, 1], false) => self.alone[reads[1]][cell[reads[1]] - 1] += mass,
+            _ => self.add_word(reads, is_marked, cell, mass),
+        }
+    }
+
+    #[inline]
+    fn add_pair(&mut self, letters: [usize; 2], mass: f32) {
+        (0..2).for_each(|tape| self.paired[tape][letters[tape]] += mass);
+        if mass >= self.least {
+            if self.pairs.len() == self.room {
+                self.thin_out();
+            }
+            self.pairs.push(Pair { letters: letters.map(|letter| letter as u32), probability: mass });
+        }
+    }
+
+    fn add_word(&mut self, reads: Cell<2>, is_marked: bool, cell: Cell<2>, mass: f32) {
         for tape in (0..2).filter(|_| is_marked) {
             self.marked[tape][cell[tape] - reads[tape]..cell[tape]].iter_mut().for_each(|sum| *sum += mass);
         }
@@ -46,14 +70,7 @@ impl PairPosteriors {
                 .for_each(|sum| *sum += mass);
         }
         for offset in 0..pairs {
-            let letters = [0, 1].map(|tape| cell[tape] - reads[tape] + offset);
-            (0..2).for_each(|tape| self.paired[tape][letters[tape]] += mass);
-            if mass >= self.least {
-                if self.pairs.len() == self.pairs.capacity() {
-                    self.thin_out();
-                }
-                self.pairs.push(Pair { letters: letters.map(|letter| letter as u32), probability: mass });
-            }
+            self.add_pair([0, 1].map(|tape| cell[tape] - reads[tape] + offset), mass);
         }
     }
 
@@ -70,7 +87,7 @@ impl PairPosteriors {
     /// Frees a third of the room, so that memory is bounded however flat the posterior is.
     fn thin_out(&mut self) {
         self.merge();
-        while 3 * self.pairs.len() > 2 * self.pairs.capacity() {
+        while 3 * self.pairs.len() > 2 * self.room {
             self.least *= 1.5;
             self.pairs.retain(|pair| pair.probability >= self.least);
         }
@@ -108,32 +125,78 @@ impl PairPosteriors {
     }
 }
 
-impl Engine {
-    /// Also returns the record with its band fitted, so that later jobs need not fit it again.
-    pub(crate) fn pair_posteriors(
-        &self,
-        model: &Model<2>,
-        record: &Record<2>,
-        marked: &[bool],
-    ) -> Result<(PairPosteriors, Record<2>)> {
-        let room = CANDIDATES_A_LETTER * record.letters() + SPARE_CANDIDATES;
-        let bytes = room * (size_of::<Pair>() + 4) + 28 * record.letters();
-        let zeros =
-            |is_needed: bool| record.lengths().map(|length| vec![0.0; if is_needed { length } else { 0 }]);
-        let empty = || PairPosteriors {
-            pairs: Vec::with_capacity(room),
-            paired: zeros(true),
-            alone: zeros(true),
-            marked: zeros(marked.contains(&true)),
+/// The fold that makes [`PairPosteriors`] for one model.
+#[derive(Clone, Debug)]
+pub(crate) struct Pairs {
+    /// For each state, the letters that it reads and whether it is marked.
+    states: Vec<(Cell<2>, bool)>,
+}
+
+impl Pairs {
+    pub fn new(model: &Model<2>, is_marked: impl Fn(&AnyState) -> bool) -> Self {
+        Self { states: model.states().iter().map(|state| (state.reads(), is_marked(&state.0))).collect() }
+    }
+
+    fn room([rows, columns]: Cell<2>) -> usize {
+        CANDIDATES_A_LETTER * (rows + columns) + SPARE_CANDIDATES
+    }
+
+    /// About what a result takes while it waits for those of other records.
+    pub fn usual_bytes([rows, columns]: Cell<2>) -> usize {
+        64 * (rows + columns) + 512
+    }
+}
+
+impl Fold<2> for Pairs {
+    type Sums = PairPosteriors;
+    type Output = PairPosteriors;
+
+    fn floor(&self) -> f64 {
+        FLOOR
+    }
+
+    fn bytes(&self, lengths @ [rows, columns]: Cell<2>) -> usize {
+        // Each letter's posteriors sum to one, which bounds the likely pairs of a short record.
+        let most =
+            Self::room(lengths).min((rows * columns * self.states.len()).min(1000 * rows.min(columns)));
+        most * (size_of::<Pair>() + 4) + 28 * (rows + columns)
+    }
+
+    fn empty(&self, lengths: Cell<2>) -> PairPosteriors {
+        let zeros = || lengths.map(|length| vec![0.0; length]);
+        let is_short = Engine::is_small(lengths);
+        PairPosteriors {
+            pairs: Vec::with_capacity(if is_short { 4 * lengths[0] } else { Self::room(lengths) }),
+            paired: zeros(),
+            alone: zeros(),
+            marked: if self.states.iter().any(|state| state.1) { zeros() } else { Default::default() },
             log_likelihood: 0.0,
+            band: None,
             least: 10.0 * FLOOR as f32,
-        };
-        let add = |found: &mut PairPosteriors, state: usize, cell, mass: f64| {
-            found.add(model.states()[state].reads(), marked[state], cell, mass as f32)
-        };
-        let (mut found, log_likelihood, record) =
-            self.fold_in_fitted_band(&model.any, &record.0, (FLOOR, bytes), empty, add)?;
+            room: Self::room(lengths),
+        }
+    }
+
+    #[inline]
+    fn add(&self, found: &mut PairPosteriors, state: usize, cell: Cell<2>, mass: f64) {
+        let (reads, is_marked) = self.states[state];
+        found.add(reads, is_marked, cell, mass as f32);
+    }
+
+    fn finish(&self, mut found: PairPosteriors, log_likelihood: f64) -> PairPosteriors {
         found.merge();
-        Ok((PairPosteriors { log_likelihood, ..found }, Record(record)))
+        found.pairs.shrink_to_fit();
+        PairPosteriors { log_likelihood, ..found }
+    }
+}
+
+impl Engine {
+    /// Each pair comes with the fold of its model.
+    pub(crate) fn pair_posteriors(&self, pairs: &[(Query, &Pairs)]) -> Vec<Result<PairPosteriors>> {
+        let alone = |engine: &Self, at: usize| {
+            let (found, band) = engine.fold_in_fitted_band(pairs[at].0, pairs[at].1)?;
+            Ok(PairPosteriors { band, ..found })
+        };
+        self.fold_many(&pairs.iter().map(|pair| pair.0).collect::<Vec<_>>(), &|at| pairs[at].1, &alone)
     }
 }

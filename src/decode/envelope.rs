@@ -1,5 +1,6 @@
 //! The band that holds a pair's likely paths.
 
+use super::Needs;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::lattice::{Band, Cell};
@@ -61,13 +62,8 @@ impl Engine {
         let add = |envelope: &mut Envelope, state: usize, cell, _| {
             envelope.add(model.states()[state].reads(), cell)
         };
-        let (envelope, log_likelihood, _) = self.fold_in_fitted_band(
-            &model.any,
-            &record.0,
-            (floor, 16 * record.letters()),
-            || Envelope::new(record.lengths()),
-            add,
-        )?;
+        let fold = Needs::new(floor, 16 * record.letters()).fold(|| Envelope::new(record.lengths()), add);
+        let ((envelope, log_likelihood), _) = self.fold_in_fitted_band((&model.any, &record.0), &fold)?;
         Ok(log_likelihood.is_finite().then_some(envelope))
     }
 }

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod envelope;
+mod fold;
 mod path;
 mod posterior;
 mod spread;
@@ -9,25 +10,55 @@ mod tables;
 mod trace;
 mod widen;
 
-pub(crate) use accuracy::{Pair, PairPosteriors};
+pub(crate) use accuracy::{Pair, PairPosteriors, Pairs};
 pub(crate) use envelope::Envelope;
+pub(crate) use fold::{Fold, Needs};
+pub(crate) use path::Picking;
 pub use path::{Path, Segment};
 pub use posterior::{Grouping, LetterPosteriors};
-pub(crate) use spread::spread;
-pub(crate) use trace::{Choice, trace};
+pub(crate) use spread::{spread, spread_together};
+pub(crate) use trace::{Choice, trace, trace_together};
 
-use crate::engine::{Demand, Engine};
+use crate::engine::{Demand, Engine, Many, Query, Together};
 use crate::error::Result;
+use crate::kernel::lanes::Task;
 use crate::model::Model;
 use crate::record::Record;
 use crate::strategy::Work;
+use crate::trellis::Binding;
+
+struct ScoreMany<'a>(&'a [Query<'a>]);
+
+impl Many for ScoreMany<'_> {
+    type Output = f64;
+
+    fn demand(&self, _: &Binding) -> Demand {
+        Demand::new(Work::Nothing, 0)
+    }
+
+    fn together(&self, _: &Engine, records: &Together) -> Vec<Option<f64>> {
+        records.run(Task::Score).into_iter().map(|outcome| Some(outcome?.total.ln())).collect()
+    }
+
+    fn alone(&self, engine: &Engine, index: usize) -> Result<f64> {
+        engine.score_one::<2>(self.0[index])
+    }
+}
 
 impl Engine {
     /// The natural logarithm of the record's probability, summed over all paths; minus infinity if
-    /// there is none.
+    /// there is none. For many short pairs, [`score_corpus`](Self::score_corpus) is far quicker.
     pub fn score<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<f64> {
-        let bound = self.bind::<N>(&model.any, &record.0)?;
-        let ((), total) = self.run(&record.0, &bound, Demand::new(Work::Nothing, 0), |job| {
+        self.score_one::<N>((&model.any, &record.0))
+    }
+
+    pub(crate) fn scores(&self, pairs: &[Query]) -> Vec<Result<f64>> {
+        self.many(pairs, &ScoreMany(pairs))
+    }
+
+    fn score_one<const N: usize>(&self, (model, record): Query) -> Result<f64> {
+        let bound = self.bind::<N>(model, record)?;
+        let ((), total) = self.run(record, &bound, Demand::new(Work::Nothing, 0), |job| {
             Ok(((), job.forward(&bound.trellis).likelihood()))
         })?;
         Ok(total.ln())

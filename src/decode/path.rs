@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Choice, Grouping, trace};
-use crate::engine::{Demand, Engine};
+use super::{Choice, Grouping, trace, trace_together};
+use crate::engine::{Batch, Corpus, Demand, Engine, Many, Query, Together};
 use crate::error::Result;
 use crate::kernel::{Observer, Wide};
 use crate::lattice::{Cell, after};
@@ -94,7 +94,20 @@ struct Recorder<'a> {
     probability: Wide,
 }
 
-impl Recorder<'_> {
+impl<'a> Recorder<'a> {
+    fn some(binding: &'a Binding<'a>, count: usize) -> Vec<Self> {
+        (0..count).map(|_| Self { binding, states: Vec::new(), probability: Wide::ONE }).collect()
+    }
+
+    /// There are none if the record's `total` is zero.
+    fn into_paths(recorders: Vec<Self>, total: Wide) -> Vec<Path> {
+        let path = |mut recorder: Self| {
+            recorder.states.reverse();
+            Path { states: recorder.states, log_probability: recorder.probability.ln() }
+        };
+        recorders.into_iter().filter(|_| !total.is_zero()).map(path).collect()
+    }
+
     fn multiply(&mut self, weight: f64) {
         self.probability = self.probability.times(Wide::from_probability(weight));
     }
@@ -121,10 +134,65 @@ impl<const N: usize> Observer<N> for Recorder<'_> {
     }
 }
 
+/// Which paths of a record are wanted.
+#[derive(Clone, Copy)]
+pub(crate) enum Picking {
+    Best,
+    Drawn { count: usize, seed: u64 },
+}
+
+impl Picking {
+    fn count(self) -> usize {
+        if let Self::Drawn { count, .. } = self { count } else { 1 }
+    }
+
+    fn choices(self) -> impl Iterator<Item = Choice> {
+        (0..self.count()).map(move |index| match self {
+            Self::Best => Choice::Best,
+            Self::Drawn { seed, .. } => Choice::Drawn(Box::new(Random::keyed(&[seed, index as u64]))),
+        })
+    }
+}
+
+struct TraceMany<'a> {
+    records: &'a [Query<'a>],
+    picking: &'a (dyn Fn(usize) -> Picking + Sync),
+    alone: fn(&Engine, Query, Picking) -> Result<Vec<Path>>,
+}
+
+impl Many for TraceMany<'_> {
+    type Output = Vec<Path>;
+
+    fn demand(&self, binding: &Binding) -> Demand {
+        Demand::paths(binding, (self.picking)(0).count())
+    }
+
+    fn together(&self, _: &Engine, records: &Together) -> Vec<Option<Vec<Path>>> {
+        let count = (self.picking)(0).count();
+        let mut recorders: Vec<_> =
+            records.bindings.iter().map(|binding| Recorder::some(binding, count)).collect();
+        let mut walkers = Vec::new();
+        for (place, (own, &index)) in recorders.iter_mut().zip(&records.indexes).enumerate() {
+            let observers = own.iter_mut().map(|recorder| recorder as &mut dyn Observer<2>);
+            walkers.extend((self.picking)(index).choices().zip(observers).map(|walker| (place, walker)));
+        }
+        let outcomes = trace_together(records, walkers);
+        recorders
+            .into_iter()
+            .zip(outcomes)
+            .map(|(own, outcome)| Some(Recorder::into_paths(own, outcome?.total)))
+            .collect()
+    }
+
+    fn alone(&self, engine: &Engine, index: usize) -> Result<Vec<Path>> {
+        (self.alone)(engine, self.records[index], (self.picking)(index))
+    }
+}
+
 impl Engine {
     /// The most probable path; nothing if the record's probability is zero.
     pub fn viterbi<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Option<Path>> {
-        Ok(self.paths(model, record, 1, &|_| Choice::Best)?.pop())
+        Ok(self.paths::<N>((&model.any, &record.0), Picking::Best)?.pop())
     }
 
     /// `count` paths drawn from the posterior; none if the record's probability is zero.
@@ -135,33 +203,82 @@ impl Engine {
         count: usize,
         seed: u64,
     ) -> Result<Vec<Path>> {
-        self.paths(model, record, count, &|index| {
-            Choice::Drawn(Box::new(Random::keyed(&[seed, index as u64])))
+        self.paths::<N>((&model.any, &record.0), Picking::Drawn { count, seed })
+    }
+
+    /// [`viterbi`](Self::viterbi) for many records, in parallel and in the vector lanes. `deliver` gets
+    /// them in order.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<2>::open("examples/data/pair.toml")?;
+    /// let records = vec![model.record(["GATTACA", "GATACA"])?, model.record(["ACGT", "ACGT"])?];
+    /// let mut steps = Vec::new();
+    /// nhmm::Engine::new().viterbi_corpus(&model, &records, |_, path| {
+    ///     steps.extend(path.map(|path| path.states().len()));
+    ///     Ok(())
+    /// })?;
+    /// assert_eq!(steps, [7, 4]);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
+    pub fn viterbi_corpus<const N: usize>(
+        &self,
+        model: &Model<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
+        mut deliver: impl FnMut(&Record<N>, Option<Path>) -> Result<()>,
+    ) -> Result<()> {
+        self.drain(corpus, self.path_batch(model, Picking::Best), &mut |record, mut paths| {
+            deliver(record, paths.pop())
         })
     }
 
-    #[inline(never)]
-    fn paths<const N: usize>(
+    /// The same for [`sample_paths`](Self::sample_paths). Each record's draws depend on `seed` and on
+    /// its place in the corpus.
+    pub fn sample_paths_corpus<const N: usize>(
         &self,
         model: &Model<N>,
-        record: &Record<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
         count: usize,
-        choice: &dyn Fn(usize) -> Choice,
+        seed: u64,
+        mut deliver: impl FnMut(&Record<N>, Vec<Path>) -> Result<()>,
+    ) -> Result<()> {
+        self.drain(corpus, self.path_batch(model, Picking::Drawn { count, seed }), &mut deliver)
+    }
+
+    fn path_batch<'a, const N: usize>(
+        &'a self,
+        model: &'a Model<N>,
+        picking: Picking,
+    ) -> Batch<'a, (usize, Record<N>), Vec<Path>> {
+        Batch::at_once(self, move |items: &[(usize, Record<N>)]| {
+            let records: Vec<Query> = items.iter().map(|(_, record)| (&model.any, &record.0)).collect();
+            let picking = |at: usize| match picking {
+                Picking::Drawn { count, seed } => {
+                    Picking::Drawn { count, seed: seed ^ (items[at].0 as u64).rotate_left(32) }
+                }
+                best => best,
+            };
+            self.many(&records, &TraceMany { records: &records, picking: &picking, alone: Self::paths::<N> })
+        })
+    }
+
+    pub(crate) fn paths_of(&self, pairs: &[Query], picking: Picking) -> Vec<Result<Vec<Path>>> {
+        self.many(pairs, &TraceMany { records: pairs, picking: &|_| picking, alone: Self::paths::<2> })
+    }
+
+    #[inline(never)]
+    pub(crate) fn paths<const N: usize>(
+        &self,
+        (model, record): Query,
+        picking: Picking,
     ) -> Result<Vec<Path>> {
-        let bound = self.bind::<N>(&model.any, &record.0)?;
-        let binding = &bound.binding;
-        let (recorders, total) = self.run(&record.0, &bound, Demand::paths(binding, count), |job| {
-            let mut recorders: Vec<_> = (0..count)
-                .map(|_| Recorder { binding, states: Vec::new(), probability: Wide::ONE })
-                .collect();
-            let observers = recorders.iter_mut().map(|recorder| recorder as &mut dyn Observer<N>);
-            let total = trace(job, &bound.trellis, (0..count).map(choice).zip(observers).collect());
-            Ok((recorders, total))
-        })?;
-        let path = |mut recorder: Recorder| {
-            recorder.states.reverse();
-            Path { states: recorder.states, log_probability: recorder.probability.ln() }
-        };
-        Ok(recorders.into_iter().filter(|_| !total.is_zero()).map(path).collect())
+        let bound = self.bind::<N>(model, record)?;
+        let (recorders, total) =
+            self.run(record, &bound, Demand::paths(&bound.binding, picking.count()), |job| {
+                let mut recorders = Recorder::some(&bound.binding, picking.count());
+                let observers = recorders.iter_mut().map(|recorder| recorder as &mut dyn Observer<N>);
+                let total = trace(job, &bound.trellis, picking.choices().zip(observers).collect());
+                Ok((recorders, total))
+            })?;
+        Ok(Recorder::into_paths(recorders, total))
     }
 }

@@ -2,20 +2,13 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use super::{Segment, spread};
-use crate::engine::{Demand, Engine};
+use super::{Fold, Segment};
+use crate::engine::{Batch, Corpus, Engine, Query};
 use crate::error::{Result, bail};
-use crate::kernel::Observer;
-use crate::lattice::{Cell, along};
-use crate::model::{AnyModel, AnyState, Model};
-use crate::record::{AnyRecord, Record};
-use crate::strategy::Work;
-use crate::trellis::Binding;
-
-/// The mass that a coarse pass may drop between two cuts. Its posteriors are off by as much.
-const MOST_DROPPED: f64 = 0.01;
-/// The same for a caller that has asked for rough posteriors.
-const MOST_DROPPED_ROUGHLY: f64 = 0.5;
+use crate::lattice::{Cell, Lattice};
+use crate::model::{AnyState, Model};
+use crate::record::Record;
+use crate::sort::sort_by_key;
 
 /// What letters are assigned to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,19 +54,88 @@ impl LetterPosteriors {
     }
 }
 
-/// Passes on each posterior of a state that is at least `floor`.
-struct Visitor<'a, F> {
-    binding: &'a Binding<'a>,
-    floor: f64,
-    visit: F,
+/// Sums posteriors into a table for each tape.
+struct ByLetter<'a, const N: usize> {
+    states: &'a [AnyState],
+    names: [Vec<String>; N],
+    /// Each state's column in each table.
+    columns: Vec<Cell<N>>,
 }
 
-impl<F: FnMut(usize, Cell<N>, f64), const N: usize> Observer<N> for Visitor<'_, F> {
-    fn node(&mut self, node: usize, first: Cell<N>, masses: &[f64]) {
-        let state = self.binding.state_of(node);
-        for (offset, &mass) in masses.iter().enumerate().filter(|(_, mass)| **mass >= self.floor) {
-            (self.visit)(state, along(first, offset), mass);
+impl<'a, const N: usize> ByLetter<'a, N> {
+    fn new(model: &'a Model<N>, by: Grouping) -> Self {
+        let (mut names, states) = ([const { Vec::new() }; N], &model.structure().states);
+        let column = |state: &AnyState| -> Cell<N> {
+            std::array::from_fn(|tape| {
+                let (names, name): (&mut Vec<String>, _) = (&mut names[tape], by.name(state, tape));
+                if state.reads[tape] > 0 && !names.iter().any(|known| known == name) {
+                    names.push(name.to_owned());
+                }
+                names.iter().take_while(|known| *known != name).count()
+            })
+        };
+        let columns = states.iter().map(column).collect();
+        Self { states, names, columns }
+    }
+}
+
+impl<const N: usize> Fold<N> for ByLetter<'_, N> {
+    type Sums = [Array2<f32>; N];
+    type Output = Option<[LetterPosteriors; N]>;
+
+    fn floor(&self) -> f64 {
+        1e-12
+    }
+
+    fn bytes(&self, lengths: Cell<N>) -> usize {
+        lengths.iter().zip(&self.names).map(|(letters, names)| 4 * letters * names.len()).sum()
+    }
+
+    fn empty(&self, lengths: Cell<N>) -> Self::Sums {
+        std::array::from_fn(|tape| Array2::zeros((lengths[tape], self.names[tape].len())))
+    }
+
+    fn add(&self, tables: &mut Self::Sums, state: usize, cell: Cell<N>, mass: f64) {
+        for (tape, table) in tables.iter_mut().enumerate() {
+            for letter in cell[tape] - self.states[state].reads[tape]..cell[tape] {
+                table[[letter, self.columns[state][tape]]] += mass as f32;
+            }
         }
+    }
+
+    fn finish(&self, tables: Self::Sums, log_likelihood: f64) -> Self::Output {
+        let mut names = self.names.iter().cloned();
+        let posteriors =
+            |probabilities| LetterPosteriors { names: names.next().unwrap_or_default(), probabilities };
+        log_likelihood.is_finite().then(|| tables.map(posteriors))
+    }
+}
+
+/// Lists the posteriors from this floor up.
+struct Listing(f64);
+
+impl<const N: usize> Fold<N> for Listing {
+    type Sums = Vec<(usize, Cell<N>, f64)>;
+    type Output = Self::Sums;
+
+    fn floor(&self) -> f64 {
+        self.0
+    }
+
+    fn bytes(&self, lengths: Cell<N>) -> usize {
+        lengths.iter().sum::<usize>() * 2 * size_of::<(usize, Cell<N>, f64)>()
+    }
+
+    fn empty(&self, _: Cell<N>) -> Self::Sums {
+        Vec::new()
+    }
+
+    fn add(&self, found: &mut Self::Sums, state: usize, cell: Cell<N>, mass: f64) {
+        found.push((state, cell, mass));
+    }
+
+    fn finish(&self, found: Self::Sums, _: f64) -> Self::Output {
+        found
     }
 }
 
@@ -85,36 +147,23 @@ impl Engine {
         record: &Record<N>,
         by: Grouping,
     ) -> Result<Option<[LetterPosteriors; N]>> {
-        let (mut names, states) = ([const { Vec::new() }; N], &model.structure().states);
-        let column = |state: &AnyState| -> Cell<N> {
-            std::array::from_fn(|tape| {
-                let (names, name): (&mut Vec<String>, _) = (&mut names[tape], by.name(state, tape));
-                if state.reads[tape] > 0 && !names.iter().any(|known| known == name) {
-                    names.push(name.to_owned());
-                }
-                names.iter().take_while(|known| *known != name).count()
-            })
-        };
-        let columns: Vec<Cell<N>> = states.iter().map(column).collect();
-        let shapes: [_; N] = std::array::from_fn(|tape| (record.lengths()[tape], names[tape].len()));
-        let bytes = shapes.iter().map(|(letters, names)| 4 * letters * names).sum();
-        let (tables, log_likelihood) = self.fold_posteriors(
-            &model.any,
-            &record.0,
-            (1e-12, bytes),
-            || shapes.map(Array2::<f32>::zeros),
-            |tables, state, cell: Cell<N>, mass| {
-                for (tape, table) in tables.iter_mut().enumerate() {
-                    for letter in cell[tape] - states[state].reads[tape]..cell[tape] {
-                        table[[letter, columns[state][tape]]] += mass as f32;
-                    }
-                }
-            },
-        )?;
-        let mut names = names.into_iter();
-        let posteriors = tables
-            .map(|probabilities| LetterPosteriors { names: names.next().unwrap_or_default(), probabilities });
-        Ok(log_likelihood.is_finite().then_some(posteriors))
+        self.fold((&model.any, &record.0), &ByLetter::new(model, by))
+    }
+
+    /// The same for many records, in parallel and in the vector lanes. `deliver` gets them in order.
+    pub fn letter_posteriors_corpus<const N: usize>(
+        &self,
+        model: &Model<N>,
+        corpus: &(impl Corpus<N> + ?Sized),
+        by: Grouping,
+        mut deliver: impl FnMut(&Record<N>, Option<[LetterPosteriors; N]>) -> Result<()>,
+    ) -> Result<()> {
+        let fold = ByLetter::new(model, by);
+        let batch = Batch::at_once(self, |items: &[(usize, Record<N>)]| {
+            let records: Vec<Query> = items.iter().map(|(_, record)| (&model.any, &record.0)).collect();
+            self.fold_many(&records, &|_| &fold, &|engine, at| engine.fold(records[at], &fold))
+        });
+        self.drain(corpus, batch, &mut deliver)
     }
 
     /// Every state and cell whose posterior probability is at least `floor`, with that
@@ -128,41 +177,9 @@ impl Engine {
         if floor.is_nan() || floor <= 0.0 {
             bail!(Option, "the least posterior probability to report must be above zero, not {floor}");
         }
-        let bytes = record.letters() * 2 * size_of::<(usize, Cell<N>, f64)>();
-        Ok(self
-            .fold_posteriors(&model.any, &record.0, (floor, bytes), Vec::new, |found, state, cell, mass| {
-                found.push((state, cell, mass))
-            })?
-            .0)
-    }
-
-    /// Folds each posterior of a state from `floor` up into a result that takes `bytes`. Also
-    /// returns the log likelihood.
-    pub(crate) fn fold_posteriors<T, const N: usize>(
-        &self,
-        model: &AnyModel,
-        record: &AnyRecord,
-        (floor, bytes): (f64, usize),
-        empty: impl Fn() -> T,
-        visit: impl Fn(&mut T, usize, Cell<N>, f64),
-    ) -> Result<(T, f64)> {
-        let bound = self.bind::<N>(model, record)?;
-        let (result, total) = self.run(record, &bound, Demand::new(Work::Posteriors, bytes), |job| {
-            let fine = job.negligible(&bound.trellis, 1.0);
-            // Far smaller masses than the caller has a use for are dropped early, unless they add up.
-            let mut negligible = fine.max(floor.min(1e-4) * 1e-4).max(self.negligible);
-            let allowed = if self.negligible > 0.0 { MOST_DROPPED_ROUGHLY } else { MOST_DROPPED };
-            loop {
-                let mut result = empty();
-                let visit = |state, cell, mass| visit(&mut result, state, cell, mass);
-                let visitor = &mut Visitor { binding: &bound.binding, floor, visit };
-                let (dropped, total) = spread(job, &bound.trellis, negligible, visitor)?;
-                if dropped.most <= allowed || negligible == fine {
-                    return Ok((result, total));
-                }
-                negligible = fine;
-            }
-        })?;
-        Ok((result, total.ln()))
+        let mut found = self.fold((&model.any, &record.0), &Listing(floor))?;
+        let lattice = Lattice::new(record.lengths(), self.order);
+        sort_by_key(&mut found, |&(_, cell, _)| std::cmp::Reverse(lattice.slice_of(cell)));
+        Ok(found)
     }
 }

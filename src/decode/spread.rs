@@ -2,16 +2,49 @@
 
 use std::ops::Range;
 
-use crate::engine::Job;
+use crate::engine::{Job, Together};
 use crate::error::{Result, bail};
-use crate::kernel::{Combine, Flow, Kernel, Mass, Observer, Slices, Wide};
-use crate::lattice::{Cell, corner_of};
+use crate::kernel::lanes::{MOST_DROPPED, Outcome, Task};
+use crate::kernel::{Combine, Flow, Interest, Kernel, Mass, Observer, Slices, Visit, Wide};
+use crate::lattice::{Cell, corner_of, per_tape};
 use crate::sort::sort_by_key;
 use crate::strategy::Retreat;
-use crate::trellis::Trellis;
+use crate::trellis::{Graph, Trellis};
 
 /// The most that rounding takes off the total mass between two cuts.
 const ROUNDING: f64 = 1e-6;
+
+/// Tiles in lanes only bound what they drop, but going deeper costs them little.
+const DEEPER_IN_LANES: f64 = 1e-4;
+
+/// An observer whose number of tapes is known to be two.
+struct AsPair<'a, const N: usize>(&'a mut dyn Observer<N>);
+
+impl<const N: usize> Observer<2> for AsPair<'_, N> {
+    fn node(&mut self, node: usize, first: Cell<2>, masses: &[f64]) {
+        self.0.node(node, per_tape(&first), masses);
+    }
+
+    fn visits(&mut self, first_row: usize, visits: &[Visit]) {
+        self.0.visits(first_row, visits);
+    }
+
+    fn interest(&mut self) -> Interest<'_> {
+        self.0.interest()
+    }
+
+    fn edge_total(&mut self, edge: usize, mass: f64) {
+        self.0.edge_total(edge, mass);
+    }
+
+    fn follows(&self, edge: usize) -> bool {
+        self.0.follows(edge)
+    }
+
+    fn edge(&mut self, edge: usize, first: Cell<2>, masses: &[f64]) {
+        self.0.edge(edge, per_tape(&first), masses);
+    }
+}
 
 /// The posterior mass that a pass did not follow.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,6 +69,17 @@ pub(crate) fn spread<const N: usize>(
     negligible: f64,
     observer: &mut dyn Observer<N>,
 ) -> Result<(Dropped, Wide)> {
+    if N == 2 && job.lanes.is_some() {
+        let task = Task::Spread {
+            observers: &mut [&mut AsPair(observer)],
+            negligible: &[negligible * DEEPER_IN_LANES],
+        };
+        let outcome = job.in_lanes(trellis, task);
+        return Ok((
+            Dropped { total: outcome.dropped, most: outcome.dropped.min(MOST_DROPPED) },
+            outcome.total,
+        ));
+    }
     let flow = Flow::new(negligible, observer);
     let mut pass = Spread {
         flow,
@@ -53,6 +97,17 @@ pub(crate) fn spread<const N: usize>(
     }
     pass.dropped.add(pass.flow.dropped);
     Ok((pass.dropped, likelihood))
+}
+
+/// The same for each record of a group.
+pub(crate) fn spread_together(
+    records: &Together,
+    mut observers: Vec<&mut dyn Observer<2>>,
+    negligible: &dyn Fn(&Graph) -> f64,
+) -> Vec<Option<Outcome>> {
+    let negligible: Vec<f64> =
+        records.bindings.iter().map(|binding| DEEPER_IN_LANES * negligible(&binding.graph)).collect();
+    records.run(Task::Spread { observers: &mut observers, negligible: &negligible })
 }
 
 /// Flows add up, so masses that lie far apart can cross a block one group after another, each on a

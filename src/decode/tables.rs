@@ -3,7 +3,7 @@
 
 use ndarray::ArrayD;
 
-use super::spread;
+use super::{Needs, spread};
 use crate::engine::{Demand, Engine};
 use crate::error::{Result, error};
 use crate::kernel::{Keep, Observer, Reference, backward_table};
@@ -109,8 +109,8 @@ impl Engine {
     ) -> Result<ArrayD<f64>> {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
         let add = |values: &mut Vec<f64>, state: usize, cell, mass| values[grid.index(cell) + state] += mass;
-        let limits = (f64::MIN_POSITIVE, grid.len().saturating_mul(8));
-        grid.array(self.fold_posteriors(&model.any, &record.0, limits, || vec![0.0; grid.len()], add)?.0)
+        let needs = Needs::new(f64::MIN_POSITIVE, grid.len().saturating_mul(8));
+        grid.array(self.fold((&model.any, &record.0), &needs.fold(|| vec![0.0; grid.len()], add))?.0)
     }
 
     /// Xi: the probability that the path takes a transition, having read up to a cell. The last

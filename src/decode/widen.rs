@@ -1,8 +1,9 @@
 //! Fitting an anchored band to a model: it is widened wherever posterior mass reaches its edge.
 
-use crate::engine::Engine;
+use super::{Fold, Needs};
+use crate::engine::{Engine, Query};
 use crate::error::Result;
-use crate::lattice::{Cell, Lattice, Order};
+use crate::lattice::{Band, Cell, Lattice, Order};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
 
@@ -22,26 +23,20 @@ impl Engine {
         model: &AnyModel,
         record: &AnyRecord,
     ) -> Result<AnyRecord> {
-        let (.., fitted) =
-            self.fold_in_fitted_band(model, record, (EDGE_MASS, 0), || (), |(), _, _: Cell<N>, _| {})?;
-        Ok(fitted)
+        let nothing = Needs::new(EDGE_MASS, 0).fold(|| (), |(), _, _: Cell<N>, _| {});
+        Ok(AnyRecord { band: self.fold_in_fitted_band((model, record), &nothing)?.1, ..record.clone() })
     }
 
-    /// [`fold_posteriors`](Self::fold_posteriors) that fits an anchored band on the way, and
-    /// also returns the record with the band that was used.
-    pub(crate) fn fold_in_fitted_band<T, const N: usize>(
+    /// [`fold`](Self::fold) that fits an anchored band on the way, and also returns the band that was used.
+    pub(crate) fn fold_in_fitted_band<F: Fold<N>, const N: usize>(
         &self,
-        model: &AnyModel,
-        record: &AnyRecord,
-        (floor, bytes): (f64, usize),
-        empty: impl Fn() -> T,
-        visit: impl Fn(&mut T, usize, Cell<N>, f64),
-    ) -> Result<(T, f64, AnyRecord)> {
+        (model, record): Query,
+        fold: &F,
+    ) -> Result<(F::Output, Option<Band>)> {
         if !record.awaits_band() {
-            let (result, log_likelihood) =
-                self.fold_posteriors(model, record, (floor, bytes), empty, visit)?;
-            return Ok((result, log_likelihood, record.clone()));
+            return Ok((self.fold((model, record), fold)?, record.band.clone()));
         }
+        let (lengths, floor) = (record.lengths(), fold.floor());
         let engine = self.for_decoding();
         let mut corridor = record.corridor()?;
         let reach =
@@ -50,26 +45,22 @@ impl Engine {
         for round in 1.. {
             let band = corridor.band();
             let lattice = Lattice::new(record.lengths(), Order::Diagonals).banded(band.clone());
-            let watch = |(result, touched): &mut (T, Touched), state, cell: Cell<N>, mass| {
+            let watch = |(result, touched): &mut (F::Sums, Touched), state, cell: Cell<N>, mass| {
                 if mass >= EDGE_MASS && lattice.is_near_band_edge(cell, reach) {
                     touched.push(cell.iter().sum());
                 }
                 if mass >= floor {
-                    visit(result, state, cell, mass);
+                    fold.add(result, state, cell, mass);
                 }
             };
             let banded = record.clone().banded(band.clone());
-            let ((result, touched), log_likelihood) = engine.fold_posteriors(
-                model,
-                &banded,
-                (floor.min(EDGE_MASS), bytes),
-                || (empty(), Touched::new()),
-                watch,
-            )?;
+            let watching = Needs::new(floor.min(EDGE_MASS), fold.bytes(lengths))
+                .fold(|| (fold.empty(lengths), Touched::new()), watch);
+            let ((result, touched), log_likelihood) = engine.fold((model, &banded), &watching)?;
             if log_likelihood.is_finite() && (touched.is_empty() || round >= MAX_ROUNDS)
                 || lattice.extent().cells >= whole
             {
-                return Ok((result, log_likelihood, banded));
+                return Ok((fold.finish(result, log_likelihood), Some(band)));
             }
             if log_likelihood.is_finite() {
                 corridor.widen(touched.into_iter())

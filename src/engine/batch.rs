@@ -30,46 +30,84 @@ impl<const N: usize> Corpus<N> for Vec<Record<N>> {
     }
 }
 
+type Work<'a, I, T> = dyn FnMut(&[I]) -> Vec<Result<T>> + 'a;
+
 /// Items that wait to be worked on together.
-pub(crate) struct Batch<'a, I, W> {
+pub(crate) struct Batch<'a, I, T> {
     engine: &'a Engine,
-    work: W,
+    work: Box<Work<'a, I, T>>,
     items: Vec<I>,
     bytes: usize,
+    /// Whether any may share the vector lanes, and so gains from waiting for more like it.
+    awaits_company: bool,
 }
 
-impl<'a, I: Sync, T: Send, W: Fn(&Engine, &I) -> Result<T> + Sync> Batch<'a, I, W> {
-    pub fn new(engine: &'a Engine, work: W) -> Self {
-        Self { engine, work, items: Vec::new(), bytes: 0 }
+impl<'a, I: Sync, T: Send> Batch<'a, I, T> {
+    /// For work that is done item by item, in parallel.
+    pub fn new(engine: &'a Engine, work: impl Fn(&Engine, &I) -> Result<T> + Sync + 'a) -> Self {
+        Self::at_once(engine, move |items| {
+            engine.map(items.len(), &|engine, index| work(engine, &items[index]))
+        })
+    }
+
+    /// For work that takes all items through one stage after another, and stops at any error. The items
+    /// before the faulty one are then worked on again, one by one, so that they are still delivered.
+    pub fn in_stages(engine: &'a Engine, work: impl Fn(&[I]) -> Result<Vec<T>> + 'a) -> Self {
+        Self::at_once(engine, move |items| match work(items) {
+            Ok(results) => results.into_iter().map(Ok).collect(),
+            Err(error) if items.len() == 1 => vec![Err(error)],
+            Err(_) => {
+                let mut results: Vec<Result<T>> = Vec::new();
+                while results.len() < items.len() && results.last().is_none_or(Result::is_ok) {
+                    results.push(work(&items[results.len()..][..1]).map(|mut one| one.remove(0)));
+                }
+                results
+            }
+        })
+    }
+
+    /// For work that takes all items, and gives each a result.
+    pub fn at_once(engine: &'a Engine, work: impl FnMut(&[I]) -> Vec<Result<T>> + 'a) -> Self {
+        Self { engine, work: Box::new(work), items: Vec::new(), bytes: 0, awaits_company: false }
     }
 
     /// Adds an item that, with its result, takes `bytes`.
-    pub fn push(
-        &mut self,
-        item: I,
-        bytes: usize,
-        deliver: &mut impl FnMut(I, T) -> Result<()>,
-    ) -> Result<()> {
+    pub fn push(&mut self, item: I, bytes: usize, deliver: &mut dyn FnMut(I, T) -> Result<()>) -> Result<()> {
         self.items.push(item);
         self.bytes += bytes;
-        if self.engine.is_full_batch(self.items.len(), self.bytes) { self.flush(deliver) } else { Ok(()) }
+        let Engine { threads, budget, .. } = self.engine;
+        let enough = match (self.awaits_company, threads) {
+            (true, _) => 2048 * threads,
+            (false, 1) => 1,
+            (false, _) => 256 * threads,
+        };
+        if self.items.len() >= enough || self.bytes as u64 >= budget.batch() {
+            self.flush(deliver)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The same for an item that is about sequences of these lengths.
+    pub fn push_sized(
+        &mut self,
+        item: I,
+        (lengths, bytes): (&[usize], usize),
+        deliver: &mut dyn FnMut(I, T) -> Result<()>,
+    ) -> Result<()> {
+        self.awaits_company |= lengths.try_into().is_ok_and(Engine::is_small);
+        self.push(item, bytes, deliver)
     }
 
     /// Delivers every result in order, up to the first error.
-    pub fn flush(&mut self, deliver: &mut impl FnMut(I, T) -> Result<()>) -> Result<()> {
-        self.bytes = 0;
-        let (items, work) = (std::mem::take(&mut self.items), &self.work);
-        let results = self.engine.map(items.len(), &|engine, index| work(engine, &items[index]));
-        items.into_iter().zip(results).try_for_each(|(item, result)| deliver(item, result?))
+    pub fn flush(&mut self, deliver: &mut dyn FnMut(I, T) -> Result<()>) -> Result<()> {
+        (self.bytes, self.awaits_company) = (0, false);
+        let results = (self.work)(&self.items);
+        self.items.drain(..).zip(results).try_for_each(|(item, result)| deliver(item, result?))
     }
 }
 
 impl Engine {
-    /// Whether so many items, which take `bytes` with their results, should wait no longer.
-    pub(crate) fn is_full_batch(&self, items: usize, bytes: usize) -> bool {
-        self.threads == 1 || bytes as u64 >= self.budget.batch() || items >= 256 * self.threads
-    }
-
     /// `work` for each index below `count`, in parallel, with the engine that it should use.
     pub(crate) fn map<T: Send>(&self, count: usize, work: &(dyn Fn(&Self, usize) -> T + Sync)) -> Vec<T> {
         let results = parallel::Results::new(count);
@@ -77,7 +115,16 @@ impl Engine {
         results.into_vec()
     }
 
-    fn for_each_index(&self, count: usize, work: &(dyn Fn(&Self, usize) + Sync)) {
+    /// The same, up to the first error.
+    pub(crate) fn try_map<T: Send>(
+        &self,
+        count: usize,
+        work: &(dyn Fn(&Self, usize) -> Result<T> + Sync),
+    ) -> Result<Vec<T>> {
+        self.map(count, work).into_iter().collect()
+    }
+
+    pub(super) fn for_each_index(&self, count: usize, work: &(dyn Fn(&Self, usize) + Sync)) {
         match (count > 1).then(|| self.pool()).flatten() {
             Some(pool) => {
                 let worker = Self { is_worker: true, ..self.clone() };
@@ -95,10 +142,18 @@ impl Engine {
         work: impl Fn(&Self, usize, &Record<N>) -> Result<T> + Sync,
         mut deliver: impl FnMut(&Record<N>, T) -> Result<()>,
     ) -> Result<()> {
+        let work = |engine: &Self, (index, record): &(usize, Record<N>)| work(engine, *index, record);
+        self.drain(corpus, Batch::new(self, work), &mut deliver)
+    }
+
+    /// Takes each record, with its index, through a batch.
+    pub(crate) fn drain<T: Send, const N: usize>(
+        &self,
+        corpus: &(impl Corpus<N> + ?Sized),
+        mut batch: Batch<(usize, Record<N>), T>,
+        deliver: &mut dyn FnMut(&Record<N>, T) -> Result<()>,
+    ) -> Result<()> {
         let mut deliver = |(_, record): (usize, Record<N>), result| deliver(&record, result);
-        let mut batch = Batch::new(self, |engine: &Self, (index, record): &(usize, Record<N>)| {
-            work(engine, *index, record)
-        });
         let (mut index, mut too_long) = (0, 0);
         corpus.read(self.budget.for_jobs().max(1 << 16) as usize, &mut |record, continues| {
             if continues || too_long > 0 {
@@ -106,8 +161,8 @@ impl Engine {
                 return if continues { Ok(()) } else { self.refuse_to_hold(&record.0, too_long) };
             }
             index += 1;
-            let bytes = RESULT_FACTOR * record.0.bytes();
-            batch.push((index - 1, record), bytes, &mut deliver)
+            let (lengths, bytes) = (record.lengths(), RESULT_FACTOR * record.0.bytes());
+            batch.push_sized((index - 1, record), (&lengths, bytes), &mut deliver)
         })?;
         batch.flush(&mut deliver)
     }

@@ -1,29 +1,34 @@
 //! From a model and a record to a kernel and a strategy.
 
+use std::cell::Cell;
+
 use super::{Engine, Precision};
 use crate::error::{Result, bail, error};
+use crate::kernel::lanes::{Checkpoints, Float, Group, MOST_THREADS, Outcome, Task};
 use crate::kernel::{
     Chain, Combine, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide, check_level,
 };
-use crate::lattice::Order;
+use crate::lattice::{Order, per_tape};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
 use crate::strategy::{
-    Arithmetic, Estimate, Outputs, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, Work,
-    describe_bytes, outputs, replay,
+    Arithmetic, Estimate, Outputs, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, TilePlanner,
+    Work, describe_bytes, outputs, replay,
 };
-use crate::trellis::{Binding, Bound, Trellis};
+use crate::trellis::{Binding, Bound, Graph, Trellis};
 
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;
-/// The most threads that the planner expects to work on one record.
-const PLANNED_THREADS: usize = 8;
+/// See [`Planner::least_table_bytes`].
+const LEAST_TABLE_BYTES: f64 = 9e6;
+/// A pair of fewer cells is not worth sharing out.
+const THREADED_CELLS: usize = 1 << 21;
 
 /// What a job needs beside the forward pass.
 #[derive(Clone, Copy)]
 pub(crate) struct Demand {
-    work: Work,
-    result_bytes: f64,
+    pub(super) work: Work,
+    pub(super) result_bytes: f64,
 }
 
 impl Demand {
@@ -47,13 +52,30 @@ pub(crate) struct Job<'a> {
     arithmetic: Arithmetic,
     pub strategy: Strategy,
     schedule: Schedule,
+    /// If it runs with a tile in each lane.
+    pub lanes: Option<(Float, Checkpoints)>,
+    /// Whether that kernel could not do it, so that its result is void.
+    has_failed: Cell<bool>,
 }
 
 impl Job<'_> {
     /// One forward pass, over the job's trellis or one with counters.
     #[inline(never)]
     pub fn forward<const N: usize>(&self, trellis: &Trellis<N>) -> Outputs {
-        outputs(&mut *self.kernel(trellis, Combine::Sum))
+        match self.lanes {
+            Some(_) => Outputs::of_likelihood(self.in_lanes(trellis, Task::Score).total),
+            None => outputs(&mut *self.kernel(trellis, Combine::Sum)),
+        }
+    }
+
+    /// For a job that has [`lanes`](Self::lanes). If it fails, the engine runs it again in another way.
+    pub fn in_lanes(&self, graph: &Graph, task: Task) -> Outcome {
+        let (float, checkpoints) = self.lanes.expect("the job is for that kernel");
+        let pool =
+            (graph.lengths.iter().product::<usize>() > THREADED_CELLS).then(|| self.engine.pool()).flatten();
+        let outcome = Group { graphs: &[graph], float, checkpoints, pool }.run(task)[0];
+        self.has_failed.set(outcome.is_none());
+        outcome.unwrap_or(Outcome { total: Wide::ZERO, dropped: 0.0 })
     }
 
     /// The forward pass, and then `retreat`.
@@ -66,12 +88,9 @@ impl Job<'_> {
         replay(&mut *self.kernel(trellis, combine), combine, self.schedule, retreat)
     }
 
-    /// The mass that a backward pass may drop at a node or edge and a cell: even if it dropped this
-    /// much at all of them, the sum would stay below `total`, and far below the precision of posteriors.
+    /// [`Engine::negligible`].
     pub fn negligible<const N: usize>(&self, trellis: &Trellis<N>, total: f64) -> f64 {
-        let most = if self.engine.precision == Precision::Single { 1e-6 } else { 1e-12 };
-        let places = trellis.lattice.extent().cells * (trellis.nodes.len() + trellis.edges.len()) as f64;
-        total.min(most) / places
+        self.engine.negligible(trellis, trellis.lattice.extent().cells, total)
     }
 
     #[inline(never)]
@@ -106,6 +125,24 @@ impl Job<'_> {
 }
 
 impl Engine {
+    /// The mass that a backward pass may drop at a node or edge and a cell: even if it dropped this
+    /// much at all of them, the sum would stay below `total`, and far below the precision of posteriors.
+    pub(crate) fn negligible(&self, graph: &Graph, cells: f64, total: f64) -> f64 {
+        let most = if self.precision == Precision::Single { 1e-6 } else { 1e-12 };
+        total.min(most) / (cells * (graph.nodes.len() + graph.edges.len()) as f64)
+    }
+
+    /// The floats that tiles in lanes are first tried in, if the record can have those at all.
+    pub(super) fn first_float(&self, record: &AnyRecord) -> Option<Float> {
+        let is_plain_pair =
+            record.sequences.len() == 2 && record.band.is_none() && self.kernel == super::Kernel::Vector;
+        is_plain_pair.then_some(if self.precision == Precision::Single {
+            Float::Single
+        } else {
+            Float::Double
+        })
+    }
+
     #[inline(never)]
     pub(crate) fn bind<'a, const N: usize>(
         &self,
@@ -145,16 +182,18 @@ impl Engine {
     ) -> Result<Wide> {
         check_level()?;
         let slices = bound.trellis.lattice.slice_count();
-        let mut precision = self.precision;
+        let letters: usize = bound.trellis.lengths.iter().sum();
+        let (mut precision, mut float) = (self.precision, self.first_float(record));
         loop {
-            let mut planner = self.planner(bound, demand, precision);
+            let mut planner = self.planner(bound, demand, precision, &mut float);
             let mut plan = self.choose(&planner)?;
             if plan.strategy.counters().is_some()
                 && slices > SINGLE_COUNTER_SLICES
                 && precision == Precision::Single
+                && !plan.uses_lanes
             {
                 precision = Precision::Double;
-                planner = self.planner(bound, demand, precision);
+                planner = self.planner(bound, demand, precision, &mut float);
                 plan = self.choose(&planner)?;
             }
             if !plan.fits {
@@ -164,30 +203,33 @@ impl Engine {
                 listener.0(&plan);
             }
             let _permit = self.budget.reserve(plan.bytes as u64);
-            let arithmetic = self.arithmetic(&bound.trellis, precision);
-            let total = code(&Job {
+            let tiles = planner.tiles.filter(|_| plan.uses_lanes);
+            let job = Job {
                 engine: self,
-                arithmetic,
+                arithmetic: self.arithmetic(&bound.trellis, precision),
                 strategy: plan.strategy,
                 schedule: planner.schedule(plan.strategy),
-            });
-            let total = total.map_err(|error| error.in_record(&record.name()))?;
+                lanes: float.zip(tiles.map(|tiles| tiles.checkpoints(plan.strategy))),
+                has_failed: Cell::new(false),
+            };
+            let total = code(&job).map_err(|error| error.in_record(&record.name()))?;
+            if job.has_failed.get() {
+                float = float.and_then(Float::wider);
+                continue;
+            }
             if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
-                return Err(error!(
+                let error = error!(
                     Limit,
                     "the probability is beyond 2^±{EXPONENT_LIMIT}, the range for several tapes"
-                )
-                .in_record(&record.name()));
+                );
+                return Err(error.in_record(&record.name()));
             }
-            // Rounding a probability to f32 costs up to 6e-8 a step, however little the step costs.
-            let holds_probabilities = bound.binding.model.structure.normalized && record.tracks.is_empty();
-            if arithmetic != Arithmetic::Single
-                || !holds_probabilities
-                || total.ln().abs().max(1.0) >= 0.15 * slices as f64
-            {
+            let is_single =
+                job.lanes.map_or(job.arithmetic == Arithmetic::Single, |(float, _)| float == Float::Single);
+            if !is_single || suffices_in_single(&bound.binding, letters + 1, total) {
                 return Ok(total);
             }
-            precision = Precision::Double;
+            (precision, float) = (Precision::Double, float.map(|_| Float::Double));
         }
     }
 
@@ -208,23 +250,26 @@ impl Engine {
         }
     }
 
-    /// The plan must not depend on the threads, or results would, in their last digits.
+    /// The plan must not depend on the threads, or results would, in their last digits. `float` is
+    /// widened until it suits the record.
     #[inline(never)]
     pub(super) fn planner<const N: usize>(
         &self,
         bound: &Bound<N>,
         demand: Demand,
         precision: Precision,
+        float: &mut Option<Float>,
     ) -> Planner {
         let model_bytes = 96 * bound.binding.model.probabilities.len();
         let fixed_bytes = demand.result_bytes + (bound.binding.bytes + model_bytes + self.held) as f64;
-        Planner::new(
-            &bound.trellis,
-            self.arithmetic(&bound.trellis, precision),
-            demand.work,
-            fixed_bytes,
-            PLANNED_THREADS,
-        )
+        let (trellis, arithmetic) = (&bound.trellis, self.arithmetic(&bound.trellis, precision));
+        let mut planner = Planner::new(trellis, arithmetic, demand.work, fixed_bytes, MOST_THREADS);
+        let spare = (self.budget.preferred_for_one() as f64 - fixed_bytes).max(0.0);
+        planner.least_table_bytes = (spare * 0.8).min(LEAST_TABLE_BYTES);
+        *float = std::iter::successors(*float, |float| float.wider()).find(|float| float.suits(trellis));
+        planner.tiles = float
+            .map(|float| TilePlanner::new(float, &float.grid(vec![per_tape(&trellis.lengths)]), trellis));
+        planner
     }
 
     /// The strategy that was asked for, or the fastest that fits, or else the smallest.
@@ -280,4 +325,10 @@ impl Engine {
             size(smallest)
         )
     }
+}
+
+/// Rounding a probability to `f32` costs up to 6e-8 a step, however little the step costs.
+pub(super) fn suffices_in_single(binding: &Binding, steps: usize, total: Wide) -> bool {
+    let holds_probabilities = binding.model.structure.normalized && binding.track_count == 0;
+    !holds_probabilities || total.ln().abs().max(1.0) >= 0.15 * steps as f64
 }

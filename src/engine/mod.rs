@@ -1,6 +1,7 @@
 //! The engine: options, and running a job on the right kernel within the memory budget.
 
 mod batch;
+mod groups;
 mod job;
 
 use std::num::NonZeroUsize;
@@ -10,6 +11,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub(crate) use self::batch::Batch;
 pub use self::batch::Corpus;
+pub(crate) use self::groups::{Many, Query, Together, for_some};
 pub(crate) use self::job::{Demand, Job};
 use crate::error::Result;
 use crate::lattice::Order;
@@ -32,7 +34,7 @@ pub enum Precision {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Kernel {
-    /// Vector code for the processor at hand. Rows of several tapes have none.
+    /// Vector code for the processor at hand. Rows have none in a band, or on three tapes and more.
     #[default]
     Vector,
     /// Plain code, a cell at a time.
@@ -77,8 +79,6 @@ pub struct Engine {
     listener: Option<Listener>,
     /// What the caller holds of the budget, beside any job.
     held: usize,
-    /// The mass that a pass for posteriors may drop at a node and a cell, whatever the precision.
-    pub(crate) negligible: f64,
     pool: Arc<OnceLock<Option<ThreadPool>>>,
 }
 
@@ -113,7 +113,6 @@ impl Engine {
             is_worker: false,
             listener: None,
             held: 0,
-            negligible: 0.0,
             pool,
         }
     }
@@ -172,7 +171,8 @@ impl Engine {
         let (model, record) = (&model.any, &record.0);
         let corridor = record.awaits_band().then(|| record.corridor()).transpose()?;
         let unwidened = corridor.map(|corridor| record.clone().banded(corridor.band()));
-        let bound = self.bind::<N>(model, unwidened.as_ref().unwrap_or(record))?;
+        let record = unwidened.as_ref().unwrap_or(record);
+        let bound = self.bind::<N>(model, record)?;
         let demand = match task {
             Task::Score => Demand::new(Work::Nothing, 0),
             Task::Decode => Demand::paths(&bound.binding, 1),
@@ -180,7 +180,7 @@ impl Engine {
                 Demand::new(Work::Counts(model.probabilities.iter().filter(|&&value| value > 0.0).count()), 0)
             }
         };
-        let planner = self.planner(&bound, demand, self.precision);
+        let planner = self.planner(&bound, demand, self.precision, &mut self.first_float(record));
         let chosen = self.choose(&planner)?;
         let others =
             planner.candidates().into_iter().filter(|&other| other != chosen.strategy && task != Task::Score);
@@ -195,11 +195,6 @@ impl Engine {
     /// The engine for a caller that keeps `bytes` of input in memory.
     pub(crate) fn holding(&self, bytes: usize) -> Self {
         Self { held: self.held + bytes, ..self.clone() }
-    }
-
-    /// The engine for a caller that needs only rough posteriors.
-    pub(crate) fn dropping(&self, negligible: f64) -> Self {
-        Self { negligible, ..self.clone() }
     }
 
     /// The threads, if there are several. If the system refuses them, work goes on without.

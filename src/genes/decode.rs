@@ -3,7 +3,7 @@
 use super::Gene;
 use super::labels::Label;
 use super::parse::{Boundaries, Reading, Step, gene_pairs, labels_by_state};
-use crate::decode::Envelope;
+use crate::decode::{Envelope, Needs};
 use crate::engine::Engine;
 use crate::error::{Result, error};
 use crate::lattice::Cell;
@@ -79,13 +79,8 @@ impl Decoder {
                 }
             }
         };
-        let (survey, log_likelihood) = engine.dropping(NEGLIGIBLE).fold_posteriors(
-            &self.model.any,
-            &record.0,
-            (LIKELY / 10.0, 160 * record.letters()),
-            empty,
-            add,
-        )?;
+        let fold = Needs::new(LIKELY / 10.0, 160 * record.letters()).rough(NEGLIGIBLE).fold(empty, add);
+        let (survey, log_likelihood) = engine.fold((&self.model.any, &record.0), &fold)?;
         Ok(log_likelihood.is_finite().then_some(survey))
     }
 

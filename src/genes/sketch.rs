@@ -5,6 +5,7 @@ use super::guide::{Guide, Move, OVERSHOOT};
 use super::labels::Label;
 use super::parse::labels_by_state;
 use super::simplify::simplified;
+use crate::decode::Needs;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::model::Model;
@@ -68,13 +69,8 @@ impl Sketch {
                 *greatest = greatest.max(mass);
             }
         };
-        let (found, log_likelihood) = engine.dropping(NEGLIGIBLE).fold_posteriors(
-            &self.model.any,
-            &record.0,
-            (PLAUSIBLE, 64 * record.letters()),
-            Default::default,
-            add,
-        )?;
+        let fold = Needs::new(PLAUSIBLE, 64 * record.letters()).rough(NEGLIGIBLE).fold(Default::default, add);
+        let (found, log_likelihood) = engine.fold((&self.model.any, &record.0), &fold)?;
         let [forward, reverse] = found.each_ref().map(|strand| strand.1 >= CONVINCING);
         let only_strand = (forward != reverse).then_some(reverse);
 

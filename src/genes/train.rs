@@ -130,6 +130,7 @@ impl GeneTrainer {
         let mut batch = Batch::new(&engine, prepare);
         loci.iter().try_for_each(|locus| batch.push(locus, 0, &mut collect))?;
         batch.flush(&mut collect)?;
+        drop(batch);
         if records.is_empty() {
             bail!(Input, "there is no locus to train on");
         }

@@ -32,6 +32,9 @@ use crate::text;
 #[derive(Debug)]
 pub struct SequenceFiles<const N: usize>(AnyFiles);
 
+/// One for each tape.
+type Pieces = smallvec::SmallVec<[Piece; 2]>;
+
 /// The files of any number of tapes.
 #[derive(Debug)]
 struct AnyFiles {
@@ -180,20 +183,19 @@ impl AnyFiles {
     }
 
     /// The record of these pieces, which start `offset` letters into their sequences.
-    fn record(&self, mut pieces: Vec<Piece>, offset: usize) -> Result<AnyRecord> {
-        let sequence = |tape: usize| {
-            let piece = &mut pieces[tape];
+    fn record(&self, mut pieces: Pieces, offset: usize) -> Result<AnyRecord> {
+        let mut record = AnyRecord::new(Vec::with_capacity(pieces.len()));
+        for (tape, piece) in pieces.iter_mut().enumerate() {
             let sequence = Sequence::from_symbols(
                 &piece.name,
                 &self.alphabets[tape],
                 std::mem::take(&mut piece.letters),
             );
-            match piece.qualities.take().filter(|_| self.uses_qualities) {
-                Some(qualities) => sequence.with_qualities(qualities),
-                None => Ok(sequence),
-            }
-        };
-        let mut record = AnyRecord::new((0..self.paths.len()).map(sequence).collect::<Result<_>>()?);
+            record.sequences.push(match piece.qualities.take().filter(|_| self.uses_qualities) {
+                Some(qualities) => sequence.with_qualities(qualities)?,
+                None => sequence,
+            });
+        }
         record.band.clone_from(&self.band);
         for (tape, (labeller, piece)) in self.labellers.iter().zip(&pieces).enumerate() {
             if let Some(labeller) = labeller {
@@ -223,15 +225,17 @@ impl AnyFiles {
             } else {
                 hold
             };
-            let pieces = readers.iter_mut().map(|reader| reader.next(limit)).collect::<Result<Vec<_>>>()?;
-            let pieces: Vec<Piece> =
-                match (pieces.iter().position(Option::is_some), pieces.iter().position(Option::is_none)) {
-                    (None, _) => break,
-                    (Some(longer), Some(shorter)) => {
-                        return Err(unequal(&readers[shorter], &readers[longer]));
-                    }
-                    _ => pieces.into_iter().flatten().collect(),
-                };
+            let (mut pieces, mut ended, mut unended) = (Pieces::new(), None, None);
+            for (tape, reader) in readers.iter_mut().enumerate() {
+                let piece = reader.next(limit)?;
+                if piece.is_some() { &mut unended } else { &mut ended }.get_or_insert(tape);
+                pieces.extend(piece);
+            }
+            match (ended, unended) {
+                (_, None) => break,
+                (Some(shorter), Some(longer)) => return Err(unequal(&readers[shorter], &readers[longer])),
+                _ => {}
+            }
             for (roster, piece) in rosters.iter_mut().zip(&pieces).filter(|_| offset == 0) {
                 roster.as_mut().map_or(Ok(()), |roster| roster.meet(&piece.name))?;
             }

@@ -12,6 +12,8 @@ use crate::record::Entry;
 use crate::text::Source;
 use crate::warning::warn;
 
+/// The letters that a record is first given room for.
+const SHORT: usize = 256;
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// A record, or a part of one.
@@ -131,12 +133,12 @@ impl Reader {
         };
         let Some((name, is_fastq)) = header else { return Ok(None) };
         let in_record = |error: Error| error.in_record(&name);
-        let mut letters = Vec::new();
+        let mut letters = Vec::with_capacity(SHORT);
         let continues = self
             .sequence(&name, &mut letters, if is_fastq { usize::MAX } else { hold }, is_fastq)
             .map_err(in_record)?;
         let qualities = is_fastq.then(|| self.qualities(letters.len())).transpose().map_err(in_record)?;
-        letters.shrink_to_fit();
+        letters.shrink_to(SHORT);
         self.length += letters.len();
         if let Some(announced) =
             self.announced.take_if(|_| !continues).filter(|&length| length != self.length + self.stops)
@@ -259,8 +261,19 @@ impl Reader {
             bail!(Input, "a digit is not {}; numbering needs a blank on each side", self.letters.name);
         }
         let (buffer, table) = (self.source.fill_buf()?, &self.letters.table);
-        let count = buffer.iter().position(|&byte| table[usize::from(byte)] == OTHER).unwrap_or(buffer.len());
-        out.extend(buffer[..count].iter().map(|&byte| table[usize::from(byte)]));
+        let mut count = 0;
+        // Nearly always a whole block is letters, which one test for all of it shows.
+        for block in buffer.as_chunks::<8>().0 {
+            let symbols = block.map(|byte| table[usize::from(byte)]);
+            if symbols.iter().fold(false, |has_other, &symbol| has_other | (symbol == OTHER)) {
+                break;
+            }
+            out.extend_from_slice(&symbols);
+            count += symbols.len();
+        }
+        let (before, rest) = (out.len(), buffer[count..].iter().map(|&byte| table[usize::from(byte)]));
+        out.extend(rest.take_while(|&symbol| symbol != OTHER));
+        count += out.len() - before;
         self.source.consume(count);
         (self.at_line_start, self.context) = (false, Context::Letter);
         Ok(())

@@ -9,6 +9,14 @@ pub enum Tier {
     ScaledChunk,
     /// An exponent for each value, on one tape.
     ExactChunk,
+    /// Plain `f64` on one tape, with a stretch of it in each lane.
+    Braid,
+    /// Plain `f32`, with a tile in each lane.
+    SingleLanes,
+    /// Plain `f64`, with a tile in each lane.
+    DoubleLanes,
+    /// Either of those in the fused loop.
+    Star,
     /// Plain `f32` under one scale.
     SingleTile,
     /// Plain `f64` under one scale.

@@ -7,6 +7,8 @@
 
 mod census;
 mod chain;
+pub(crate) mod lanes;
+mod real;
 mod reference;
 mod strips;
 mod vector;
@@ -17,13 +19,12 @@ use std::ops::Range;
 
 pub use census::Tier;
 pub(crate) use chain::{Chain, Chunks, row_width};
-use reference::edge_term;
-pub(crate) use reference::{Reference, backward_table, output};
+pub(crate) use reference::{Reference, backward_table, edge_term, output};
 pub(crate) use strips::{Footprint, Strips};
 pub(crate) use vector::check_level;
 pub(crate) use wide::Wide;
 
-use crate::lattice::Cell;
+use crate::lattice::{Cell, per_tape};
 use crate::trellis::Trellis;
 
 /// The powers of two by which a line of factors may differ from one in each float type.
@@ -54,15 +55,43 @@ pub(crate) struct Mass<const N: usize> {
     pub mass: f64,
 }
 
+/// What an observer makes of masses, so that a kernel can spare itself the rest.
+pub(crate) enum Interest<'a> {
+    Everything,
+    /// Only the masses of nodes, from this up.
+    NodesFrom(f64),
+    /// Only their sums, by edge and by the entries of each factor that is not empty here. A kernel may
+    /// add to these itself, or report cells with the same entries together, as any one of them.
+    Sums {
+        edges: &'a mut [f64],
+        factors: &'a mut [Vec<f64>],
+    },
+}
+
+/// A node's posterior mass at a cell of two tapes.
+#[derive(Clone, Copy)]
+pub(crate) struct Visit {
+    node: u16,
+    /// Counted from the first row of those that come together.
+    row: u16,
+    column: u32,
+    mass: f64,
+}
+
 /// Receives posterior probabilities, from the last slice to the first. A run of masses starts at
 /// `first` and goes on as [`along`](crate::lattice::along) says. Negligible ones may be left out.
 pub(crate) trait Observer<const N: usize> {
     fn node(&mut self, node: usize, first: Cell<N>, masses: &[f64]);
 
-    /// Whether it only adds masses up by the entries of factors. A kernel may then report cells with
-    /// the same entries together, as any one of them.
-    fn only_sums(&self) -> bool {
-        false
+    /// The same for many single cells, in one call.
+    fn visits(&mut self, first_row: usize, visits: &[Visit]) {
+        for &Visit { node, row, column, mass } in visits.iter().filter(|_| const { N == 2 }) {
+            self.node(node.into(), per_tape(&[first_row + usize::from(row), column as usize]), &[mass]);
+        }
+    }
+
+    fn interest(&mut self) -> Interest<'_> {
+        Interest::Everything
     }
 
     /// A part of the edge's expected count.

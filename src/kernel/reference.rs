@@ -11,15 +11,14 @@ use std::sync::Arc;
 use super::{Flow, Keep, Kernel, Mass, Slices, Wide};
 use crate::lattice::{Cell, Shape, before};
 use crate::semiring::Semiring;
-use crate::trellis::Trellis;
+use crate::trellis::{Graph, Trellis};
 
 /// The weight of an edge that leaves `source`.
 #[inline]
-fn edge_weight<S: Semiring, const N: usize>(trellis: &Trellis<N>, edge: usize, source: Cell<N>) -> S {
-    let edge = &trellis.edges[edge];
+fn edge_weight<S: Semiring, const N: usize>(graph: &Graph, edge: usize, source: Cell<N>) -> S {
+    let edge = &graph.edges[edge];
     let weight = S::from_probability(edge.weight);
-    edge.factor
-        .map_or(weight, |factor| weight.times(S::from_probability(trellis.factors[factor].at(&source))))
+    edge.factor.map_or(weight, |factor| weight.times(S::from_probability(graph.factors[factor].at(&source))))
 }
 
 #[inline]
@@ -36,13 +35,13 @@ fn times_factors<S: Semiring, const N: usize>(
 /// What an edge that leaves `source` adds to its sum, given the forward value of each node there.
 #[inline]
 pub(crate) fn edge_term<S: Semiring, const N: usize>(
-    trellis: &Trellis<N>,
+    graph: &Graph,
     edge: usize,
     source: Cell<N>,
     value: impl Fn(usize) -> S,
 ) -> S {
     let start = || S::from_probability(f64::from(source == [0; N]));
-    trellis.edges[edge].from.map_or_else(start, value).times(edge_weight(trellis, edge, source))
+    graph.edges[edge].from.map_or_else(start, value).times(edge_weight(graph, edge, source))
 }
 
 #[inline]

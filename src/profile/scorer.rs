@@ -6,10 +6,10 @@ use std::ops::Range;
 use super::multiple::Row;
 use super::weights::{MATCH, NODES, SEQUENCE, Weighted};
 use super::{Mode, MultipleAlignment, Profile};
-use crate::alphabet::Alphabet;
-use crate::engine::{Batch, Engine};
+use crate::decode::{PairPosteriors, Pairs, Path, Picking};
+use crate::engine::{Batch, Engine, Query, for_some};
 use crate::error::Result;
-use crate::record::Entry;
+use crate::record::{Entry, Record};
 
 /// A profile is too sure of itself with distant relatives, so alignment raises its weights to this power.
 const ALIGNING_SHARPNESS: f64 = 0.7;
@@ -29,92 +29,108 @@ pub struct Hit {
 /// A profile, ready to be used in one mode.
 #[derive(Clone, Debug)]
 pub struct Scorer {
-    weighted: Weighted,
-    flattened: Weighted,
-    alphabet: Alphabet,
-    nodes: usize,
+    profile: Profile,
     mode: Mode,
-    has_free_jumps: bool,
+    weighted: Weighted,
 }
 
 impl Profile {
     /// Prepares the profile for scoring and aligning.
     pub fn scorer(&self, mode: Mode) -> Result<Scorer> {
-        Ok(Scorer {
-            weighted: Weighted::new(self, mode, 1.0)?,
-            flattened: Weighted::new(self, mode, ALIGNING_SHARPNESS)?,
-            alphabet: self.alphabet.clone(),
-            nodes: self.node_count(),
-            mode,
-            has_free_jumps: self.jumps.is_none(),
-        })
+        Ok(Scorer { profile: self.clone(), mode, weighted: Weighted::new(self, mode, 1.0)? })
     }
 }
 
 impl Scorer {
     /// The score of a sequence, and where it matches.
     pub fn score(&self, engine: &Engine, entry: &Entry) -> Result<Hit> {
-        let (model, record) = (&self.weighted.model, self.weighted.record(entry.encode(&self.alphabet)?)?);
-        let bits = engine.score(model, &record)? / LN_2;
-        // Each start in the sequence and each free pair of jumps adds one, on average, to the odds.
-        let places = entry.text().len() as f64
-            * if self.has_free_jumps { (self.nodes as f64).powi(2) / 2.0 } else { 1.0 };
-        if self.mode == Mode::Local && bits <= places.log2() {
-            return Ok(Hit { bits, range: None });
-        }
-        let path = engine.viterbi(model, &record)?;
-        let matches: Vec<[usize; 2]> = path
-            .iter()
-            .flat_map(|path| path.steps(model))
-            .filter(|step| step.0 == MATCH)
-            .map(|step| step.1)
-            .collect();
-        Ok(Hit {
-            bits,
-            range: matches
-                .first()
-                .zip(matches.last())
-                .map(|(first, last)| [SEQUENCE, NODES].map(|tape| first[tape] - 1..last[tape])),
-        })
+        Ok(self.hits(engine, &[entry])?.remove(0))
     }
 
-    /// Scores sequences in parallel, and hands the results to `deliver` in order.
+    /// Scores sequences in parallel, and hands the results to `deliver` in order. That is far quicker
+    /// than one by one, since they share the vector lanes.
     pub fn score_all(
         &self,
         engine: &Engine,
         entries: &[Entry],
         mut deliver: impl FnMut(&Entry, Hit) -> Result<()>,
     ) -> Result<()> {
-        let mut batch = Batch::new(engine, |engine: &Engine, entry: &&Entry| self.score(engine, entry));
-        entries.iter().try_for_each(|entry| batch.push(entry, 0, &mut deliver))?;
-        batch.flush(&mut deliver)
+        self.for_batches(engine, entries, |entries| self.hits(engine, entries), &mut deliver)
     }
 
     /// Aligns each sequence to the profile by maximum expected accuracy.
     pub fn align(&self, engine: &Engine, entries: &[Entry]) -> Result<MultipleAlignment> {
-        let model = &self.flattened.model;
-        let row = |engine: &Engine, entry: &&Entry| {
-            let (posteriors, _) = engine.pair_posteriors(
-                model,
-                &self.flattened.record(entry.encode(&self.alphabet)?)?,
-                &vec![false; model.states().len()],
-            )?;
-            let mut letters: Vec<_> =
-                posteriors.paired[SEQUENCE].iter().map(|paired| (None, (1.0 - paired).max(0.0))).collect();
-            for pair in posteriors.heaviest_chain(|_| true) {
-                letters[pair[SEQUENCE]] = (Some(pair[NODES] as u32), posteriors.probability(pair).min(1.0));
-            }
-            Ok(letters)
+        let flattened = Weighted::new(&self.profile, self.mode, ALIGNING_SHARPNESS)?;
+        let pairs = Pairs::new(&flattened.model, |_| false);
+        let engine = engine.holding(entries.iter().map(|entry| 16 * entry.text().len()).sum());
+        let align = |entries: &[&Entry]| {
+            let records = self.records(&flattened, entries)?;
+            let queries: Vec<_> =
+                records.iter().map(|record| ((&flattened.model.any, &record.0), &pairs)).collect();
+            let posteriors = engine.pair_posteriors(&queries);
+            engine.try_map(entries.len(), &|_, at| {
+                Ok(placed_letters(posteriors[at].as_ref().map_err(Clone::clone)?))
+            })
         };
         let mut rows = Vec::new();
-        let mut collect = |entry: &Entry, letters| {
+        self.for_batches(&engine, entries, align, &mut |entry, letters| {
             rows.push(Row { entry: entry.clone(), letters });
             Ok(())
-        };
-        let engine = engine.holding(entries.iter().map(|entry| 16 * entry.text().len()).sum());
-        let mut batch = Batch::new(&engine, row);
-        entries.iter().try_for_each(|entry| batch.push(entry, 0, &mut collect))?;
-        batch.flush(&mut collect)?;
-        Ok(MultipleAlignment::new(rows, self.nodes))
+        })?;
+        Ok(MultipleAlignment::new(rows, self.profile.node_count()))
     }
+
+    fn for_batches<'a, T: Send>(
+        &self,
+        engine: &Engine,
+        entries: &'a [Entry],
+        work: impl Fn(&[&'a Entry]) -> Result<Vec<T>>,
+        deliver: &mut dyn FnMut(&'a Entry, T) -> Result<()>,
+    ) -> Result<()> {
+        let mut batch = Batch::in_stages(engine, work);
+        for entry in entries {
+            let lengths = [self.profile.node_count(), entry.text().len()];
+            batch.push_sized(entry, (&lengths, Pairs::usual_bytes(lengths)), deliver)?;
+        }
+        batch.flush(deliver)
+    }
+
+    fn records(&self, weighted: &Weighted, entries: &[&Entry]) -> Result<Vec<Record<2>>> {
+        entries.iter().map(|entry| weighted.record(entry.encode(&self.profile.alphabet)?)).collect()
+    }
+
+    fn hits(&self, engine: &Engine, entries: &[&Entry]) -> Result<Vec<Hit>> {
+        let (model, records) = (&self.weighted.model, self.records(&self.weighted, entries)?);
+        let queries: Vec<Query> = records.iter().map(|record| (&model.any, &record.0)).collect();
+        let bits =
+            engine.scores(&queries).into_iter().map(|score| Ok(score? / LN_2)).collect::<Result<Vec<_>>>()?;
+        // Each start in the sequence and each free pair of jumps adds one, on average, to the odds.
+        let jumps =
+            if self.profile.jumps.is_none() { (self.profile.node_count() as f64).powi(2) / 2.0 } else { 1.0 };
+        let is_placed = |at: usize| {
+            self.mode != Mode::Local || bits[at] > (entries[at].text().len() as f64 * jumps).log2()
+        };
+        let placed = (0..entries.len()).map(|at| is_placed(at).then_some(queries[at]));
+        let paths = for_some(placed, |queries| engine.paths_of(queries, Picking::Best))?;
+        let hit = |(&bits, paths): (&f64, Option<Vec<Path>>)| {
+            let steps = paths.iter().flatten().flat_map(|path| path.steps(model));
+            let matches: Vec<[usize; 2]> = steps.filter(|step| step.0 == MATCH).map(|step| step.1).collect();
+            let ends = matches.first().zip(matches.last());
+            Hit {
+                bits,
+                range: ends.map(|(first, last)| [SEQUENCE, NODES].map(|tape| first[tape] - 1..last[tape])),
+            }
+        };
+        Ok(bits.iter().zip(paths).map(hit).collect())
+    }
+}
+
+/// For each letter, its node if it has one, and the probability of that.
+fn placed_letters(posteriors: &PairPosteriors) -> Vec<(Option<u32>, f32)> {
+    let mut letters: Vec<_> =
+        posteriors.paired[SEQUENCE].iter().map(|paired| (None, (1.0 - paired).max(0.0))).collect();
+    for pair in posteriors.heaviest_chain(|_| true) {
+        letters[pair[SEQUENCE]] = (Some(pair[NODES] as u32), posteriors.probability(pair).min(1.0));
+    }
+    letters
 }

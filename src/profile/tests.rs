@@ -5,7 +5,6 @@ use super::usage::Usage;
 use super::weights::{MATCH, Weighted};
 use super::{Mode, Profile};
 use crate::random::Random;
-use crate::train::Paths;
 use crate::{Alphabet, Engine, Model, Order, Precision, Sequence, State, Strategy};
 
 const LAST: usize = 4;
@@ -126,7 +125,9 @@ fn a_profile_equals_its_one_tape_model_in_every_mode_and_strategy() {
                 .flat_map(|strategy| [(strategy, Order::Diagonals), (strategy, Order::Rows)])
             {
                 let engine = exact.clone().strategy(strategy).order(order);
-                let (usage, log_odds) = Usage::of(&engine, &weighted, &sequence, Paths::EXACT).unwrap();
+                let record = weighted.record(sequence.clone()).unwrap();
+                let (log_odds, tracks) = engine.track_counts(&weighted.model, &record).unwrap();
+                let usage = Usage::of(&weighted, &profile.alphabet, &tracks);
                 close(log_odds, counts.log_likelihood());
                 for (node, found) in usage.nodes.iter().enumerate().skip(1) {
                     "ACGT".chars().zip(&found.matches).for_each(|(letter, &count)| {

@@ -7,12 +7,12 @@ use super::weights::Weighted;
 use super::{Mode, Profile};
 use crate::align::{Aligner, Pairing};
 use crate::alphabet::Alphabet;
-use crate::engine::{Batch, Engine};
+use crate::engine::{Batch, Engine, Query};
 use crate::error::{Result, bail};
 use crate::random::Random;
 use crate::record::{Entry, Sequence};
 use crate::sort::sort_by_key;
-use crate::train::{Iteration, Method, Paths};
+use crate::train::{Iteration, Method, Paths, TrackCounts};
 
 /// Nodes are added and removed after every so many iterations, except near the end.
 const SURGERY_EVERY: usize = 3;
@@ -212,7 +212,8 @@ impl Run<'_> {
         };
         let empty = Usage::new(profile.node_count(), &profile.alphabet);
         let (mut sum, mut plain, mut log_odds) = (empty.clone(), empty.clone(), 0.0);
-        let mut add = |index: usize, (usage, own_odds): (Usage, f64)| {
+        let mut add = |index: usize, (own_odds, tracks): TrackCounts| {
+            let usage = Usage::of(&weighted, &profile.alphabet, &tracks);
             if let Some(previous) = self.previous.as_ref().filter(|_| trainer.weighs_sequences) {
                 self.weights[index] = usage.weight_among(previous).powf(WEIGHT_POWER);
             }
@@ -222,11 +223,24 @@ impl Run<'_> {
             Ok(())
         };
         let engine = trainer.engine.holding(self.sequences.iter().map(|sequence| 2 * sequence.bytes()).sum());
-        let mut batch = Batch::new(&engine, |engine: &Engine, &index: &usize| {
-            Usage::of(engine, &weighted, &self.sequences[index], paths(index))
+        let mut batch = Batch::in_stages(&engine, |indexes: &[usize]| {
+            let records: Vec<_> = indexes
+                .iter()
+                .map(|&index| weighted.record(self.sequences[index].clone()))
+                .collect::<Result<_>>()?;
+            let queries: Vec<Query> = records.iter().map(|record| (&weighted.model.any, &record.0)).collect();
+            engine
+                .track_counts_of(&queries, &indexes.iter().map(|&index| paths(index)).collect::<Vec<_>>())
+                .into_iter()
+                .collect()
         });
-        (0..self.sequences.len())
-            .try_for_each(|index| batch.push(index, 320 * profile.node_count(), &mut add))?;
+        for (index, sequence) in self.sequences.iter().enumerate() {
+            batch.push_sized(
+                index,
+                (&[profile.node_count(), sequence.len()], 400 * profile.node_count()),
+                &mut add,
+            )?;
+        }
         batch.flush(&mut add)?;
         self.previous = Some(plain);
         let mut scaled = empty;

@@ -3,10 +3,6 @@
 use super::nodes::*;
 use super::weights::{Role, Weighted};
 use crate::alphabet::Alphabet;
-use crate::engine::Engine;
-use crate::error::Result;
-use crate::record::Sequence;
-use crate::train::Paths;
 
 /// Counts in the shape of a profile.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,18 +25,11 @@ impl Usage {
         }
     }
 
-    /// One sequence's counts, and its log-odds.
-    pub fn of(
-        engine: &Engine,
-        weighted: &Weighted,
-        sequence: &Sequence,
-        paths: Paths,
-    ) -> Result<(Self, f64)> {
-        let (log_odds, tracks) =
-            engine.track_counts_along(&weighted.model, &weighted.record(sequence.clone())?, paths)?;
-        let (alphabet, last) = (sequence.alphabet(), weighted.links[0].roles.len() - 1);
+    /// From the counts of a sequence's tracks.
+    pub fn of(weighted: &Weighted, alphabet: &Alphabet, tracks: &[Vec<f64>]) -> Self {
+        let last = weighted.links[0].roles.len() - 1;
         let mut usage = Self::new(last, alphabet);
-        for (link, counts) in weighted.links.iter().zip(&tracks) {
+        for (link, counts) in weighted.links.iter().zip(tracks) {
             for (node, (&role, &count)) in
                 link.roles.iter().zip(counts).enumerate().filter(|entry| *entry.1.1 > 0.0)
             {
@@ -58,7 +47,7 @@ impl Usage {
         for (node, counts) in tracks[weighted.links.len()].chunks(alphabet.symbol_count()).enumerate() {
             (0..).zip(counts).for_each(|(symbol, &count)| usage.add_match(alphabet, node, symbol, count));
         }
-        Ok((usage, log_odds))
+        usage
     }
 
     /// An ambiguity code is shared evenly among its letters.

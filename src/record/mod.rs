@@ -6,6 +6,7 @@ mod sequence;
 mod track;
 
 use std::ops::Range;
+use std::sync::{Arc, LazyLock};
 
 pub use entry::Entry;
 pub use labels::Labels;
@@ -35,7 +36,7 @@ pub struct Record<const N: usize>(pub(crate) AnyRecord);
 pub(crate) struct AnyRecord {
     pub sequences: Vec<Sequence>,
     pub labels: Vec<(usize, Labels)>,
-    pub tracks: Vec<(Target, Track)>,
+    pub tracks: Arc<Vec<(Target, Track)>>,
     pub band: Option<Band>,
 }
 
@@ -71,7 +72,7 @@ impl<const N: usize> Record<N> {
     /// Multiplies a state's emission by the track's weight at the position reached after reading.
     #[must_use]
     pub fn weigh_state(mut self, state: &str, track: Track) -> Self {
-        self.0.tracks.push((Target::State(state.into()), track));
+        Arc::make_mut(&mut self.0.tracks).push((Target::State(state.into()), track));
         self
     }
 
@@ -79,7 +80,7 @@ impl<const N: usize> Record<N> {
     /// `to` reads. `from` may be `start` and `to` may be `end`. A transition takes one track.
     #[must_use]
     pub fn weigh_transition(mut self, from: &str, to: &str, track: Track) -> Self {
-        self.0.tracks.push((Target::Transition(from.into(), to.into()), track));
+        Arc::make_mut(&mut self.0.tracks).push((Target::Transition(from.into(), to.into()), track));
         self
     }
 
@@ -88,9 +89,11 @@ impl<const N: usize> Record<N> {
     }
 }
 
+static NO_TRACKS: LazyLock<Arc<Vec<(Target, Track)>>> = LazyLock::new(Arc::default);
+
 impl AnyRecord {
     pub fn new(sequences: Vec<Sequence>) -> Self {
-        Self { sequences, labels: Vec::new(), tracks: Vec::new(), band: None }
+        Self { sequences, labels: Vec::new(), tracks: Arc::clone(&NO_TRACKS), band: None }
     }
 
     pub fn lengths<const N: usize>(&self) -> [usize; N] {

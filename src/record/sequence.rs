@@ -80,6 +80,16 @@ impl Sequence {
         })
     }
 
+    /// How many symbols a table needs for it: the letters, and the codes up to the highest that it has.
+    pub(crate) fn symbol_bound(&self) -> usize {
+        // Whole blocks, the last of which may overlap, spare a short sequence a slow tail.
+        let (blocks, rest) = self.symbols.as_chunks::<16>();
+        let mut highest =
+            self.symbols.last_chunk().copied().unwrap_or_else(|| [rest.iter().copied().fold(0, u8::max); 16]);
+        blocks.iter().for_each(|block| highest = std::array::from_fn(|at| highest[at].max(block[at])));
+        self.alphabet.size().max(usize::from(highest.into_iter().fold(0, u8::max)) + 1)
+    }
+
     pub(crate) fn excerpt(&self, letters: Range<usize>) -> Self {
         let cut = |values: &Arc<Vec<u8>>| Arc::new(values[letters.clone()].to_vec());
         Self { symbols: cut(&self.symbols), qualities: self.qualities.as_ref().map(cut), ..self.clone() }
@@ -93,6 +103,6 @@ impl Sequence {
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.len() * (1 + usize::from(self.qualities.is_some())) + self.name.len() + 128
+        self.symbols.capacity() * (1 + usize::from(self.qualities.is_some())) + self.name.len() + 128
     }
 }

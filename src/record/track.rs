@@ -17,7 +17,7 @@ pub struct Track {
 }
 
 /// What a track weighs.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Target {
     State(Arc<str>),
     Transition(Arc<str>, Arc<str>),
@@ -31,18 +31,28 @@ pub(crate) struct Weights {
     pub least: f64,
     /// That of the greatest weight, or zero if that is higher. Infinite if any is negative or not finite.
     pub greatest: f64,
+    /// That of the mean of the weights above zero.
+    pub typical: f64,
     pub has_zero: bool,
 }
 
 impl FromIterator<f64> for Weights {
     fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
         let values: Arc<[f64]> = values.into_iter().collect();
-        let (mut least, mut greatest) = (1.0, 1.0);
+        let (mut least, mut greatest, mut sum, mut count) = (1.0, 1.0, 0.0, 0);
         for &value in values.iter().filter(|&&value| value != 0.0) {
             least = value.min(least);
             greatest = if value > 0.0 { value.max(greatest) } else { f64::INFINITY };
+            (sum, count) = (sum + value, count + 1);
         }
-        Self { has_zero: values.contains(&0.0), values, least: least.log2(), greatest: greatest.log2() }
+        let typical = if count > 0 { (sum / count as f64).log2() } else { 0.0 };
+        Self {
+            has_zero: count < values.len(),
+            values,
+            least: least.log2(),
+            greatest: greatest.log2(),
+            typical,
+        }
     }
 }
 

@@ -50,6 +50,15 @@ impl Schedule {
         with_room(low)
     }
 
+    /// With room for at least so many fronts, and without the levels that it then has no use for.
+    pub fn with_least_room(self, room: usize, slices: usize) -> Self {
+        let mut roomy = Self { room: self.room.max(room.min(slices)), ..self };
+        while roomy.levels > 1 && (Self { levels: roomy.levels - 1, ..roomy }).capacity() >= slices as f64 {
+            roomy.levels -= 1;
+        }
+        roomy
+    }
+
     fn capacity(self) -> f64 {
         (0..self.levels)
             .fold(self.unit as f64, |slices, level| slices * (self.room + level) as f64 / (level + 1) as f64)

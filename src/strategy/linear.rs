@@ -13,6 +13,10 @@ impl Outputs {
         Self((0..trellis.outputs.len()).map(|index| output(trellis, index, value)).collect())
     }
 
+    pub fn of_likelihood(likelihood: Wide) -> Self {
+        Self(vec![likelihood])
+    }
+
     pub fn likelihood(&self) -> Wide {
         self.0[0]
     }

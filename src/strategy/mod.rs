@@ -4,6 +4,7 @@ mod budget;
 mod checkpoint;
 mod linear;
 mod plan;
+mod tiles;
 
 use std::fmt;
 use std::str::FromStr;
@@ -13,6 +14,7 @@ pub(crate) use checkpoint::{Retreat, Schedule, replay};
 pub(crate) use linear::{Outputs, outputs};
 pub use plan::Estimate;
 pub(crate) use plan::{Arithmetic, Planner, SINGLE_COUNTER_SLICES, STREAM_BYTES, Work};
+pub(crate) use tiles::TilePlanner;
 
 use crate::error::{Error, error};
 

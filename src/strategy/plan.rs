@@ -3,7 +3,7 @@
 //! Memory is an upper bound: it assumes that no cell can be skipped. Time is an estimate for
 //! related sequences, in nanoseconds measured on one machine; only its ratios decide anything.
 
-use super::{Budget, Schedule, Strategy};
+use super::{Budget, Schedule, Strategy, TilePlanner};
 use crate::kernel::{Footprint, Mass, row_width};
 use crate::lattice::{Extent, Order, Run};
 use crate::trellis::Trellis;
@@ -20,6 +20,8 @@ const GROUP: usize = 512;
 pub(crate) const STREAM_BYTES: usize = 3 << 20;
 /// Linear-memory counters add a little to much at every step; `f32` can for this many slices.
 pub(crate) const SINGLE_COUNTER_SLICES: usize = 50_000;
+/// The positions of one tape from which a longer table is no quicker.
+const LONG_TABLE: f64 = 32_768.0;
 /// What the allocator wastes.
 const SLACK: f64 = 1.08;
 
@@ -36,6 +38,8 @@ pub struct Estimate {
     /// Whether the engine's budget is that large.
     pub fits: bool,
     pub(crate) bytes: f64,
+    /// Whether it is for the kernel with a tile in each lane.
+    pub(crate) uses_lanes: bool,
 }
 
 /// Which kernel computes a trellis.
@@ -81,6 +85,13 @@ pub(crate) struct Planner {
     counter_bytes: f64,
     threads: f64,
     pub work: Work,
+    /// If the trellis suits that kernel.
+    pub tiles: Option<TilePlanner>,
+    /// What a table of one tape may take however many levels are asked for. Smaller ones would save next
+    /// to nothing, and cost more to start than to compute.
+    pub least_table_bytes: f64,
+    /// The record, its factors and the job's result.
+    given_bytes: f64,
 }
 
 impl Planner {
@@ -123,6 +134,9 @@ impl Planner {
             counter_bytes: 2.0 * operands.fold(0.0, f64::max) + 2.0 * graph_bytes,
             threads: threads as f64,
             work,
+            tiles: None,
+            least_table_bytes: 0.0,
+            given_bytes: fixed_bytes + graph_bytes,
         }
     }
 
@@ -133,7 +147,13 @@ impl Planner {
             _ => 1,
         };
         let unit = (self.front_bytes() / self.table_bytes(0)).ceil() as usize;
-        Schedule { width: self.group(), ..Schedule::new(self.slices, unit.clamp(1, self.depth), levels) }
+        let schedule =
+            Schedule { width: self.group(), ..Schedule::new(self.slices, unit.clamp(1, self.depth), levels) };
+        if self.arithmetic != Arithmetic::Chain {
+            return schedule;
+        }
+        let slices = (self.least_table_bytes / self.table_bytes(0)).min(LONG_TABLE) as usize;
+        schedule.with_least_room(slices / schedule.unit, self.slices)
     }
 
     /// Posteriors would be reported in parts if they crossed in groups, so only counts do.
@@ -161,21 +181,31 @@ impl Planner {
         candidates
     }
 
+    /// On tiles in lanes if those fit, or take less than the other kernel.
     pub fn estimate(&self, strategy: Strategy, budget: &Budget) -> Estimate {
+        let estimate = |nanoseconds: f64, bytes: f64, uses_lanes| {
+            let (fits, memory) = (bytes <= budget.for_jobs() as f64, Budget::needed_for(bytes) as u64);
+            Estimate { strategy, seconds: nanoseconds / 1e9, memory, fits, bytes, uses_lanes }
+        };
+        let in_lanes =
+            self.tiles.filter(|_| self.work == Work::Nothing || strategy.counters().is_none()).map(|tiles| {
+                let (nanoseconds, kept, other) = tiles.costs(self.work, strategy);
+                estimate(
+                    nanoseconds + FRESH_BYTE * (kept - WARM_BYTES).max(0.0),
+                    self.given_bytes + SLACK * (kept + other),
+                    true,
+                )
+            });
+        if let Some(fitting) = in_lanes.filter(|estimate| estimate.fits) {
+            return fitting;
+        }
         let (nanoseconds, bytes) = match (self.work, strategy.counters()) {
             (Work::Nothing, _) => (self.sweep_time(1.0, false), self.sweep_bytes()),
             (Work::Counts(all), Some(counters)) => self.linear(all, counters.min(all)),
             _ => self.checkpointed(self.schedule(strategy)),
         };
-        let bytes = self.fixed_bytes + SLACK * bytes;
-        let fits = bytes <= budget.for_jobs() as f64;
-        Estimate {
-            strategy,
-            seconds: nanoseconds / 1e9,
-            memory: Budget::needed_for(bytes) as u64,
-            fits,
-            bytes,
-        }
+        let other = estimate(nanoseconds, self.fixed_bytes + SLACK * bytes, false);
+        in_lanes.filter(|estimate| estimate.bytes < other.bytes).unwrap_or(other)
     }
 
     /// Time and bytes.
@@ -213,7 +243,8 @@ impl Planner {
         let leaf = schedule.room * schedule.unit;
         let (front, slice) = (self.front_bytes(), self.table_bytes(leaf));
         // Each checkpoint that is held takes a unit from the table after it.
-        let checkpoints = (schedule.room - 1) as f64 * (front - schedule.unit as f64 * slice).max(0.0);
+        let checkpoints = (schedule.room - 1).min(schedule.levels * self.slices / leaf) as f64
+            * (front - schedule.unit as f64 * slice).max(0.0);
         let held = if schedule.levels == 1 {
             whole
         } else {
@@ -254,7 +285,7 @@ impl Planner {
             * share.powf(self.tapes.saturating_sub(2) as f64 / (self.tapes - 1).max(1) as f64);
         match self.arithmetic {
             Arithmetic::Reference => cells * (6.0 * self.edges + 8.0 * self.nodes),
-            Arithmetic::Chain => cells * (6.0 + 0.5 * self.width + 0.07 * self.edges),
+            Arithmetic::Chain => cells * (1.0 + 0.2 * self.width + 0.04 * self.edges),
             Arithmetic::Single | Arithmetic::Double => {
                 let width = if self.arithmetic == Arithmetic::Single { 1.0 } else { 2.0 };
                 let tiled = if self.tapes == 2 && self.depth <= 8 && !keeps_all { 0.4 } else { 1.0 };

@@ -3,12 +3,14 @@
 use super::audit::{Audit, Purpose};
 use super::expect::{Paths, RecordCounts, all_counters};
 use super::fingerprint::{Fingerprint, Hasher};
+use super::many::{CountMany, CountOne};
 use super::stream::{PIECE, Stream};
 use super::{AnyCounts, Counts};
-use crate::engine::{Corpus, Engine, Kernel};
+use crate::engine::{Batch, Corpus, Engine, Kernel};
 use crate::error::{Result, bail};
+use crate::lattice::PerTape;
 use crate::model::{AnyModel, Model};
-use crate::record::AnyRecord;
+use crate::record::{AnyRecord, Sequence};
 use crate::strategy::{Budget, Strategy, describe_bytes};
 use crate::trellis::Counters;
 
@@ -62,7 +64,7 @@ type Read<'a> = dyn Fn(usize, &mut Visit) -> Result<()> + 'a;
 /// A corpus of any number of tapes, with the code that counts for that number.
 pub(super) struct AnyCorpus<'a> {
     read: Box<Read<'a>>,
-    count: fn(&Engine, &AnyModel, &AnyRecord, Counters, Paths, usize) -> Result<RecordCounts>,
+    count: CountOne,
 }
 
 impl<'a> AnyCorpus<'a> {
@@ -88,44 +90,22 @@ impl<'a> AnyCorpus<'a> {
 
 type Deliver<'a> = dyn FnMut(&AnyRecord, RecordCounts) -> Result<()> + 'a;
 
-/// Whole records that wait to be counted together, each with its index.
-struct Queue<'a> {
-    engine: &'a Engine,
-    model: &'a AnyModel,
-    corpus: &'a AnyCorpus<'a>,
-    pass: Pass<'a>,
-    audit: Audit,
-    records: Vec<(usize, AnyRecord)>,
-    bytes: usize,
-}
-
-impl Queue<'_> {
-    fn push(&mut self, index: usize, record: AnyRecord, deliver: &mut Deliver) -> Result<()> {
-        self.bytes += record.bytes() + 16 * self.pass.counters.len();
-        self.records.push((index, record));
-        if self.engine.is_full_batch(self.records.len(), self.bytes) { self.flush(deliver) } else { Ok(()) }
-    }
-
-    /// Delivers every result in order, up to the first error.
-    fn flush(&mut self, deliver: &mut Deliver) -> Result<()> {
-        let Self { engine, model, corpus: &AnyCorpus { count, .. }, pass, .. } = *self;
-        let records = std::mem::take(&mut self.records);
-        self.bytes = 0;
-        let count = |engine: &Engine, at: usize, paths| {
-            count(engine, model, &records[at].1, pass.counters, paths, records[at].0)
-        };
-        let first = match pass.paths {
-            Paths::All { .. } => Paths::All { droppable: self.audit.droppable },
-            single => single,
-        };
-        let mut results = engine.map(records.len(), &|engine, at| count(engine, at, first));
-        let doubtful: Vec<usize> = (0..results.len())
-            .filter(|&at| results[at].as_ref().is_ok_and(|counts| !self.audit.accepts(counts)))
-            .collect();
-        let again = engine.map(doubtful.len(), &|engine, at| count(engine, doubtful[at], pass.paths));
-        doubtful.iter().zip(again).for_each(|(&at, exact)| results[at] = exact);
-        records.iter().zip(results).try_for_each(|((_, record), counts)| deliver(record, counts?))
-    }
+/// The counts of whole records, each of which comes with its index.
+fn count_batch(engine: &Engine, job: CountMany, audit: &mut Audit) -> Vec<Result<RecordCounts>> {
+    let paths = match job.paths {
+        Paths::All { .. } => Paths::All { droppable: audit.droppable },
+        single => single,
+    };
+    let mut results = CountMany { paths, ..job }.run(engine);
+    let doubtful: Vec<usize> = (0..results.len())
+        .filter(|&at| results[at].as_ref().is_ok_and(|counts| !audit.accepts(counts)))
+        .collect();
+    let records: Vec<_> = doubtful.iter().map(|&at| job.records[at]).collect();
+    doubtful
+        .iter()
+        .zip(CountMany { records: &records, ..job }.run(engine))
+        .for_each(|(&at, exact)| results[at] = exact);
+    results
 }
 
 impl Engine {
@@ -203,8 +183,11 @@ impl Engine {
             Some(_) => PIECE,
             None => self.letters_to_hold(model),
         };
-        let audit = Audit::new(model, self.precision, pass.purpose);
-        let mut queue = Queue { engine: self, model, corpus, pass, audit, records: Vec::new(), bytes: 0 };
+        let (mut audit, alone) = (Audit::new(model, self.precision, pass.purpose), corpus.count);
+        let mut batch = Batch::at_once(self, |records: &[(usize, AnyRecord)]| {
+            let records: Vec<_> = records.iter().map(|(index, record)| (*index, (model, record))).collect();
+            count_batch(self, CountMany { records: &records, counters, paths, alone }, &mut audit)
+        });
         let (mut next, mut streamed, mut stream) = (0, 0, None);
         (corpus.read)(hold.max(PIECE), &mut |record, continues| {
             notice(&record, continues);
@@ -214,11 +197,15 @@ impl Engine {
                 return Ok(());
             }
             if !continues && streamed == 0 {
-                return queue.push(index, record, deliver);
+                let lengths: PerTape = record.sequences.iter().map(Sequence::len).collect();
+                let bytes = record.bytes() + 24 * counters.len();
+                return batch.push_sized((index, record), (&lengths, bytes), &mut |(_, record), counts| {
+                    deliver(&record, counts)
+                });
             }
             streamed += record.letters();
             if record.sequences.len() == 1 && can_stream {
-                queue.flush(deliver)?;
+                batch.flush(&mut |(_, record), counts| deliver(&record, counts))?;
                 let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
                 open.push(&record)?;
                 if continues {
@@ -230,7 +217,7 @@ impl Engine {
             }
             if continues { Ok(()) } else { self.refuse_to_hold(&record, streamed) }
         })?;
-        queue.flush(deliver)
+        batch.flush(&mut |(_, record), counts| deliver(&record, counts))
     }
 
     /// The longest one-tape record that leaves room for checkpoints beside it.

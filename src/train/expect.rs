@@ -4,14 +4,14 @@ use super::audit::{Audit, Purpose};
 use super::tally::Tally;
 use super::{AnyCounts, Counts};
 use crate::decode::{Choice, spread, trace};
-use crate::engine::{Demand, Engine, Job};
+use crate::engine::{Demand, Engine, Job, Query};
 use crate::error::{Result, error};
 use crate::kernel::{LEAST_MASS, Wide};
 use crate::model::{AnyModel, Class, Model};
 use crate::random::Random;
 use crate::record::{AnyRecord, Record};
 use crate::strategy::{Outputs, Work};
-use crate::trellis::{Counters, Trellis};
+use crate::trellis::{Binding, Counters, Trellis};
 
 /// Which paths are counted.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +29,37 @@ impl Paths {
     pub const EXACT: Self = Self::All { droppable: 0.0 };
     /// For counts that matter only beside much greater ones.
     pub const LIKELY: Self = Self::All { droppable: 1.0 };
+
+    /// How record number `index` picks its one path.
+    pub(super) fn choice(self, index: usize) -> Choice {
+        match self {
+            Self::Drawn([seed, draw]) => {
+                Choice::Drawn(Box::new(Random::keyed(&[seed, draw, index as u64, 1])))
+            }
+            _ => Choice::Best,
+        }
+    }
+
+    pub(super) fn work(self, counters: Counters) -> Work {
+        match self {
+            Self::All { .. } if counters.is_empty() => Work::Nothing,
+            Self::All { .. } => Work::Counts(counters.len()),
+            _ => Work::Paths,
+        }
+    }
+
+    pub(super) fn track_demand(self, binding: &Binding) -> Demand {
+        let entries =
+            binding.graph.factors[..binding.track_count].iter().map(|factor| factor.weights.values.len());
+        Demand::new(
+            if let Self::All { .. } = self { Work::Counts(entries.sum()) } else { Work::Paths },
+            binding.bytes,
+        )
+    }
 }
+
+/// The log likelihood, and the counts of each track.
+pub(crate) type TrackCounts = (f64, Vec<Vec<f64>>);
 
 /// Counts by parameter, and the log probability that goes with them.
 pub(super) struct RecordCounts {
@@ -78,8 +108,7 @@ fn count_paths<const N: usize>(
             let (dropped, total) = spread(job, trellis, negligible, tally)?;
             return Ok((if negligible > LEAST_MASS { dropped.total } else { 0.0 }, total));
         }
-        Paths::Best => Choice::Best,
-        Paths::Drawn([seed, draw]) => Choice::Drawn(Box::new(Random::keyed(&[seed, draw, index as u64, 1]))),
+        Paths::Best | Paths::Drawn(_) => paths.choice(index),
     };
     Ok((0.0, trace(job, trellis, vec![(choice, tally)])))
 }
@@ -99,18 +128,6 @@ impl Engine {
         Ok(Counts { any, typed: model.typed.clone() })
     }
 
-    /// The same, for counts that matter only beside a prior.
-    pub(crate) fn rough_counts<const N: usize>(
-        &self,
-        model: &Model<N>,
-        record: &Record<N>,
-    ) -> Result<AnyCounts> {
-        let (mut any, counters) = (AnyCounts::new(&model.any), all_counters(&model.any));
-        let counts = self.record_counts::<N>(&model.any, &record.0, &counters, Paths::LIKELY, 0)?;
-        any.add_record(&record.0.name(), counts, false)?;
-        Ok(any)
-    }
-
     /// The log likelihood, and how often each weight of each of the record's tracks is expected to
     /// be used. Tracks come in the order in which they were added, weights in that in which
     /// they were given.
@@ -119,16 +136,14 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<(f64, Vec<Vec<f64>>)> {
-        self.track_counts_along(model, record, Paths::EXACT)
+        self.track_counts_along::<N>((&model.any, &record.0), Paths::EXACT)
     }
 
-    pub(crate) fn track_counts_along<const N: usize>(
+    pub(super) fn track_counts_along<const N: usize>(
         &self,
-        model: &Model<N>,
-        record: &Record<N>,
+        (model, record): Query,
         paths: Paths,
-    ) -> Result<(f64, Vec<Vec<f64>>)> {
-        let (model, record) = (&model.any, &record.0);
+    ) -> Result<TrackCounts> {
         let bound = self.bind::<N>(model, record)?;
         let binding = &bound.binding;
         let tracks = &binding.graph.factors[..binding.track_count];
@@ -136,17 +151,11 @@ impl Engine {
             .iter()
             .enumerate()
             .flat_map(|(track, factor)| (0..factor.weights.values.len()).map(move |entry| (track, entry)));
-        let work = if let Paths::All { .. } = paths {
-            Work::Counts(tracks.iter().map(|factor| factor.weights.values.len()).sum())
-        } else {
-            Work::Paths
-        };
         let count = |job: &Job| {
             let Some(per_pass) = job.strategy.counters() else {
-                let mut tally = Tally::new(binding, true);
+                let mut tally = Tally::of_tracks(binding);
                 let (_, total) = count_paths(job, &bound.trellis, paths, 0, &mut tally)?;
-                tally.factors.truncate(tracks.len());
-                return Ok((tally.factors, total));
+                return Ok((tally.into_tracks(), total));
             };
             let (entries, mut counts, mut total) =
                 (entries.clone().collect::<Vec<_>>(), vec![Vec::new(); tracks.len()], Wide::ZERO);
@@ -157,7 +166,7 @@ impl Engine {
             }
             Ok((counts, total))
         };
-        let (counts, total) = self.run(record, &bound, Demand::new(work, binding.bytes), count)?;
+        let (counts, total) = self.run(record, &bound, paths.track_demand(binding), count)?;
         if total.is_zero() { Err(impossible(&record.name())) } else { Ok((total.ln(), counts)) }
     }
 
@@ -173,11 +182,7 @@ impl Engine {
     ) -> Result<RecordCounts> {
         let bound = self.bind::<N>(model, record)?;
         let binding = &bound.binding;
-        let work = match paths {
-            Paths::All { .. } if counters.is_empty() => Work::Nothing,
-            Paths::All { .. } => Work::Counts(counters.len()),
-            _ => Work::Paths,
-        };
+        let work = paths.work(counters);
         let per_pass = |job: &Job| if work == Work::Nothing { Some(1) } else { job.strategy.counters() };
         let count = |job: &Job| match per_pass(job) {
             Some(per_pass) => {
@@ -187,7 +192,7 @@ impl Engine {
                 Ok((RecordCounts::from_passes(counters, &passes), passes[0].likelihood()))
             }
             None => {
-                let mut tally = Tally::new(binding, false);
+                let mut tally = Tally::of_parameters(binding);
                 let (dropped, total) = count_paths(job, &bound.trellis, paths, index, &mut tally)?;
                 Ok((RecordCounts { log_likelihood: total.ln(), ..tally.into_counts(dropped) }, total))
             }

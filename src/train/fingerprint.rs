@@ -96,7 +96,7 @@ impl Hasher {
         if let Some(band) = piece.band.as_ref().filter(|_| piece.sequences.len() > 1) {
             band.write_bytes(&mut |bytes| noting(&mut self.bands, &[self.record]).update(bytes));
         }
-        for (target, track) in &piece.tracks {
+        for (target, track) in piece.tracks.iter() {
             let letter_tape = track.letter_tape.as_ref().map_or(track.tape, |(tape, _)| *tape);
             let digest = noting(&mut self.tracks, &[self.record, track.tape, letter_tape]);
             match target {

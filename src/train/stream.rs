@@ -179,7 +179,7 @@ fn cross(
     counts: &mut [f64],
     pass: &mut dyn FnMut(&mut Flow<1>),
 ) -> ByValue<f64> {
-    let mut tally = Tally::new(&bound.binding, false);
+    let mut tally = Tally::of_parameters(&bound.binding);
     let pending =
         masses.iter().map(|(&(back, node), &mass)| Mass { cell: [from - back], node, mass }).collect();
     let mut flow = Flow { pending, ..Flow::new(0.0, &mut tally) };

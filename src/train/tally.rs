@@ -1,7 +1,9 @@
 //! Summing posterior mass into counts.
 
+use std::ops::Range;
+
 use super::expect::RecordCounts;
-use crate::kernel::Observer;
+use crate::kernel::{Interest, Observer};
 use crate::lattice::{Cell, along};
 use crate::trellis::{Binding, Factor};
 
@@ -10,18 +12,29 @@ pub(super) struct Tally<'a> {
     binding: &'a Binding<'a>,
     edges: Vec<f64>,
     /// Empty for a factor that is not counted.
-    pub factors: Vec<Vec<f64>>,
+    factors: Vec<Vec<f64>>,
 }
 
 impl<'a> Tally<'a> {
-    pub fn new(binding: &'a Binding<'a>, counts_tracks: bool) -> Self {
-        let counted = if counts_tracks { 0 } else { binding.track_count }
-            ..binding.track_count + binding.emissions.len();
+    pub fn of_parameters(binding: &'a Binding<'a>) -> Self {
+        Self::new(binding, binding.track_count..binding.track_count + binding.emissions.len())
+    }
+
+    pub fn of_tracks(binding: &'a Binding<'a>) -> Self {
+        Self::new(binding, 0..binding.track_count)
+    }
+
+    fn new(binding: &'a Binding<'a>, counted: Range<usize>) -> Self {
         let entries = |(index, factor): (usize, &Factor)| {
             vec![0.0; if counted.contains(&index) { factor.weights.values.len() } else { 0 }]
         };
         let factors = binding.graph.factors.iter().enumerate().map(entries).collect();
         Self { binding, edges: vec![0.0; binding.graph.edges.len()], factors }
+    }
+
+    pub fn into_tracks(mut self) -> Vec<Vec<f64>> {
+        self.factors.truncate(self.binding.track_count);
+        self.factors
     }
 
     /// The counts, given the posterior mass that the pass `dropped`. Their likelihood is left at zero.
@@ -31,7 +44,11 @@ impl<'a> Tally<'a> {
         for (emission, masses) in
             self.factors[binding.track_count..].iter().take(binding.emissions.len()).enumerate()
         {
-            let doubtful = if dropped > 0.0 { binding.emissions[emission].occurring() } else { Vec::new() };
+            let doubtful = if dropped > 0.0 {
+                binding.emissions[emission].occurring(&binding.emission_factor(emission).axes)
+            } else {
+                Vec::new()
+            };
             for (entry, &mass) in masses.iter().enumerate() {
                 if mass > 0.0 || (dropped > 0.0 && doubtful[entry]) {
                     binding.for_each_share(emission, entry, |parameter, share| {
@@ -85,8 +102,8 @@ impl<const N: usize> Observer<N> for Tally<'_> {
         self.binding.graph.nodes[node].factors.iter().for_each(|&factor| self.add(factor, first, masses));
     }
 
-    fn only_sums(&self) -> bool {
-        true
+    fn interest(&mut self) -> Interest<'_> {
+        Interest::Sums { edges: &mut self.edges, factors: &mut self.factors }
     }
 
     fn edge_total(&mut self, edge: usize, mass: f64) {

@@ -16,14 +16,15 @@ use crate::record::{AnyRecord, Sequence, Target, Track};
 const MAX_LETTERS: usize = 100_000_000;
 
 /// A graph, and what its parts are in the model.
+#[derive(Clone)]
 pub(crate) struct Binding<'a> {
     pub model: &'a AnyModel,
     pub graph: Arc<Graph>,
     /// Factor `i` of the graph is track `i` of the record; the emissions' factors follow.
     pub track_count: usize,
-    pub emissions: Vec<Emission>,
+    pub emissions: Arc<[Emission]>,
     /// Absent for the free stop of a model without `end`.
-    pub parameter_of_edge: Vec<Option<usize>>,
+    pub parameter_of_edge: Arc<[Option<usize>]>,
     /// The memory that the record and its factors take.
     pub bytes: usize,
 }
@@ -36,8 +37,8 @@ impl<'a> Binding<'a> {
             model,
             graph: Arc::new(Graph { lengths, ..Graph::default() }),
             track_count: record.tracks.len(),
-            emissions: Vec::new(),
-            parameter_of_edge: Vec::new(),
+            emissions: Arc::default(),
+            parameter_of_edge: Arc::default(),
             bytes: record.bytes(),
         };
         let mut state_factors = vec![SmallVec::new(); model.structure.states.len()];
@@ -81,7 +82,7 @@ impl<'a> Binding<'a> {
     ) -> Result<HashMap<usize, usize>> {
         let structure = &self.model.structure;
         let mut transition_factors = HashMap::new();
-        for (target, track) in &record.tracks {
+        for (target, track) in record.tracks.iter() {
             let factor = self.graph_mut().add_factor(track_factor(track, record)?);
             match target {
                 Target::State(name) => {
@@ -111,8 +112,8 @@ impl<'a> Binding<'a> {
         state_factors: &mut [SmallVec<[usize; 2]>],
     ) -> Result<()> {
         let structure = &self.model.structure;
-        let mut all_windows: HashMap<_, Arc<Windows>> = HashMap::new();
-        let mut emission_of = HashMap::new();
+        let mut all_windows: HashMap<_, (Arc<Windows>, Codes)> = HashMap::new();
+        let (mut emissions, mut emission_of) = (Vec::new(), HashMap::new());
         for &index in &structure.order {
             let state = &structure.states[index];
             for (table, back) in structure.table_of_state[index]
@@ -120,36 +121,36 @@ impl<'a> Binding<'a> {
                 .flat_map(|table| (0..state.repeat).map(move |back| (table, back)))
             {
                 let key = (table, tapes_read(state), state.reverse, back);
-                let emission = *emission_of.entry(key.clone()).or_insert(self.emissions.len());
-                if emission == self.emissions.len() {
-                    let mut parts = Vec::new();
+                let emission = *emission_of.entry(key.clone()).or_insert(emissions.len());
+                if emission == emissions.len() {
+                    let (mut parts, mut codes) = (Vec::new(), Vec::new());
                     for (tape, window) in Window::of(state, &structure.alphabets) {
                         let key = (tape, window.context, window.letters, state.reverse);
                         if let Entry::Vacant(slot) = all_windows.entry(key) {
-                            self.bytes += slot
-                                .insert(Arc::new(Windows::new(
-                                    &record.sequences[tape],
-                                    &window,
-                                    state.reverse,
-                                )?))
-                                .bytes();
+                            let (windows, codes) =
+                                Windows::new(&record.sequences[tape], &window, state.reverse)?;
+                            self.bytes += windows.bytes(&codes);
+                            slot.insert((Arc::new(windows), codes));
                         }
-                        parts.push((tape, Arc::clone(&all_windows[&key])));
+                        let (windows, own) = all_windows[&key].clone();
+                        parts.push((tape, windows));
+                        codes.push(own);
                     }
-                    self.emissions.push(Emission::new(&structure.tables[table], parts)?);
+                    emissions.push(Emission::new(&structure.tables[table], parts)?);
                     // A state's words come in order, so the table of its first is there to share.
                     let first = emission_of[&(key.0, key.1, key.2, 0)];
                     let weights = if back == 0 {
-                        self.emissions[first].weights(&self.model.probabilities)
+                        emissions[first].weights(&self.model.probabilities)
                     } else {
                         self.emission_factor(first).weights.clone()
                     };
-                    let axes = self.emissions[emission].axes(back);
+                    let axes = emissions[emission].axes(codes, back);
                     self.graph_mut().add_factor(Factor { axes, weights });
                 }
                 state_factors[index].push(self.track_count + emission);
             }
         }
+        self.emissions = emissions.into();
         Ok(())
     }
 
@@ -230,8 +231,7 @@ impl<'a> Binding<'a> {
                 std::mem::take(&mut state_factors[state]),
             );
         }
-        let ending = self.graph_mut().add_edges(edges(count));
-        self.graph_mut().outputs.push(ending);
+        self.graph_mut().add_output(edges(count));
     }
 }
 
@@ -239,7 +239,7 @@ fn tapes_read(state: &AnyState) -> SmallVec<[bool; 8]> {
     state.reads.iter().map(|&letters| letters > 0).collect()
 }
 
-fn check_record(model: &AnyModel, record: &AnyRecord) -> Result<()> {
+pub(super) fn check_record(model: &AnyModel, record: &AnyRecord) -> Result<()> {
     for (sequence, alphabet) in record.sequences.iter().zip(&model.structure.alphabets) {
         if sequence.alphabet() != alphabet {
             bail!(
@@ -269,7 +269,7 @@ fn check_record(model: &AnyModel, record: &AnyRecord) -> Result<()> {
     Ok(())
 }
 
-fn track_factor(track: &Track, record: &AnyRecord) -> Result<Factor> {
+pub(super) fn track_factor(track: &Track, record: &AnyRecord) -> Result<Factor> {
     let sequence = |tape: usize| {
         record.sequences.get(tape).ok_or_else(|| {
             error!(

@@ -111,7 +111,6 @@ impl Graph {
         for node in &base.nodes {
             self.add_node(node.step.clone(), node.inputs.clone().flat_map(inputs), node.factors.clone());
         }
-        let output = self.add_edges(base.outputs[0].clone().flat_map(inputs));
-        self.outputs.push(output);
+        self.add_output(base.outputs[0].clone().flat_map(inputs));
     }
 }

@@ -30,21 +30,24 @@ struct Term {
 
 type Mixture = SmallVec<[Term; 1]>;
 
-/// The windows of one sequence.
+/// What the codes of a sequence's windows stand for.
 #[derive(Debug)]
 pub(super) struct Windows {
-    codes: Codes,
     letters: usize,
     mixtures: Vec<Mixture>,
 }
 
 impl Windows {
-    pub fn new(sequence: &Sequence, window: &Window, reverse: bool) -> Result<Self> {
+    /// Also returns the codes.
+    pub fn new(sequence: &Sequence, window: &Window, reverse: bool) -> Result<(Self, Codes)> {
         let span = window.context + window.letters;
         if span == 1 && !reverse && sequence.qualities.is_none() {
-            let highest = sequence.symbols.iter().copied().fold(0, u8::max);
-            let mixtures = (0..=highest).map(|symbol| mixture(window, &[(symbol, ABSENT)])).collect();
-            return Ok(Self { codes: Codes::Letters(Arc::clone(&sequence.symbols)), letters: 1, mixtures });
+            let mixtures =
+                (0..sequence.symbol_bound()).map(|symbol| mixture(window, &[(symbol as u8, ABSENT)]));
+            return Ok((
+                Self { letters: 1, mixtures: mixtures.collect() },
+                Codes::Letters(Arc::clone(&sequence.symbols)),
+            ));
         }
         let reading = |letter: usize| match sequence.symbols.get(letter) {
             None => (ABSENT, ABSENT),
@@ -88,12 +91,12 @@ impl Windows {
         if mixtures.is_empty() {
             mixtures.push(Mixture::new());
         }
-        Ok(Self { codes: Codes::Words(Arc::new(codes)), letters: window.letters, mixtures })
+        Ok((Self { letters: window.letters, mixtures }, Codes::Words(Arc::new(codes))))
     }
 
-    /// Whether the sequence has each of the codes.
-    fn occurring(&self) -> Vec<bool> {
-        let Codes::Letters(letters) = &self.codes else { return vec![true; self.mixtures.len()] };
+    /// Whether each of them is among a sequence's codes.
+    fn occurring(&self, codes: &Codes) -> Vec<bool> {
+        let Codes::Letters(letters) = codes else { return vec![true; self.mixtures.len()] };
         let mut occurs = vec![false; self.mixtures.len()];
         letters.iter().for_each(|&code| occurs[usize::from(code)] = true);
         occurs
@@ -103,8 +106,8 @@ impl Windows {
         self.mixtures.iter().map(|mixture| mixture.len().max(1)).sum()
     }
 
-    pub fn bytes(&self) -> usize {
-        let codes = if let Codes::Words(words) = &self.codes { size_of_val(words.as_slice()) } else { 0 };
+    pub fn bytes(&self, codes: &Codes) -> usize {
+        let codes = if let Codes::Words(words) = codes { size_of_val(words.as_slice()) } else { 0 };
         codes + self.terms() * size_of::<Mixture>()
     }
 }
@@ -177,11 +180,11 @@ impl Emission {
     }
 
     /// The axes of the factor of the word that ends `back` words before the cell.
-    pub(super) fn axes(&self, back: usize) -> SmallVec<[Axis; 2]> {
+    pub(super) fn axes(&self, codes: Vec<Codes>, back: usize) -> SmallVec<[Axis; 2]> {
         let (mut axes, mut entries) = (SmallVec::new(), 1);
-        for part in &self.parts {
+        for (part, codes) in self.parts.iter().zip(codes) {
             let shift = -((back * part.windows.letters) as isize);
-            axes.push(Axis { shift, ..Axis::new(part.tape, part.windows.codes.clone(), entries) });
+            axes.push(Axis { shift, ..Axis::new(part.tape, codes, entries) });
             entries *= part.windows.mixtures.len();
         }
         axes
@@ -198,9 +201,9 @@ impl Emission {
     }
 
     /// Whether the tapes have the letters of each of that factor's entries.
-    pub fn occurring(&self) -> Vec<bool> {
-        self.parts.iter().fold(vec![true], |earlier, part| {
-            let codes = part.windows.occurring().into_iter();
+    pub fn occurring(&self, axes: &[Axis]) -> Vec<bool> {
+        self.parts.iter().zip(axes).fold(vec![true], |earlier, (part, axis)| {
+            let codes = part.windows.occurring(&axis.codes).into_iter();
             codes.flat_map(|occurs| earlier.iter().map(move |&earlier| earlier && occurs)).collect()
         })
     }

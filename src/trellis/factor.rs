@@ -53,7 +53,7 @@ impl Axis {
     }
 
     #[inline]
-    fn code(&self, position: usize) -> usize {
+    pub fn code(&self, position: usize) -> usize {
         self.codes.at(position.saturating_add_signed(self.shift))
     }
 

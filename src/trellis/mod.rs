@@ -6,6 +6,7 @@
 //! `value(node, cell) = factors(node, cell) * sum over inputs of weight * value(from, cell - step)`
 
 mod bind;
+mod binder;
 mod counters;
 mod emission;
 mod factor;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 pub(crate) use bind::Binding;
+pub(crate) use binder::Binder;
 pub(crate) use counters::Counters;
 pub(crate) use factor::{Axis, Codes, Factor, Kind};
 pub(crate) use support::{GATE_SHARE, LEAST_REACH};
@@ -64,12 +66,27 @@ impl<'a, const N: usize> Bound<'a, N> {
 pub(crate) struct Graph {
     /// The letters on each tape.
     pub lengths: PerTape,
+    pub factors: Vec<Factor>,
+    pub wiring: Arc<Wiring>,
+}
+
+/// The part of a graph that records can share.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Wiring {
     /// A node that reads nothing comes after all its inputs.
     pub nodes: Vec<Node>,
     pub edges: Vec<Edge>,
-    pub factors: Vec<Factor>,
     /// The edges that are summed at the last cell. The first output is the likelihood.
     pub outputs: Vec<Range<usize>>,
+}
+
+impl Deref for Graph {
+    type Target = Wiring;
+
+    #[inline]
+    fn deref(&self) -> &Wiring {
+        &self.wiring
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -119,13 +136,30 @@ impl Graph {
         self.lengths.len()
     }
 
+    /// Those of the whole lattice.
+    pub fn cells(&self) -> f64 {
+        self.lengths.iter().map(|&length| length as f64 + 1.0).product()
+    }
+
+    /// Whether the two have the very same weights, whatever their sequences.
+    pub fn shares_weights_with(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.wiring, &other.wiring)
+            && self
+                .factors
+                .iter()
+                .zip(&other.factors)
+                .all(|(a, b)| Arc::ptr_eq(&a.weights.values, &b.weights.values))
+    }
+
     /// Powers of two below and above every product of these factors, zero aside, as exponents.
     pub fn factor_range(&self, factors: impl IntoIterator<Item = usize>) -> (i32, i32) {
         let weights = factors.into_iter().map(|factor| &self.factors[factor].weights);
         let (least, greatest) = weights.fold((0.0, 0.0), |(least, greatest), weights| {
             (least + weights.least, greatest + weights.greatest)
         });
-        (least.floor() as i32, greatest.ceil() as i32)
+        // Rounded away from zero by hand: without SSE4.1, `floor` and `ceil` are calls.
+        let (low, high) = (least as i32, greatest as i32);
+        (low - i32::from(least < f64::from(low)), high.saturating_add(i32::from(greatest > f64::from(high))))
     }
 
     /// By how many powers of two a line of a node's or an edge's factors can differ from one.
@@ -150,14 +184,19 @@ impl Graph {
         factors: SmallVec<[usize; 2]>,
     ) -> usize {
         let inputs = self.add_edges(inputs);
-        self.nodes.push(Node { step, inputs, factors });
+        Arc::make_mut(&mut self.wiring).nodes.push(Node { step, inputs, factors });
         self.nodes.len() - 1
     }
 
     fn add_edges(&mut self, edges: impl IntoIterator<Item = Edge>) -> Range<usize> {
         let first = self.edges.len();
-        self.edges.extend(edges);
+        Arc::make_mut(&mut self.wiring).edges.extend(edges);
         first..self.edges.len()
+    }
+
+    fn add_output(&mut self, edges: impl IntoIterator<Item = Edge>) {
+        let edges = self.add_edges(edges);
+        Arc::make_mut(&mut self.wiring).outputs.push(edges);
     }
 
     fn add_factor(&mut self, factor: Factor) -> usize {

@@ -4,7 +4,7 @@ use nhmm::{Band, CountStream, Engine, ErrorKind, Kernel, Model, Order, Precision
 
 use crate::problem::Problem;
 use crate::random::{DECADES, plain_problem, recipes};
-use crate::{assert_close, assert_logs_close, for_all};
+use crate::{assert_close, assert_logs_close, assert_reached, for_all};
 
 fn check<const N: usize>(problem: Problem<N>, with_linear: bool) {
     let model = problem.model();
@@ -50,11 +50,6 @@ fn check<const N: usize>(problem: Problem<N>, with_linear: bool) {
     }
 }
 
-#[track_caller]
-fn assert_reached(tiers: &[Tier]) {
-    tiers.iter().for_each(|tier| assert!(tier.was_used(), "no case reached {tier:?}"));
-}
-
 #[test]
 fn one_tape() {
     for_all(30, recipes::<1>(0..=1500, &DECADES), |recipe| check(recipe.problem(), true));
@@ -71,6 +66,8 @@ fn two_short_tapes() {
 fn two_long_tapes() {
     for_all(20, recipes::<2>(100..=220, &DECADES), |recipe| check(recipe.problem(), false));
     assert_reached(&[
+        Tier::SingleLanes,
+        Tier::DoubleLanes,
         Tier::SingleTile,
         Tier::DoubleTile,
         Tier::ExactSingleTile,

@@ -1,6 +1,7 @@
 //! The library against independent truth.
 
 mod agreement;
+mod batches;
 mod enumeration;
 mod extremes;
 mod models;
@@ -33,6 +34,11 @@ fn assert_close(found: f64, expected: f64, tolerance: f64, what: impl Debug) {
 #[track_caller]
 fn assert_logs_close(found: f64, expected: f64, tolerance: f64, what: impl Debug) {
     assert_within(found, expected, tolerance * expected.abs().max(1.0), what);
+}
+
+#[track_caller]
+fn assert_reached(tiers: &[nhmm::Tier]) {
+    tiers.iter().for_each(|tier| assert!(tier.was_used(), "no case reached {tier:?}"));
 }
 
 /// The same cases in every run, unless `NHMM_TEST_SEED` asks for others.

@@ -117,6 +117,24 @@ impl<const N: usize> Recipe<N> {
         Self { is_normalized: true, labels: Vec::new(), tracks: Vec::new(), band: None, ..self }
     }
 
+    /// With states that read one letter at most, and see no other.
+    pub fn of_single_letters(mut self) -> Self {
+        for state in &mut self.states {
+            (state.reads, state.has_context, state.reverse) =
+                (state.reads.map(|letters| letters.min(1)), [false; N], false);
+        }
+        self
+    }
+
+    /// With the first letters of its sequences only, and no band.
+    pub fn cut(&self, lengths: [usize; N]) -> Self {
+        Self {
+            texts: std::array::from_fn(|tape| self.texts[tape][..lengths[tape]].into()),
+            band: None,
+            ..self.clone()
+        }
+    }
+
     fn value(&self, weight: Weight) -> f64 {
         10f64.powf(weight * self.decades)
     }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use clap::{Args, ValueEnum};
-use nhmm::{Engine, Grouping, LetterPosteriors, Model, Record, Result, Segment};
+use nhmm::{Grouping, LetterPosteriors, Model, Record, Result, Segment};
 use serde_json::{Value, json};
 
 use crate::options::{EngineOptions, Inputs, ModelCommand, id_columns};
@@ -62,12 +62,6 @@ enum Format {
     Bedgraph,
 }
 
-enum Decoded<const N: usize> {
-    Impossible,
-    Paths(Vec<nhmm::Path>),
-    Posteriors([LetterPosteriors; N]),
-}
-
 impl ModelCommand for Decode {
     fn model_path(&self) -> &Path {
         &self.inputs.model
@@ -84,18 +78,28 @@ impl ModelCommand for Decode {
                 if self.posterior { "tape\tsegments" } else { "log_probability\tpath" }
             )?;
         }
-        let decode =
-            |engine: &Engine, index: usize, record: &Record<N>| self.decode(engine, model, index, record);
-        self.engine.engine(1).for_each(&corpus, decode, |record, decoded| {
-            let ids = record.sequences().each_ref().map(|sequence| sequence.name());
-            match decoded {
-                Decoded::Impossible => self.write_impossible(&mut output, &ids),
-                Decoded::Paths(paths) => {
-                    paths.iter().try_for_each(|path| self.write_path(&mut output, model, &ids, path))
-                }
-                Decoded::Posteriors(tapes) => self.write_posteriors(&mut output, &ids, &tapes),
-            }
-        })?;
+        let engine = self.engine.engine(1);
+        let mut write_paths = |record: &Record<N>, paths: &[nhmm::Path]| match paths {
+            [] => self.write_impossible(&mut output, &ids(record)),
+            _ => paths.iter().try_for_each(|path| self.write_path(&mut output, model, &ids(record), path)),
+        };
+        if self.posterior || self.format() == Format::Bedgraph {
+            engine.letter_posteriors_corpus(
+                model,
+                &corpus,
+                self.grouping(),
+                |record, tapes| match tapes {
+                    None => self.write_impossible(&mut output, &ids(record)),
+                    Some(tapes) => self.write_posteriors(&mut output, &ids(record), &tapes),
+                },
+            )?;
+        } else if let Some(count) = self.samples {
+            engine.sample_paths_corpus(model, &corpus, count as usize, self.seed, |record, paths| {
+                write_paths(record, &paths)
+            })?;
+        } else {
+            engine.viterbi_corpus(model, &corpus, |record, path| write_paths(record, path.as_slice()))?;
+        }
         corpus.warnings().iter().for_each(warn);
         output.finish()
     }
@@ -132,30 +136,6 @@ impl Decode {
             }
             _ => Ok(()),
         }
-    }
-
-    fn decode<const N: usize>(
-        &self,
-        engine: &Engine,
-        model: &Model<N>,
-        index: usize,
-        record: &Record<N>,
-    ) -> Result<Decoded<N>> {
-        if self.posterior || self.format() == Format::Bedgraph {
-            return Ok(engine
-                .letter_posteriors(model, record, self.grouping())?
-                .map_or(Decoded::Impossible, Decoded::Posteriors));
-        }
-        let paths = match self.samples {
-            Some(count) => engine.sample_paths(
-                model,
-                record,
-                count as usize,
-                self.seed ^ (index as u64).rotate_left(32),
-            )?,
-            None => engine.viterbi(model, record)?.into_iter().collect(),
-        };
-        Ok(if paths.is_empty() { Decoded::Impossible } else { Decoded::Paths(paths) })
     }
 
     fn write_impossible(&self, output: &mut Output, ids: &[&str]) -> Result<()> {
@@ -268,6 +248,10 @@ impl Decode {
         }
         Ok(())
     }
+}
+
+fn ids<const N: usize>(record: &Record<N>) -> [&str; N] {
+    record.sequences().each_ref().map(|sequence| sequence.name())
 }
 
 fn id_fields(ids: &[&str]) -> String {

@@ -1,5 +1,6 @@
 //! Where results go. A file appears whole or not at all.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::fs::File;
@@ -36,8 +37,8 @@ pub fn misuse(message: impl Into<String>) -> Error {
 }
 
 /// A name as one field of a tab-separated line.
-pub fn field(name: &str) -> String {
-    name.replace(char::is_control, " ")
+pub fn field(name: &str) -> Cow<'_, str> {
+    if name.contains(char::is_control) { name.replace(char::is_control, " ").into() } else { name.into() }
 }
 
 enum Sink {

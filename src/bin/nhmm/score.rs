@@ -34,7 +34,10 @@ impl ModelCommand for Score {
         }
         self.engine.engine(1).score_corpus(model, &corpus, |ids, log_likelihood| match self.json {
             true => writeln!(output, "{}", json!({ "ids": ids[..], "log_likelihood": log_likelihood })),
-            false => writeln!(output, "{}\t{log_likelihood}", ids.map(field).join("\t")),
+            false => {
+                ids.iter().try_for_each(|id| write!(output, "{}\t", field(id)))?;
+                writeln!(output, "{log_likelihood}")
+            }
         })?;
         corpus.warnings().iter().for_each(warn);
         output.finish()

@@ -10,7 +10,7 @@ use super::program::Program;
 use super::rows::{Direction, Rows, edge_products, sum_by_row};
 use super::{Chain, Chunk, SHORT_CHUNK, Values};
 use crate::kernel::wide::power_of_two;
-use crate::kernel::{Flow, Mass, Wide};
+use crate::kernel::{Flow, Interest, Mass, Wide};
 use crate::trellis::Edge;
 
 /// The exponent that the greatest backward value is lifted to, and the most that it is lifted by. The
@@ -106,7 +106,7 @@ impl<const N: usize> Chain<'_, N> {
         masses.resize(count, 0.0);
         let chunk = depth * width..forward.len();
         let own = |product: f64, factor: f64| product / factor.max(f64::MIN_POSITIVE) * lower;
-        if has_few_rows && flow.observer.only_sums() {
+        if has_few_rows && matches!(flow.observer.interest(), Interest::Sums { .. }) {
             sum_by_row(
                 self.level,
                 [&forward[chunk.clone()], &values[chunk]],

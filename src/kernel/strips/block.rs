@@ -6,8 +6,8 @@ use std::cell::Cell;
 
 use fearless_simd::prelude::*;
 
-use super::real::{Numbers, Real, Vector, without_first, without_last};
 use super::terms::{Terms, put};
+use crate::kernel::real::{Numbers, Real, Vector, without_first, without_last};
 
 /// One node on a stretch of whole vectors.
 pub(super) struct Block<'a, F, S> {

@@ -5,10 +5,10 @@ use fearless_simd::Level;
 
 use super::forward::{Forward, Gear};
 use super::plain::{Plain, Task};
-use super::real::Real;
 use super::split::{Ledger, Split};
 use super::storage::Planes;
 use crate::kernel::Combine;
+use crate::kernel::real::Real;
 use crate::kernel::vector::dispatch;
 
 pub(crate) trait Loops: Real {

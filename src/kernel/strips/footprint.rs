@@ -1,7 +1,8 @@
 //! Upper bounds on what the kernel stores, for the planner.
 
-use super::sweep::{lanes, level_for};
+use super::sweep::level_for;
 use super::tile::Tiling;
+use crate::kernel::real::lanes;
 use crate::trellis::{LEAST_REACH, Trellis};
 
 /// Sizes in planes: one node on the widest slice.

@@ -7,9 +7,9 @@ use fearless_simd::prelude::*;
 use super::block::{Block, for_each_block};
 use super::operands::{Cells, Scratch};
 use super::program::{Instruction, Program};
-use super::real::{Real, Vector, splat};
 use super::storage::{DEAD, Planes, Pool, padded};
 use super::terms::{Inputs, Source, Term, Terms};
+use crate::kernel::real::{Real, Vector, splat};
 
 /// Consecutive cells of a run.
 #[derive(Clone, Debug)]

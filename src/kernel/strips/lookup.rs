@@ -2,7 +2,7 @@
 
 use fearless_simd::Level;
 
-use super::real::Real;
+use crate::kernel::real::Real;
 
 /// The `f32` values in the widest register.
 pub(super) const REGISTER: usize = 16;

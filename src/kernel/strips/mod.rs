@@ -14,7 +14,6 @@ mod monitor;
 mod operands;
 mod plain;
 mod program;
-mod real;
 mod scale;
 mod split;
 mod storage;

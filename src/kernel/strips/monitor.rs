@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::real::{Real, Vector, load, splat_high};
+use crate::kernel::real::{Real, Vector, load, splat_high};
 
 /// The least value above zero and the greatest value seen, lane by lane, as bits.
 pub(super) struct Monitor<S: Simd> {

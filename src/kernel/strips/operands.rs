@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use smallvec::SmallVec;
 
 use super::lookup::{REGISTER, lookup};
-use super::real::Real;
+use crate::kernel::real::Real;
 use crate::kernel::vector::dispatch;
 use crate::lattice::PerTape;
 use crate::trellis::{Axis, Codes, Factor, Kind};

@@ -12,9 +12,9 @@ use super::block::{Block, for_each_block};
 use super::monitor::Monitor;
 use super::operands::Line;
 use super::program::Program;
-use super::real::{Real, Vector};
 use super::storage::{MARGIN, padded};
 use super::terms::{Address, Aim, Term, Terms};
+use crate::kernel::real::{Real, Vector};
 use crate::trellis::Kind;
 
 /// The range is checked after this many slices, so that little is wasted when it fails.

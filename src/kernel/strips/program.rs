@@ -8,8 +8,8 @@ use fearless_simd::Simd;
 use smallvec::SmallVec;
 
 use super::operands::{Cells, Line, OperandBuilder, Operands, Scratch};
-use super::real::Real;
 use crate::kernel::Wide;
+use crate::kernel::real::Real;
 use crate::lattice::PerTape;
 use crate::trellis::{GATE_SHARE, Graph, Kind};
 

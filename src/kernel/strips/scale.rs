@@ -8,9 +8,9 @@ use std::sync::LazyLock;
 
 use super::dispatch::Loops;
 use super::plain::{Outline, Plain};
-use super::real::Real;
 use super::storage::Table;
 use super::sweep::Sweeper;
+use crate::kernel::real::Real;
 
 /// Slope and drift are multiples of one over this.
 const FRACTION: usize = 32;

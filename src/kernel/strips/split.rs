@@ -8,9 +8,9 @@ use fearless_simd::prelude::*;
 use super::forward::Gear;
 use super::operands::Cells;
 use super::program::Program;
-use super::real::{Real, Vector, load, splat, store, without_last};
 use super::storage::{Planes, padded};
 use super::terms::{Inputs, Source, Terms};
+use crate::kernel::real::{Real, Vector, load, splat, store, without_last};
 
 /// What a split writes to, and reuses from call to call.
 #[derive(Default)]

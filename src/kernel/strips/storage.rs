@@ -9,8 +9,8 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::program::Program;
-use super::real::{Real, from_slots};
 use crate::kernel::Wide;
+use crate::kernel::real::{Real, from_slots};
 use crate::lattice::{Cell, Shape};
 
 /// The place of a plane that is zero, or that nothing will read.

@@ -3,16 +3,15 @@
 use std::ops::Range;
 
 use fearless_simd::Level;
-use fearless_simd::prelude::*;
 
 use super::dispatch::Loops;
 use super::forward::{Forward, Gear, Route, Strip};
 use super::operands::STRIP;
 use super::program::Program;
-use super::real::{Real, Vector, to_slots};
 use super::storage::{Layout, Table, padded, within};
 use super::terms::{Source, Term};
-use crate::kernel::vector::{self, dispatch};
+use crate::kernel::real::{Real, lanes, to_slots};
+use crate::kernel::vector;
 use crate::kernel::{Combine, Wide};
 use crate::lattice::{Cell, along, per_tape};
 use crate::trellis::{Kind, Trellis};
@@ -37,13 +36,6 @@ pub(super) struct Sweeper<'a, F, const N: usize> {
 pub(super) fn level_for<const N: usize>(trellis: &Trellis<N>) -> Level {
     let (level, extent) = (vector::level(), trellis.lattice.extent());
     if extent.cells < NARROW_RUN * extent.runs { vector::at_most_256_bits(level) } else { level }
-}
-
-pub(super) fn lanes<F: Real>(level: Level) -> usize {
-    fn of<F: Real, S: Simd>(_: S) -> usize {
-        Vector::<F, S>::LEN
-    }
-    dispatch!(level, simd => of::<F, _>(simd))
 }
 
 impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {

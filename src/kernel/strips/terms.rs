@@ -14,8 +14,8 @@ use fearless_simd::prelude::*;
 
 use super::operands::{Line, Lines};
 use super::program::Input;
-use super::real::{Numbers, Real, Vector, greater, load, splat, store};
 use super::storage::DEAD;
+use crate::kernel::real::{Numbers, Real, Vector, greater, load, splat, store};
 
 /// Where a step leads from, for one strip.
 #[derive(Clone, Debug, Default)]

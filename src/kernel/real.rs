@@ -4,8 +4,10 @@
 //! mantissas and exponents, and the same 32-bit instructions serve `f32` and `f64`.
 
 use bytemuck::Pod;
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
+use super::vector::dispatch;
 use crate::kernel::{DOUBLE_REACH, SINGLE_REACH, Wide};
 
 /// Added to every stored exponent, so that a slot of zero bits is the least of all.
@@ -31,6 +33,9 @@ pub(crate) trait Real:
 
     fn from_high(word: i32) -> Self;
     fn high(self) -> i32;
+    fn from_low(word: u32) -> Self;
+    /// The last 32 bits.
+    fn low(self) -> u32;
     fn narrow(value: f64) -> Self;
     fn widen(self) -> f64;
 
@@ -57,6 +62,16 @@ impl Real for f32 {
     #[inline(always)]
     fn high(self) -> i32 {
         self.to_bits() as i32
+    }
+
+    #[inline(always)]
+    fn from_low(word: u32) -> Self {
+        Self::from_bits(word)
+    }
+
+    #[inline(always)]
+    fn low(self) -> u32 {
+        self.to_bits()
     }
 
     #[inline(always)]
@@ -89,6 +104,16 @@ impl Real for f64 {
     }
 
     #[inline(always)]
+    fn from_low(word: u32) -> Self {
+        Self::from_bits(word.into())
+    }
+
+    #[inline(always)]
+    fn low(self) -> u32 {
+        self.to_bits() as u32
+    }
+
+    #[inline(always)]
     fn narrow(value: f64) -> Self {
         value
     }
@@ -100,6 +125,14 @@ impl Real for f64 {
 }
 
 pub(super) type Vector<F, S> = <F as Real>::Vector<S>;
+
+/// The floats in a vector.
+pub(super) fn lanes<F: Real>(level: Level) -> usize {
+    fn of<F: Real, S: Simd>(_: S) -> usize {
+        Vector::<F, S>::LEN
+    }
+    dispatch!(level, simd => of::<F, _>(simd))
+}
 
 /// A mantissa and an exponent as they are stored.
 pub(super) fn to_slots<F: Real>(value: Wide) -> [F; 2] {

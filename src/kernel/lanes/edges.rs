@@ -1,0 +1,124 @@
+//! Moving a tile's edges between the front and the table, and from one scale to another.
+
+use fearless_simd::prelude::*;
+
+use super::Lattices;
+use super::front::{Edge, Front};
+use super::ops::Direction;
+use super::rows::NodeVector;
+use super::scale::{NONE, Scale};
+use super::words::power;
+use crate::kernel::real::{Real, Vector, load, splat_high, store};
+use crate::kernel::vector::dispatch;
+
+pub(super) struct Edges<'a, F> {
+    pub lattices: &'a Lattices<'a, F>,
+    pub scale: &'a Scale,
+    pub height: usize,
+    pub row_mask: usize,
+    pub direction: Direction,
+}
+
+impl<F: Real> Edges<'_, F> {
+    /// Fills the halo's rows, and readies each node's vectors for the rest.
+    #[inline(never)]
+    pub fn import(&self, front: &mut Front<F>, table: &mut [F], nodes: &mut [F]) {
+        dispatch!(self.lattices.level, simd => self.import_on(simd, front, table, nodes));
+    }
+
+    /// Two powers of two whose product brings an edge into the tile's scale. One could overflow.
+    #[inline(always)]
+    fn rescaling<S: Simd>(&self, simd: S, front: &Front<F>, edge: Edge, node: usize) -> [Vector<F, S>; 2] {
+        let mut exponent = S::i32s::splat(simd, NONE);
+        if node < self.lattices.program.start() {
+            let old: S::i32s =
+                load::<F, S>(simd, &front.floats, front.layout.exponents(edge, node).start).bitcast();
+            let new = self.scale.nodes[node].exponent.get(simd);
+            // Backward values are in the inverse units of forward ones.
+            let difference = if self.direction == Direction::Forward { old - new } else { new - old };
+            exponent = old.min(new).simd_gt(NONE).select(difference, exponent);
+        }
+        [power::<F, S>(simd, exponent >> 1), power::<F, S>(simd, exponent - (exponent >> 1))]
+    }
+
+    #[inline(always)]
+    fn import_on<S: Simd>(&self, simd: S, front: &mut Front<F>, table: &mut [F], nodes: &mut [F]) {
+        let (lanes, layout, is_forward) =
+            (Vector::<F, S>::LEN, &self.lattices.layout, self.direction == Direction::Forward);
+        let width = lanes * super::tile::width(size_of::<S::f32s>());
+        let (own, halo, far) = if is_forward { (layout.halo, 0, width) } else { (0, width, 0) };
+        for (node, scale) in self.scale.nodes.iter().enumerate().filter(|(_, scale)| scale.is_alive) {
+            let (of_side, of_top) =
+                (self.rescaling(simd, front, Edge::Side, node), self.rescaling(simd, front, Edge::Top, node));
+            let state = &mut nodes[NodeVector::Rescale.at(node, lanes)..][..NodeVector::COUNT * lanes];
+            let (trust, least) = (scale.trusts_zero.get(simd).bitcast(), S::i32s::splat(simd, -1).bitcast());
+            let alive = scale
+                .exponent
+                .get(simd)
+                .simd_gt(NONE)
+                .select(splat_high::<F, S>(simd, 1), S::i32s::splat(simd, 0));
+            for (at, vector) in
+                [of_side[0], of_side[1], trust, least, alive.bitcast()].into_iter().enumerate()
+            {
+                store::<F, S>(vector, state, at * lanes);
+            }
+            let (side, top) =
+                (front.layout.values(Edge::Side, node).start, front.layout.values(Edge::Top, node).start);
+            for number in 0..layout.halo_rows {
+                let row = if is_forward { number } else { self.height + number };
+                let line =
+                    &mut table[(row & self.row_mask) * layout.row + node * layout.line..][..layout.line];
+                rescale::<F, S>(
+                    simd,
+                    &front.floats[top + number * width..][..width],
+                    &mut line[own..][..width],
+                    of_top,
+                );
+                let corner = &mut front.floats[side + row * layout.halo..][..layout.halo];
+                for at in (0..layout.halo).step_by(lanes) {
+                    rescale::<F, S>(simd, &corner[at..][..lanes], &mut line[halo + at..][..lanes], of_side);
+                    corner[at..][..lanes].copy_from_slice(&line[far + at..][..lanes]);
+                }
+            }
+        }
+    }
+
+    /// Leaves the tile's last rows in the front, and the exponents of both edges.
+    #[inline(never)]
+    pub fn export(&self, front: &mut Front<F>, table: &[F]) {
+        dispatch!(self.lattices.level, simd => self.export_on(simd, front, table));
+    }
+
+    #[inline(always)]
+    fn export_on<S: Simd>(&self, simd: S, front: &mut Front<F>, table: &[F]) {
+        let (lanes, layout, floats) = (Vector::<F, S>::LEN, &self.lattices.layout, &mut *front.floats);
+        let width = lanes * super::tile::width(size_of::<S::f32s>());
+        let (first_row, own) =
+            if self.direction == Direction::Forward { (self.height, layout.halo) } else { (0, 0) };
+        for (node, scale) in self.scale.nodes[..self.lattices.program.start()].iter().enumerate() {
+            for edge in [Edge::Side, Edge::Top] {
+                store::<F, S>(
+                    scale.exponent.get(simd).bitcast(),
+                    floats,
+                    front.layout.exponents(edge, node).start,
+                );
+            }
+            let top = front.layout.values(Edge::Top, node).start;
+            for number in 0..layout.halo_rows * usize::from(scale.is_alive) {
+                let line = ((first_row + number) & self.row_mask) * layout.row + node * layout.line + own;
+                let (from, to) = (&table[line..][..width], &mut floats[top + number * width..][..width]);
+                for at in (0..width).step_by(lanes) {
+                    store::<F, S>(load::<F, S>(simd, from, at), to, at);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn rescale<F: Real, S: Simd>(simd: S, from: &[F], to: &mut [F], [one, other]: [Vector<F, S>; 2]) {
+    let lanes = Vector::<F, S>::LEN;
+    for (from, to) in from.chunks_exact(lanes).zip(to.chunks_exact_mut(lanes)) {
+        store::<F, S>(load::<F, S>(simd, from, 0) * one * other, to, 0);
+    }
+}

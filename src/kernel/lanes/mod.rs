@@ -1,0 +1,241 @@
+//! The vector kernel for two tapes without a band: a tile of its own in each lane.
+//!
+//! The lanes hold different records, or different stripes of one, so the recurrence is the scalar one
+//! with a vector type. Values are plain floats under a power of two for each node, tile and lane, and
+//! every one is checked against a floor. A record that leaves the range fails alone, and the caller
+//! tries wider numbers. docs/kernels.md shows the memory and derives the floor.
+
+mod aligned;
+mod backward;
+mod edges;
+mod floats;
+mod footprint;
+mod front;
+mod grid;
+mod ledger;
+mod lookup;
+mod operands;
+mod ops;
+mod paths;
+mod program;
+mod replay;
+mod rows;
+mod scale;
+mod star;
+mod sweep;
+mod tile;
+mod weave;
+mod words;
+
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicU32;
+
+use fearless_simd::Level;
+use rayon::ThreadPool;
+
+use self::backward::Backward;
+pub(crate) use self::backward::MOST_DROPPED;
+pub(crate) use self::footprint::Footprint;
+use self::front::FrontLayout;
+pub(crate) use self::grid::Grid;
+use self::grid::Spot;
+use self::ledger::{Ledger, Wanted};
+use self::operands::Columns;
+use self::ops::TileLayout;
+use self::paths::Paths;
+pub(crate) use self::paths::Walk;
+use self::program::Program;
+pub(crate) use self::program::have_same_shape;
+pub(crate) use self::replay::Checkpoints;
+use self::scale::{Limits, Weights};
+use self::sweep::{Border, Stretch};
+use self::tile::Tile;
+use super::real::{Real, lanes};
+use super::{Combine, Observer, Tier, Wide, vector};
+use crate::lattice::{Cell, per_tape};
+use crate::trellis::Graph;
+
+/// The most threads that work on one record.
+pub(crate) const MOST_THREADS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Float {
+    Single,
+    Double,
+}
+
+impl Float {
+    pub fn wider(self) -> Option<Self> {
+        (self == Self::Single).then_some(Self::Double)
+    }
+
+    pub fn bytes(self) -> usize {
+        if self == Self::Single { size_of::<f32>() } else { size_of::<f64>() }
+    }
+
+    /// The records that can be computed at once.
+    pub fn lanes(self) -> usize {
+        lanes::<f32>(vector::level()) * size_of::<f32>() / self.bytes()
+    }
+
+    pub fn grid(self, ends: Vec<Cell<2>>) -> Grid {
+        Grid::new(self.lanes(), tile::width(self.lanes() * self.bytes()), ends)
+    }
+
+    /// Whether the kernel can compute a graph of two tapes in these floats.
+    pub fn suits(self, graph: &Graph) -> bool {
+        program::suits(graph)
+            && if self == Self::Single { Limits::of::<f32>() } else { Limits::of::<f64>() }.hold(graph)
+    }
+
+    /// The least mass that a backward pass can be relied on to follow.
+    fn least_mass(self) -> f64 {
+        if self == Self::Single { 1e-31 } else { 0.0 }
+    }
+}
+
+/// What is done with the lattices.
+pub(crate) enum Task<'a, 'b> {
+    Score,
+    /// Each path comes with its record.
+    Trace {
+        combine: Combine,
+        walks: &'a mut [(usize, &'b mut dyn Walk)],
+    },
+    /// Each record has an observer, and a mass that may be dropped at a node and a cell.
+    Spread {
+        observers: &'a mut [&'b mut dyn Observer<2>],
+        negligible: &'a [f64],
+    },
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Outcome {
+    pub total: Wide,
+    /// A bound on the posterior mass that was not followed.
+    pub dropped: f64,
+}
+
+/// Records of one shape that suit the floats, at most one a lane.
+#[derive(Clone, Copy)]
+pub(crate) struct Group<'a> {
+    pub graphs: &'a [&'a Graph],
+    pub float: Float,
+    pub checkpoints: Checkpoints,
+    pub pool: Option<&'a ThreadPool>,
+}
+
+impl Group<'_> {
+    /// Each record's outcome; nothing for one that needs wider numbers or another kernel. What its
+    /// walks or its observer have been told is then void.
+    #[inline(never)]
+    pub fn run(self, task: Task) -> Vec<Option<Outcome>> {
+        let (outcomes, tier) = match self.float {
+            Float::Single => (run::<f32>(self, task), Tier::SingleLanes),
+            Float::Double => (run::<f64>(self, task), Tier::DoubleLanes),
+        };
+        outcomes.iter().flatten().take(1).for_each(|_| tier.note());
+        outcomes
+    }
+}
+
+/// All that the tiles of a group share.
+struct Lattices<'a, F> {
+    graphs: &'a [&'a Graph],
+    program: Program,
+    grid: Grid,
+    /// Where each record's last cell is computed.
+    ends: Vec<Spot>,
+    first_ending_step: usize,
+    columns: Columns<F>,
+    /// For each mixed line, its tables among the columns'.
+    mixed_tables: Vec<Vec<usize>>,
+    weights: Weights<F>,
+    layout: TileLayout,
+    front_layout: FrontLayout,
+    level: Level,
+    combine: Combine,
+    pool: Option<&'a ThreadPool>,
+    totals: Vec<OnceLock<Wide>>,
+    /// A bit for each record.
+    failed: AtomicU32,
+}
+
+impl<'a, F: Real> Lattices<'a, F> {
+    fn new(Group { graphs, float, pool, .. }: Group<'a>, combine: Combine, counted: &[usize]) -> Self {
+        let (program, grid) = (
+            Program::new(graphs[0]),
+            float.grid(graphs.iter().map(|graph| per_tape(&graph.lengths)).collect()),
+        );
+        let columns = Columns::new(&program, graphs, &grid, counted);
+        let table_of =
+            |factor: &usize| columns.tables.iter().take_while(|table| table.factor != *factor).count();
+        let ends: Vec<Spot> =
+            grid.ends.iter().enumerate().map(|(record, &end)| grid.locate(record, end)).collect();
+        Self {
+            graphs,
+            first_ending_step: ends.iter().map(|end| end.moment.step).fold(usize::MAX, usize::min),
+            ends,
+            mixed_tables: program
+                .mixed_lines
+                .iter()
+                .map(|line| line.0.iter().map(table_of).collect())
+                .collect(),
+            weights: Weights::new(&program, graphs, grid.lanes),
+            layout: TileLayout::new(&program, &grid, columns.lines),
+            front_layout: FrontLayout::new(&grid, program.start(), program.reach),
+            level: vector::level(),
+            combine,
+            pool,
+            totals: vec![OnceLock::new(); graphs.len()],
+            failed: AtomicU32::new(0),
+            columns,
+            program,
+            grid,
+        }
+    }
+}
+
+fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
+    let is_in_reach: Vec<bool> = match &task {
+        Task::Spread { negligible, .. } => {
+            negligible.iter().map(|&mass| mass >= group.float.least_mass()).collect()
+        }
+        _ => vec![true; group.graphs.len()],
+    };
+    let (combine, wanted) = match &mut task {
+        Task::Score => (Combine::Sum, None),
+        Task::Trace { combine, .. } => (*combine, None),
+        Task::Spread { observers, .. } => {
+            match Wanted::by(observers[0], group.graphs).filter(|_| is_in_reach.contains(&true)) {
+                None => return vec![None; group.graphs.len()],
+                wanted => (Combine::Sum, wanted),
+            }
+        }
+    };
+    let lattices = &Lattices::<F>::new(group, combine, wanted.as_ref().map_or(&[], Wanted::counted));
+    let (grid, tile) = (&lattices.grid, &mut Tile::new(lattices));
+    (0..is_in_reach.len()).filter(|&record| !is_in_reach[record]).for_each(|record| lattices.fail(record));
+    let all = Stretch { passes: 0..grid.passes, tiles: grid.tiles, above: Border::empty() };
+    let mut dropped = vec![0.0; group.graphs.len()];
+    match (task, wanted) {
+        (Task::Trace { walks, .. }, _) => {
+            lattices.replay(all, group.checkpoints, tile, &mut Paths { lattices, walks })
+        }
+        (Task::Spread { observers, negligible }, Some(wanted)) => {
+            let mut backward = Backward::new(lattices, observers, Ledger::new(lattices, &wanted, negligible));
+            lattices.replay(all, group.checkpoints, tile, &mut backward);
+            for (record, dropped) in dropped.iter_mut().enumerate() {
+                *dropped = backward.dropped(record, negligible[record]);
+            }
+        }
+        _ => drop(lattices.sweep(all, None, tile)),
+    }
+    let outcome = |(record, dropped): (usize, f64)| {
+        Some(Outcome {
+            total: *lattices.totals[record].get().filter(|_| !lattices.has_failed(record))?,
+            dropped,
+        })
+    };
+    dropped.into_iter().enumerate().map(outcome).collect()
+}

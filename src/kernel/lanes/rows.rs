@@ -1,0 +1,493 @@
+//! The recurrence on the rows of a tile.
+//!
+//! The model is interpreted once for each node and row. The row's `W` sums stay in registers while its
+//! terms are added, so a transition costs one load and one multiply-add for a vector of cells.
+//!
+//! Backwards, the same loops run from the last cell to the first, along the links out of a node.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+
+use super::floats::{Floats, FloatsMut};
+use super::grid::HEIGHT;
+use super::lookup::Lookups;
+use super::ops::{Op, Ops, PLAIN, Role, Term, TileLayout};
+use crate::kernel::Combine;
+use crate::kernel::real::{Real, Vector, greater, load, splat, splat_high};
+
+/// The vectors that each node has in [`Sweep::nodes`], in this order.
+#[derive(Clone, Copy)]
+pub(super) enum NodeVector {
+    /// Two powers of two, whose product brings the side into the tile's scale.
+    Rescale = 0,
+    /// One in the high word where zeros are trusted: less that, the bits of a zero wrap to the top.
+    Trust = 2,
+    /// The least such bits so far.
+    Least = 3,
+    /// One in the high word where the node is alive.
+    Alive = 4,
+}
+
+impl NodeVector {
+    pub const COUNT: usize = 5;
+
+    #[inline(always)]
+    pub fn at(self, node: usize, lanes: usize) -> usize {
+        (node * Self::COUNT + self as usize) * lanes
+    }
+}
+
+/// A value that enters a sum from outside the lattice: at the origin, or backwards at a last cell.
+#[derive(Clone, Copy)]
+pub(super) struct Seed<F> {
+    pub node: usize,
+    pub row: usize,
+    /// The column times the lanes, plus the lane.
+    pub at: usize,
+    pub value: F,
+}
+
+/// What a sweep makes of its sums.
+pub(super) trait Pass<F: Real> {
+    const IS_BACKWARD: bool = false;
+    const COMBINE: Combine = Combine::Sum;
+
+    /// Adds a term to a sum.
+    #[inline(always)]
+    fn combine<S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S> {
+        match Self::COMBINE {
+            Combine::Sum => value.mul_add(weight, sum),
+            Combine::Best => greater::<F, S>(sum, weight * value),
+        }
+    }
+
+    /// Called with a node's sums before its factors. Returns whether `after` is to be called.
+    #[inline(always)]
+    fn before<S: Simd, const W: usize>(
+        &mut self,
+        _: S,
+        _: &Op,
+        _row: usize,
+        _sums: &mut [Vector<F, S>; W],
+    ) -> bool {
+        false
+    }
+
+    /// Called once the node's values are stored.
+    #[inline(always)]
+    fn after<S: Simd, const W: usize>(&mut self, _: S, _: &Sweep<F>, _: &Op, _row: usize) {}
+}
+
+/// The forward passes.
+pub(super) struct Sum;
+pub(super) struct Best;
+
+impl<F: Real> Pass<F> for Sum {}
+
+impl<F: Real> Pass<F> for Best {
+    const COMBINE: Combine = Combine::Best;
+}
+
+/// One tile in each lane.
+pub(super) struct Sweep<'a, F> {
+    pub ops: &'a Ops,
+    pub layout: TileLayout,
+    pub height: usize,
+    /// Turns a row's number into its place in the table, which may be a ring.
+    pub row_mask: usize,
+    pub table: FloatsMut<'a, F>,
+    pub lines: FloatsMut<'a, F>,
+    pub row_lines: Floats<'a, F>,
+    pub weights: Floats<'a, F>,
+    pub nodes: FloatsMut<'a, F>,
+    pub front: FloatsMut<'a, F>,
+    pub seeds: &'a [Seed<F>],
+}
+
+/// For each kind of place, the first at which it would not fit.
+pub(super) struct Bounds {
+    values: usize,
+    cells: usize,
+    side: usize,
+    state: usize,
+    line: usize,
+    row_line: usize,
+    weight: usize,
+}
+
+impl Bounds {
+    /// For a node's line with its halo, its side, and its [`NodeVector`]s.
+    #[inline(always)]
+    pub fn has_values(&self, values: usize, side: usize, state: usize) -> bool {
+        (values < self.values) & (side < self.side) & (state < self.state)
+    }
+
+    #[inline(always)]
+    pub fn has_line(&self, at: usize) -> bool {
+        at < self.line
+    }
+
+    #[inline(always)]
+    pub fn has_row_line(&self, at: usize) -> bool {
+        at < self.row_line
+    }
+
+    #[inline(always)]
+    pub fn has_weight(&self, at: usize) -> bool {
+        at < self.weight
+    }
+}
+
+/// The `W` vectors at `at`.
+#[inline(always)]
+pub(super) fn line<F: Real, S: Simd, const W: usize>(floats: &[F], at: usize) -> &[F] {
+    &floats[at..][..W * Vector::<F, S>::LEN]
+}
+
+#[inline(always)]
+pub(super) fn column<F: Real, S: Simd>(simd: S, line: &[F], column: usize) -> Vector<F, S> {
+    load(simd, line, column * Vector::<F, S>::LEN)
+}
+
+/// An op on a row. One is made only for the sweep's own ops and rows, once those have been checked, so
+/// everything that it leads to lies within the sweep's floats.
+#[derive(Clone, Copy)]
+pub(super) struct Here<'a> {
+    op: &'a Op,
+    row: usize,
+    /// The same among the table's rows, and where that starts.
+    table_row: usize,
+    start: usize,
+}
+
+impl<'a, F: Real> Sweep<'a, F> {
+    pub fn reborrow(&mut self) -> Sweep<'_, F> {
+        Sweep {
+            table: self.table.reborrow(),
+            lines: self.lines.reborrow(),
+            nodes: self.nodes.reborrow(),
+            front: self.front.reborrow(),
+            row_lines: self.row_lines.all().into(),
+            weights: self.weights.all().into(),
+            ..*self
+        }
+    }
+
+    /// What the places in its floats must stay within, for tiles of `width` vectors of `lanes` floats.
+    #[inline(always)]
+    pub fn bounds(&self, lanes: usize, width: usize) -> Bounds {
+        let (TileLayout { halo, halo_rows, row, .. }, cells) = (self.layout, width * lanes);
+        let rows = halo_rows + self.height;
+        let table = rows.min(self.row_mask.saturating_add(1)).checked_mul(row);
+        assert!(self.height <= HEIGHT && (lanes..=cells).contains(&halo) && halo % lanes == 0);
+        assert!(table.is_some_and(|len| len <= self.table.all().len()));
+        let room = |all: usize, len: usize| (all + 1).saturating_sub(len);
+        Bounds {
+            values: room(row, cells + halo),
+            cells: room(row, cells),
+            side: room(self.front.all().len(), rows * halo),
+            state: room(self.nodes.all().len(), NodeVector::COUNT * lanes),
+            line: room(self.lines.all().len(), cells),
+            row_line: room(self.row_lines.all().len(), HEIGHT * lanes),
+            weight: room(self.weights.all().len(), lanes),
+        }
+    }
+
+    /// Panics unless all that the ops name, on any row, lies within the floats.
+    #[inline(never)]
+    fn check(&self, lanes: usize, width: usize, halo_before: usize) {
+        let bounds = self.bounds(lanes, width);
+        let is_sound = self.ops.terms.iter().all(|term| {
+            term.rows <= self.layout.halo_rows
+                && term.source < bounds.cells
+                && bounds.has_weight(term.weight)
+                && (term.line == PLAIN || bounds.has_line(term.line))
+                && (term.row_line == PLAIN || bounds.has_row_line(term.row_line))
+        }) && self.ops.ops.iter().all(|op| {
+            bounds.has_values(
+                op.values.wrapping_sub(halo_before),
+                op.side,
+                NodeVector::Rescale.at(op.node, lanes),
+            ) && (op.role == Role::Whole || op.sums < bounds.cells)
+                && (op.line == PLAIN || bounds.has_line(op.line))
+                && bounds.has_row_line(op.row_line)
+        });
+        assert!(is_sound, "an op lies outside its tile");
+    }
+
+    /// Where a term's source is, given the table's row of its sum.
+    #[inline(always)]
+    pub fn source(&self, term: &Term, table_row: usize, is_backward: bool) -> usize {
+        let row = if is_backward { table_row + term.rows } else { table_row - term.rows };
+        (row & self.row_mask) * self.layout.row + term.source
+    }
+
+    /// The terms of an op from outside, and those from itself or its cycle.
+    #[inline(always)]
+    fn terms(&self, op: &Op) -> (&'a [Term], &'a [Term]) {
+        self.ops.terms[op.terms.clone()].split_at(op.inner - op.terms.start)
+    }
+
+    /// # Safety
+    /// The term and the row must be this sweep's, which must have been checked.
+    #[inline(always)]
+    unsafe fn weight<S: Simd>(&self, simd: S, term: &Term, row: usize) -> Vector<F, S> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let weight = self.weights.get(simd, term.weight, 0);
+            if term.row_line == PLAIN {
+                weight
+            } else {
+                weight * self.row_lines.get(simd, term.row_line, row)
+            }
+        }
+    }
+
+    /// The same for any term and row.
+    #[inline(always)]
+    pub fn checked_weight<S: Simd>(&self, simd: S, term: &Term, row: usize) -> Vector<F, S> {
+        let weight = load::<F, S>(simd, self.weights.all(), term.weight);
+        if term.row_line == PLAIN {
+            weight
+        } else {
+            weight * column::<F, S>(simd, &self.row_lines.all()[term.row_line..], row)
+        }
+    }
+
+    #[inline(always)]
+    pub fn run<S: Simd, P: Pass<F>, const W: usize>(
+        mut self,
+        simd: S,
+        pass: &mut P,
+        lookups: Lookups<F>,
+        rows: Range<usize>,
+    ) {
+        self.check(Vector::<F, S>::LEN, W, if P::IS_BACKWARD { 0 } else { self.layout.halo });
+        assert!(rows.end <= self.height);
+        let seeded_rows = self.seeds.iter().fold(0u64, |rows, seed| rows | 1 << seed.row);
+        for done in 0..rows.len() {
+            let row = if P::IS_BACKWARD { rows.end - 1 - done } else { rows.start + done };
+            let table_row = if P::IS_BACKWARD { row } else { row + self.layout.halo_rows };
+            let start = (table_row & self.row_mask) * self.layout.row;
+            lookups.fill(simd, row, &self.ops.mixed, self.lines.all_mut());
+            for op in &self.ops.ops {
+                let here = Here { op, row, table_row, start };
+                // SAFETY: the invariant of `Here`.
+                let row_factor = unsafe { self.row_lines.get(simd, op.row_line, row) };
+                let mut sums = [splat::<F, S>(simd, F::zero()); W];
+                if op.role == Role::Close {
+                    self.solve::<S, P, W>(simd, here);
+                    let solved = line::<F, S, W>(self.table.all(), start + op.sums);
+                    for (at, sum) in sums.iter_mut().enumerate() {
+                        *sum = column::<F, S>(simd, solved, at);
+                    }
+                } else {
+                    let nearest = self.import_side::<S, P, W>(simd, here);
+                    self.add_terms::<S, P, W>(simd, here, row_factor, &mut sums);
+                    if seeded_rows >> row & 1 == 1 {
+                        let spare = &mut self.lines.all_mut()[self.layout.spare..][..W * Vector::<F, S>::LEN];
+                        lay_out_seeds(self.seeds, [op.node, row], spare);
+                        for (at, sum) in sums.iter_mut().enumerate() {
+                            *sum += column::<F, S>(simd, spare, at);
+                        }
+                    }
+                    if op.role == Role::Open {
+                        for (at, sum) in sums.into_iter().enumerate() {
+                            // SAFETY: the invariant of `Here`.
+                            unsafe { self.table.set::<S>(start + op.sums, at, sum) };
+                        }
+                        continue;
+                    }
+                    self.add_loop::<S, P, W>(simd, here, row_factor, nearest, &mut sums);
+                }
+                let is_wanted = pass.before(simd, op, row, &mut sums);
+                self.finish::<S, P, W>(simd, here, row_factor, sums);
+                if is_wanted {
+                    pass.after::<S, W>(simd, &self, op, row);
+                }
+            }
+        }
+    }
+
+    /// Fills the row's halo, and returns its column that is next to the tile.
+    #[inline(always)]
+    fn import_side<S: Simd, P: Pass<F>, const W: usize>(&mut self, simd: S, here: Here) -> Vector<F, S> {
+        let (lanes, halo, op) = (Vector::<F, S>::LEN, self.layout.halo, here.op);
+        let (side, values, rescale) =
+            (op.side + here.table_row * halo, here.start + op.values, NodeVector::Rescale.at(op.node, lanes));
+        let (target, mut done) = (if P::IS_BACKWARD { values + W * lanes } else { values - halo }, 0);
+        loop {
+            let at = if P::IS_BACKWARD { halo - lanes - done } else { done };
+            // SAFETY: the invariant of `Here`; the halo is a whole number of vectors.
+            let value = unsafe {
+                let value = self.front.get(simd, side + at, 0)
+                    * self.nodes.get(simd, rescale, 0)
+                    * self.nodes.get(simd, rescale, 1);
+                self.table.set::<S>(target + at, 0, value);
+                value
+            };
+            done += lanes;
+            if done >= halo {
+                return value;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_terms<S: Simd, P: Pass<F>, const W: usize>(
+        &self,
+        simd: S,
+        here: Here,
+        row_factor: Vector<F, S>,
+        sums: &mut [Vector<F, S>; W],
+    ) {
+        for term in self.terms(here.op).0 {
+            let source = self.source(term, here.table_row, P::IS_BACKWARD);
+            // SAFETY: the invariant of `Here`.
+            unsafe {
+                // Forwards, the row's factor costs little if it is in the weights.
+                let weight = self.weight(simd, term, here.row);
+                let weight = if P::IS_BACKWARD { weight } else { weight * row_factor };
+                if term.line == PLAIN {
+                    for (at, sum) in sums.iter_mut().enumerate() {
+                        *sum = P::combine::<S>(*sum, weight, self.table.get(simd, source, at));
+                    }
+                } else {
+                    for (at, sum) in sums.iter_mut().enumerate() {
+                        let value = self.table.get(simd, source, at) * self.lines.get(simd, term.line, at);
+                        *sum = P::combine::<S>(*sum, weight, value);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Adds what a node gives itself along the row. The factors go into the weight, so that each column
+    /// waits for only one multiply-add.
+    #[inline(always)]
+    fn add_loop<S: Simd, P: Pass<F>, const W: usize>(
+        &self,
+        simd: S,
+        Here { op, row, .. }: Here,
+        row_factor: Vector<F, S>,
+        nearest: Vector<F, S>,
+        sums: &mut [Vector<F, S>; W],
+    ) {
+        let Some(term) = self.terms(op).1.first() else { return };
+        // SAFETY: the invariant of `Here`.
+        let bare = unsafe { self.weight(simd, term, row) };
+        let (weight, nth) =
+            (bare * row_factor, |done: usize| if P::IS_BACKWARD { W - 1 - done } else { done });
+        sums[nth(0)] = P::combine::<S>(sums[nth(0)], if P::IS_BACKWARD { bare } else { weight }, nearest);
+        if op.line == PLAIN {
+            for done in 1..W {
+                sums[nth(done)] = P::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
+            }
+        } else {
+            for done in 1..W {
+                // SAFETY: the invariant of `Here`.
+                let weight = weight * unsafe { self.lines.get(simd, op.line, nth(done - 1)) };
+                sums[nth(done)] = P::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
+            }
+        }
+    }
+
+    /// Adds what the nodes of a cycle give each other, a column at a time.
+    #[inline(always)]
+    fn solve<S: Simd, P: Pass<F>, const W: usize>(&mut self, simd: S, Here { op, row, start, .. }: Here) {
+        let cycle = &self.ops.ops[op.solves.clone()];
+        assert!(cycle.iter().all(|member| member.role == Role::Open));
+        for done in 0..W * usize::from(!cycle.is_empty()) {
+            let at = if P::IS_BACKWARD { W - 1 - done } else { done };
+            for member in cycle {
+                // SAFETY: the invariant of `Here`, which holds for all of the sweep's ops alike.
+                unsafe {
+                    let row_factor = self.row_lines.get(simd, member.row_line, row);
+                    let mut sum = self.table.get(simd, start + member.sums, at);
+                    for term in self.terms(member).1 {
+                        let (weight, mut value) =
+                            (self.weight(simd, term, row), self.table.get(simd, start + term.source, at));
+                        if term.line != PLAIN {
+                            value *= self.lines.get(simd, term.line, at);
+                        }
+                        sum = P::combine::<S>(
+                            sum,
+                            if P::IS_BACKWARD { weight } else { weight * row_factor },
+                            value,
+                        );
+                    }
+                    self.table.set::<S>(start + member.sums, at, sum);
+                    if member.line != PLAIN {
+                        sum *= self.lines.get(simd, member.line, at);
+                    }
+                    self.table.set::<S>(
+                        start + member.values,
+                        at,
+                        if P::IS_BACKWARD { sum * row_factor } else { sum },
+                    );
+                }
+            }
+        }
+    }
+
+    /// Multiplies by the factors, stores the values, and notes the least.
+    #[inline(always)]
+    fn finish<S: Simd, P: Pass<F>, const W: usize>(
+        &mut self,
+        simd: S,
+        here: Here,
+        row_factor: Vector<F, S>,
+        mut values: [Vector<F, S>; W],
+    ) {
+        let (lanes, halo, op) = (Vector::<F, S>::LEN, self.layout.halo, here.op);
+        let (own, side) = (here.start + op.values, op.side + here.table_row * halo);
+        // SAFETY: the invariant of `Here`; the halo is no wider than the tile.
+        unsafe {
+            if op.line != PLAIN {
+                for (at, value) in values.iter_mut().enumerate() {
+                    *value *= self.lines.get(simd, op.line, at);
+                }
+            }
+            if P::IS_BACKWARD && op.has_row_factor {
+                for value in &mut values {
+                    *value *= row_factor;
+                }
+            }
+            for (at, &value) in values.iter().enumerate() {
+                self.table.set::<S>(own, at, value);
+            }
+            if !P::IS_BACKWARD {
+                let state = NodeVector::Trust.at(op.node, lanes);
+                let trust = trust::<F, S>(simd, self.nodes.get(simd, state, 0), row_factor);
+                let mut least = [self.nodes.get(simd, state, 1).bitcast::<S::u32s>(); 2];
+                for (at, value) in values.iter().enumerate() {
+                    least[at % 2] = least[at % 2].min(value.bitcast::<S::u32s>() - trust);
+                }
+                self.nodes.set::<S>(state, 1, least[0].min(least[1]).bitcast());
+            }
+            if halo == lanes {
+                self.front.set::<S>(side, 0, values[if P::IS_BACKWARD { 0 } else { W - 1 }]);
+            } else {
+                let from = if P::IS_BACKWARD { own } else { own + W * lanes - halo };
+                self.front.all_mut()[side..][..halo].copy_from_slice(&self.table.all()[from..][..halo]);
+            }
+        }
+    }
+}
+
+/// A node's [`NodeVector::Trust`] on a row. Where the row's factor is zero, as it is past a record's
+/// end, so is the truth.
+#[inline(always)]
+pub(super) fn trust<F: Real, S: Simd>(simd: S, own: Vector<F, S>, row_factor: Vector<F, S>) -> S::u32s {
+    let one: Vector<F, S> = splat_high::<F, S>(simd, 1).bitcast();
+    row_factor.simd_eq(splat::<F, S>(simd, F::zero())).select(one, own).bitcast()
+}
+
+#[cold]
+#[inline(never)]
+fn lay_out_seeds<F: Real>(seeds: &[Seed<F>], place: [usize; 2], line: &mut [F]) {
+    line.fill(F::zero());
+    seeds.iter().filter(|seed| [seed.node, seed.row] == place).for_each(|seed| line[seed.at] += seed.value);
+}

@@ -1,0 +1,366 @@
+//! One step: a tile in each lane, from the edges that the front holds to those that it hands on.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+
+use super::Lattices;
+use super::aligned::Aligned;
+use super::edges::Edges;
+use super::front::{Edge, Front};
+use super::grid::Moment;
+use super::lookup::{Lookup, Lookups};
+use super::operands::Rows;
+use super::ops::{Direction, Ops, Repertoire};
+use super::program::CellLine;
+use super::rows::{Best, NodeVector, Pass, Seed, Sum, Sweep};
+use super::scale::{NONE, Openings, Scale};
+use super::star::Fused;
+use super::weave::transpose_square;
+use super::words::{LaneSet, Words, field, power};
+use crate::kernel::real::{Real, Vector, load, splat_high, store};
+use crate::kernel::vector::dispatch;
+use crate::kernel::{Combine, Wide};
+use crate::lattice::Cell;
+
+/// The narrowest vectors that fused loops are compiled for.
+const FUSED_BYTES: usize = if cfg!(target_arch = "x86_64") { 32 } else { 16 };
+
+/// Which rows of a tile are left in its table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kept {
+    /// Only those that a step can reach, which stay in the nearest cache.
+    Last,
+    All,
+}
+
+/// What a thread needs to compute tiles.
+pub(super) struct Tile<'a, F> {
+    pub lattices: &'a Lattices<'a, F>,
+    pub moment: Moment,
+    pub height: usize,
+    /// For each lane: its first step, the one after its last, and that of its record's last column.
+    steps: [Words; 3],
+    /// An opening for the lanes whose stripe has their record's last row.
+    has_last_row: Words,
+    pub rows: Rows<F>,
+    pub scale: Scale,
+    pub front: Front<F>,
+    pub table: Aligned<F>,
+    /// For each record whose last cell the step had, the nodes' values there.
+    last_values: Vec<F>,
+    pub lines: Aligned<F>,
+    /// For each table, the codes of its columns by lane.
+    pub transposed_codes: Aligned<F>,
+    pub weights: Aligned<F>,
+    pub nodes: Aligned<F>,
+    repertoire: Repertoire,
+    seeds: Vec<Seed<F>>,
+    /// The lanes that have left the range in this pass.
+    pub failed: LaneSet,
+}
+
+impl<'a, F: Real> Tile<'a, F> {
+    pub fn new(lattices: &'a Lattices<'a, F>) -> Self {
+        let Lattices { program, grid, columns, layout, .. } = lattices;
+        let mut lines = Aligned::zeroed(layout.ones() + layout.line);
+        lines[layout.ones()..].fill(F::one());
+        Self {
+            lattices,
+            moment: Moment { pass: usize::MAX, step: 0 },
+            height: 0,
+            steps: Default::default(),
+            has_last_row: Words::default(),
+            rows: Rows::new(lattices),
+            scale: Scale::new(program),
+            front: Front::new(grid, lattices.front_layout),
+            table: Aligned::zeroed(layout.ring_rows() * layout.row),
+            last_values: vec![F::zero(); grid.ends.len() * program.start()],
+            lines,
+            transposed_codes: Aligned::zeroed(columns.tables.len() * grid.width * grid.lanes),
+            // Each has a last place of zeros, for what a star lacks.
+            weights: Aligned::zeroed((program.links.len() + 1) * grid.lanes),
+            nodes: Aligned::zeroed((program.nodes.len() + 1) * NodeVector::COUNT * grid.lanes),
+            repertoire: Repertoire::default(),
+            seeds: Vec::new(),
+            failed: LaneSet::default(),
+        }
+    }
+
+    /// Gets ready for a pass over the first `tiles` of each stripe.
+    pub fn begin(&mut self, pass: usize, tiles: usize) {
+        let grid = &self.lattices.grid;
+        if std::mem::replace(&mut self.moment.pass, pass) != pass {
+            self.rows.fill(self.lattices, pass);
+        }
+        (self.height, self.failed, self.steps) = (grid.height(pass), LaneSet::default(), Default::default());
+        for lane in 0..grid.lanes {
+            let Some((record, row)) = grid.stripe(pass, lane) else { continue };
+            let ([last_row, last_column], first) = (grid.ends[record], grid.delay(lane));
+            let last = last_column >> grid.width.ilog2();
+            for (steps, tile) in self.steps.iter_mut().zip([0, tiles.min(last + 1), last]) {
+                steps.set_lane::<F>(lane, (first + tile) as i32);
+            }
+            self.has_last_row.set_lane::<F>(lane, if last_row < row + self.height { i32::MAX } else { NONE });
+        }
+    }
+
+    /// Computes a step from the front, and leaves its own edges there.
+    pub fn forward(&mut self, step: usize, kept: Kept) {
+        let Lattices { program, grid, layout, level, combine, .. } = self.lattices;
+        self.moment.step = step;
+        self.seeds.clear();
+        let rows = (layout.halo_rows + self.height).next_multiple_of(layout.ring_rows());
+        if kept == Kept::All && self.table.len() < rows * layout.row {
+            self.table = Aligned::zeroed(
+                (layout.halo_rows + grid.height(0)).next_multiple_of(layout.ring_rows()) * layout.row,
+            );
+        }
+        dispatch!(*level, simd => self.prepare(simd));
+        if self.moment == (Moment { pass: 0, step: 0 }) {
+            let (node, exponents) = (program.start(), &self.scale.nodes[program.start()].exponent);
+            self.seeds.extend((0..grid.ends.len()).map(|at| Seed {
+                node,
+                row: 0,
+                at,
+                value: F::power_of_two(-exponents.lane::<F>(at)),
+            }));
+        }
+        let ops =
+            self.repertoire.ops_for(program, &self.scale, (layout, &self.front.layout), Direction::Forward);
+        let row_mask = if kept == Kept::All { usize::MAX } else { layout.ring_rows() - 1 };
+        let edges = Edges {
+            scale: &self.scale,
+            lattices: self.lattices,
+            height: self.height,
+            row_mask,
+            direction: Direction::Forward,
+        };
+        edges.import(&mut self.front, &mut self.table, &mut self.nodes);
+        let lookups =
+            Lookups { lattices: self.lattices, rows: &self.rows, transposed_codes: &self.transposed_codes };
+        let mut sweep = Sweep {
+            ops,
+            layout: *layout,
+            height: self.height,
+            row_mask,
+            table: (&mut *self.table).into(),
+            lines: (&mut *self.lines).into(),
+            row_lines: (&*self.rows.lines).into(),
+            weights: (&*self.weights).into(),
+            nodes: (&mut *self.nodes).into(),
+            front: (&mut *self.front.floats).into(),
+            seeds: &self.seeds,
+        };
+        let unfused = match (kept, self.seeds.is_empty()) {
+            (_, true) => unfused_rows(self.lattices, ops, &self.rows),
+            // After three rows, the start is zero all over a ring.
+            (Kept::Last, false) => unfused_rows(self.lattices, ops, &self.rows) | 0b111,
+            (Kept::All, false) => u64::MAX,
+        };
+        let ending = || self.lattices.ends_at(self.moment).map(|record| (record, self.lattices.ends[record]));
+        let (mut first, last_rows) = (0, ending().fold(0u64, |rows, (_, end)| rows | 1 << end.row));
+        while first < self.height {
+            let (later, is_fused) = (unfused >> first, unfused >> first & 1 == 0);
+            let count = if is_fused { later.trailing_zeros() } else { later.trailing_ones() };
+            let rows =
+                first..self.height.min(first + count.min((last_rows >> first).trailing_zeros() + 1) as usize);
+            first = rows.end;
+            match (ops.star.as_ref().filter(|_| is_fused), combine) {
+                (Some(star), _) => fuse(Fused { sweep: &mut sweep, lookups, star, rows }),
+                (None, Combine::Sum) => interpret(sweep.reborrow(), &mut Sum, lookups, rows),
+                (None, Combine::Best) => interpret(sweep.reborrow(), &mut Best, lookups, rows),
+            }
+            if last_rows >> (first - 1) & 1 == 0 {
+                continue;
+            }
+            for (record, end) in ending().filter(|(_, end)| end.row + 1 == first) {
+                let cell = ((end.row + layout.halo_rows) & row_mask) * layout.row
+                    + layout.halo
+                    + end.column * layout.lanes
+                    + end.lane;
+                let values = self.last_values[record * program.start()..][..program.start()].iter_mut();
+                values
+                    .enumerate()
+                    .for_each(|(node, value)| *value = sweep.table.all()[cell + node * layout.line]);
+            }
+        }
+        edges.export(&mut self.front, &self.table);
+        dispatch!(*level, simd => self.check_floors(simd));
+    }
+
+    /// A forward value of the last step, which kept all rows. The cell is in the lane's tile, whose
+    /// first cell is `corner`, or in its halo.
+    #[inline]
+    pub fn value(&self, (lane, corner): (usize, Cell<2>), node: usize, cell: Cell<2>) -> Wide {
+        let layout = &self.lattices.layout;
+        let (row, column) = (
+            cell[0] + layout.halo_rows - corner[0],
+            layout.halo + cell[1] * layout.lanes - corner[1] * layout.lanes,
+        );
+        self.unscaled(self.table[row * layout.row + node * layout.line + column + lane], lane, node, cell)
+    }
+
+    /// A forward value at a record's last cell, which the last step had; nothing if it has overflowed.
+    pub fn last_value(&self, record: usize, node: usize) -> Option<Wide> {
+        let Lattices { program, grid, ends, .. } = self.lattices;
+        let (value, lane) = (self.last_values[record * program.start() + node], ends[record].lane);
+        let is_sound = value.is_finite() || self.scale.nodes[node].exponent.lane::<F>(lane) == NONE;
+        is_sound.then(|| self.unscaled(value, lane, node, grid.ends[record]))
+    }
+
+    #[inline]
+    fn unscaled(&self, value: F, lane: usize, node: usize, cell: Cell<2>) -> Wide {
+        let (exponent, tilt) =
+            (self.scale.nodes[node].exponent.lane::<F>(lane), self.lattices.weights.tilts[lane]);
+        let tilted = i64::from(tilt[0]) * cell[0] as i64 + i64::from(tilt[1]) * cell[1] as i64;
+        if exponent == NONE { Wide::ZERO } else { Wide::new(value.widen(), i64::from(exponent) - tilted) }
+    }
+
+    /// Fits the scale to the front, and sets the weights and the lines of the columns.
+    #[inline(always)]
+    fn prepare<S: Simd>(&mut self, simd: S) {
+        let Lattices { program, grid, columns, layout, weights, .. } = self.lattices;
+        let (lanes, step) = (Vector::<F, S>::LEN, self.moment.step);
+        let (now, none) = (S::i32s::splat(simd, step as i32), S::i32s::splat(simd, NONE));
+        let is_busy = now.simd_ge(self.steps[0].get(simd)) & now.simd_lt(self.steps[1].get(simd));
+        for node in 0..program.start() {
+            let (side, top) =
+                (self.measure(simd, Edge::Side, node, is_busy), self.measure(simd, Edge::Top, node, is_busy));
+            self.scale.nodes[node].high.set::<S>(side[0].max(top[0]));
+            self.scale.nodes[node].low.set::<S>(side[1].min(top[1]));
+        }
+        let origin = S::i32s::splat(simd, if (self.moment.pass, step) == (0, 0) { 0 } else { NONE });
+        self.scale.nodes[program.start()].high.set::<S>(is_busy.select(origin, none));
+        let (anywhere, last_row) = (S::i32s::splat(simd, i32::MAX), self.has_last_row.get(simd));
+        let last_column = now.simd_eq(self.steps[2].get(simd)).select(anywhere, none);
+        let nodes = [
+            Words::new::<S>(anywhere),
+            self.has_last_row,
+            Words::new::<S>(last_column),
+            Words::new::<S>(last_row.min(last_column)),
+        ];
+        self.failed |= self.scale.fit(
+            simd,
+            program,
+            weights,
+            &Openings { lines: &self.rows.openings, nodes },
+            &mut self.weights,
+        );
+
+        columns.copy(simd, grid, step, layout.line, &mut self.lines);
+        let links = program.links.iter().zip(&self.scale.links).enumerate();
+        for (index, (link, scale)) in links.filter(|(_, (_, scale))| scale.is_alive && scale.is_faint) {
+            for at in (0..layout.line).step_by(lanes) {
+                let mut rest = power::<F, S>(simd, scale.rest.get(simd));
+                if let Some(track) = link.column_line {
+                    rest *= load::<F, S>(simd, &self.lines, track * layout.line + at);
+                }
+                store::<F, S>(rest, &mut self.lines, layout.faint(index) + at);
+            }
+        }
+        for (index, (table, &access)) in columns.tables.iter().zip(&self.rows.accesses).enumerate() {
+            for square in (0..grid.width * lanes)
+                .step_by(lanes * lanes)
+                .filter(|_| Lookup::transposes::<S>(table, access))
+            {
+                let codes = &self.lines[layout.cells(CellLine::Column(table.codes)) + square..];
+                transpose_square(
+                    simd,
+                    (codes, lanes),
+                    &mut self.transposed_codes[index * grid.width * lanes + square..],
+                );
+            }
+        }
+    }
+
+    /// The exponents of the greatest value in a node's edge, and of its least above zero. A lane that is
+    /// not busy loses that edge.
+    #[inline(always)]
+    fn measure<S: Simd>(&mut self, simd: S, edge: Edge, node: usize, is_busy: S::mask32s) -> [S::i32s; 2] {
+        let (lanes, layout, floats) = (Vector::<F, S>::LEN, &self.front.layout, &mut *self.front.floats);
+        let (slots, none) = (&mut floats[layout.exponents(edge, node)], S::i32s::splat(simd, NONE));
+        let exponent = is_busy.select(load::<F, S>(simd, slots, 0).bitcast::<S::i32s>(), none);
+        store::<F, S>(exponent.bitcast(), slots, 0);
+        if LaneSet::of::<F, S>(exponent.simd_gt(none)).is_empty() {
+            return [none, -none];
+        }
+        let (values, tile) = (&floats[layout.values(edge, node)], &self.lattices.layout);
+        let used =
+            if let Edge::Side = edge { (tile.halo_rows + self.height) * tile.halo } else { values.len() };
+        let one: S::u32s = splat_high::<F, S>(simd, 1).bitcast();
+        let (mut least, mut greatest) = (S::u32s::splat(simd, u32::MAX), S::u32s::splat(simd, 0));
+        for vector in values[..used].chunks_exact(lanes) {
+            let bits: S::u32s = load::<F, S>(simd, vector, 0).bitcast();
+            (least, greatest) = (least.min(bits - one), greatest.max(bits));
+        }
+        let (least, greatest, unit) =
+            (field::<F, S>(least), field::<F, S>(greatest), exponent - F::FIELD_BIAS);
+        let is_alive = exponent.simd_gt(none) & greatest.simd_gt(0);
+        // An overflow reaches an edge, or nothing that matters.
+        self.failed |= LaneSet::of::<F, S>(is_alive & greatest.simd_gt(2 * F::FIELD_BIAS));
+        [is_alive.select(greatest + unit, none), is_alive.select(least + unit, -none)]
+    }
+
+    #[inline(always)]
+    fn check_floors<S: Simd>(&mut self, simd: S) {
+        for (node, scale) in self.scale.nodes.iter().enumerate().filter(|(_, scale)| scale.is_alive) {
+            let least = load::<F, S>(simd, &self.nodes, NodeVector::Least.at(node, Vector::<F, S>::LEN));
+            let is_low = field::<F, S>(least.bitcast()).simd_lt(scale.floor.get(simd) + F::FIELD_BIAS);
+            self.failed |= LaneSet::of::<F, S>(is_low & scale.exponent.get(simd).simd_gt(NONE));
+        }
+    }
+}
+
+/// A bit for each row that the fused loop cannot compute.
+fn unfused_rows<F: Real>(lattices: &Lattices<F>, ops: &Ops, rows: &Rows<F>) -> u64 {
+    let Some(star) = ops.star.as_ref().filter(|_| lattices.grid.lanes * size_of::<F>() >= FUSED_BYTES) else {
+        return u64::MAX;
+    };
+    let links = star.strays.iter().map(|&link| &lattices.program.links[link]);
+    links.fold(0, |unfused, link| unfused | rows.open_rows[link.row_line] >> (1 - link.step[0]))
+}
+
+/// The columns of a tile: as many as leave a level's registers room for the weights.
+#[inline(always)]
+pub(super) const fn width(lanes_bytes: usize) -> usize {
+    if lanes_bytes == 64 { 16 } else { 8 }
+}
+
+#[inline(never)]
+fn fuse<F: Real>(fused: Fused<F>) {
+    #[inline(always)]
+    fn on<F: Real, S: Simd>(simd: S, fused: Fused<F>) {
+        if const { size_of::<S::f32s>() >= FUSED_BYTES } {
+            match fused.lookups.lattices.combine {
+                Combine::Sum => fused.run::<S, Sum>(simd),
+                Combine::Best => fused.run::<S, Best>(simd),
+            }
+        }
+    }
+    dispatch!(fused.lookups.lattices.level, simd => on(simd, fused));
+}
+
+#[inline(never)]
+pub(super) fn interpret<F: Real, P: Pass<F>>(
+    sweep: Sweep<F>,
+    pass: &mut P,
+    lookups: Lookups<F>,
+    rows: Range<usize>,
+) {
+    #[inline(always)]
+    fn on<F: Real, S: Simd, P: Pass<F>>(
+        simd: S,
+        sweep: Sweep<F>,
+        pass: &mut P,
+        lookups: Lookups<F>,
+        rows: Range<usize>,
+    ) {
+        if const { size_of::<S::f32s>() == 64 } {
+            sweep.run::<S, P, 16>(simd, pass, lookups, rows)
+        } else {
+            sweep.run::<S, P, 8>(simd, pass, lookups, rows)
+        }
+    }
+    dispatch!(lookups.lattices.level, simd => on(simd, sweep, pass, lookups, rows));
+}

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod batches;
+mod braids;
 mod enumeration;
 mod extremes;
 mod models;

@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::legs::Strands;
 use super::program::Program;
 use super::rows::{Direction, Rows, edge_products, sum_by_row};
 use super::{Chain, Chunk, SHORT_CHUNK, Values};
@@ -15,12 +16,14 @@ use crate::trellis::Edge;
 
 /// The exponent that the greatest backward value is lifted to, and the most that it is lifted by. The
 /// rest of the range is for their sums over a chunk.
-const TOP: i64 = 960;
+pub(super) const TOP: i64 = 960;
 
 /// Memory that is reused from chunk to chunk.
 #[derive(Default)]
 pub(super) struct Backward {
-    program: Option<Program>,
+    pub program: Option<Program>,
+    /// The values of a braid's leg.
+    pub strands: Vec<Strands>,
     /// Backward values times the factors, with rows of zeros before and after the chunk.
     values: Vec<f64>,
     products: Vec<f64>,
@@ -52,8 +55,8 @@ impl<const N: usize> Chain<'_, N> {
     fn flow_scaled(&mut self, first: usize, forward: &[f64], flow: &mut Flow<N>) -> bool {
         let (trellis, slots, depth, width) = (self.trellis, &self.slots, self.depth, self.slots.width);
         let count = forward.len() / width - depth;
-        let Backward { program, values, products, totals, masses } = &mut self.backward;
-        let program = &*program.get_or_insert_with(|| Program::new(trellis, slots, true));
+        let Backward { program, values, products, totals, masses, .. } = &mut self.backward;
+        let program = &*program.get_or_insert_with(|| Program::new(trellis, slots, Direction::Backward));
         let index = |position: usize, node: usize| (position + depth - first) * width + slots.of_node[node];
         values.clear();
         values.resize(forward.len() + depth * width, 0.0);

@@ -2,17 +2,22 @@
 //!
 //! Positions are computed in chunks of plain `f64` under one exponent. A chunk in which any value
 //! leaves the range, as when one state trails another by thousands of nats, is redone with an
-//! exponent for each value.
+//! exponent for each value. Long runs of positions are first tried as a [braid](braid).
 
 mod backward;
+mod braid;
+mod legs;
 mod program;
 mod rows;
+mod small;
+mod unbraid;
 
 use std::ops::Range;
 
 use fearless_simd::Level;
 
 use self::backward::Backward;
+use self::braid::{Braid, Braiding};
 use self::program::{FactorRows, Program, Slots};
 use self::rows::{Direction, Rows};
 use super::reference::{edge_term, forward_value};
@@ -44,6 +49,7 @@ pub(crate) struct Chain<'a, const N: usize> {
     /// The exponent of the greatest product of a node's factors, from zero up.
     greatest_factor: i64,
     backward: Backward,
+    braiding: Braiding,
     /// The positions that a chunk is first tried with.
     chunk_len: usize,
 }
@@ -58,9 +64,13 @@ struct Chunk {
 #[derive(Clone)]
 enum Values {
     /// Rows of slots, in units of `2^exponent`.
-    Scaled { values: Vec<f64>, exponent: i64 },
+    Scaled {
+        values: Vec<f64>,
+        exponent: i64,
+    },
     /// Rows of nodes.
     Exact(Vec<Wide>),
+    Braided(Braid),
 }
 
 /// Consecutive chunks. A front is one chunk that has a seed and no positions of its own.
@@ -104,39 +114,67 @@ impl<'a, const N: usize> Chain<'a, N> {
             combine,
             level: vector::level(),
             depth: trellis.depth(),
-            program: Program::new(trellis, &slots, false),
+            program: Program::new(trellis, &slots, Direction::Forward),
             factors: FactorRows::new(trellis, &slots),
             chunk_len: (CHUNK_VALUES / slots.width).clamp(SHORT_CHUNK, LONGEST_CHUNK),
             slots,
             floor: floor.exp2(),
             greatest_factor: trellis.nodes.iter().map(greatest_factor).fold(0, i32::max).into(),
             backward: Backward::default(),
+            braiding: Braiding::default(),
         }
     }
 
     #[inline]
     fn read(&self, chunk: &Chunk, node: usize, position: usize) -> Wide {
-        let row = position + self.depth - chunk.positions.start;
+        self.read_row(chunk, node, position + self.depth - chunk.positions.start)
+    }
+
+    #[inline]
+    fn read_row(&self, chunk: &Chunk, node: usize, row: usize) -> Wide {
         match &chunk.values {
             Values::Scaled { values, exponent } => {
                 Wide::new(values[row * self.slots.width + self.slots.of_node[node]], *exponent)
             }
             Values::Exact(values) => values[row * self.trellis.nodes.len() + node],
+            Values::Braided(braid) => braid.value(row, self.slots.of_node[node], self.slots.width),
         }
     }
 
     /// The last rows of a chunk, node by node.
     fn seed_from(&self, chunk: &Chunk) -> Vec<Wide> {
-        let (nodes, rows) =
-            (self.trellis.nodes.len(), chunk.positions.len()..chunk.positions.len() + self.depth);
-        match &chunk.values {
-            Values::Exact(values) => values[rows.start * nodes..].to_vec(),
-            Values::Scaled { values, exponent } => {
-                let slots = rows
-                    .flat_map(|row| self.slots.of_node.iter().map(move |slot| row * self.slots.width + slot));
-                slots.map(|slot| Wide::new(values[slot], *exponent)).collect()
+        self.values_before(chunk, chunk.positions.end)
+    }
+
+    fn values_before(&self, chunk: &Chunk, end: usize) -> Vec<Wide> {
+        let (nodes, first) = (self.trellis.nodes.len(), end - chunk.positions.start);
+        (0..self.depth * nodes).map(|at| self.read_row(chunk, at % nodes, first + at / nodes)).collect()
+    }
+
+    /// The chunks of some positions, and the values of the last.
+    fn chunks(
+        &mut self,
+        mut seed: Vec<Wide>,
+        mut positions: Range<usize>,
+        keep: Keep,
+    ) -> (Vec<Chunk>, Vec<Wide>) {
+        let mut chunks = Vec::new();
+        while !positions.is_empty() {
+            let first = positions.start;
+            if let Some((len, braid, last)) = self.braid(&seed, positions.clone(), keep) {
+                chunks.extend(
+                    braid
+                        .map(|braid| Chunk { positions: first..first + len, values: Values::Braided(braid) }),
+                );
+                (seed, positions.start) = (last, first + len);
+                continue;
             }
+            let chunk = self.chunk(&seed, positions.clone());
+            (seed, positions.start) = (self.seed_from(&chunk), chunk.positions.end);
+            self.braiding.waiting = self.braiding.waiting.saturating_sub(chunk.positions.len());
+            chunks.extend((keep == Keep::All).then_some(chunk));
         }
+        (chunks, seed)
     }
 
     /// The next chunk, which starts at the first of `positions` and may end before the last.
@@ -214,23 +252,17 @@ impl<const N: usize> Kernel<N> for Chain<'_, N> {
         self.trellis
     }
 
-    fn sweep(&mut self, seed: Option<&Slices>, mut slices: Range<usize>, _: Cell<N>, keep: Keep) -> Slices {
+    fn sweep(&mut self, seed: Option<&Slices>, slices: Range<usize>, _: Cell<N>, keep: Keep) -> Slices {
         let last = seed.and_then(|seed| seed.get::<Chunks>().0.last());
-        let mut seed = last.map_or_else(
+        let seed = last.map_or_else(
             || vec![Wide::ZERO; self.depth * self.trellis.nodes.len()],
             |last| self.seed_from(last),
         );
-        let mut chunks = Vec::new();
-        while !slices.is_empty() {
-            let chunk = self.chunk(&seed, slices.clone());
-            seed = self.seed_from(&chunk);
-            slices.start = chunk.positions.end;
-            chunks.extend((keep == Keep::All).then_some(chunk));
-        }
+        let (chunks, seed) = self.chunks(seed, slices.clone(), keep);
         Slices::new(Chunks(if keep == Keep::All {
             chunks
         } else {
-            vec![Chunk { positions: slices, values: Values::Exact(seed) }]
+            vec![Chunk { positions: slices.end..slices.end, values: Values::Exact(seed) }]
         }))
     }
 
@@ -247,7 +279,28 @@ impl<const N: usize> Kernel<N> for Chain<'_, N> {
 
     fn flow(&mut self, table: &Slices, _: Range<usize>, flow: &mut Flow<N>) {
         for chunk in table.get::<Chunks>().0.iter().rev() {
-            self.flow_back(chunk, chunk.positions.clone(), flow);
+            let Values::Braided(braid) = &chunk.values else {
+                self.flow_back(chunk, chunk.positions.clone(), flow);
+                continue;
+            };
+            if !self.flow_braided(braid, chunk.positions.start, flow) {
+                let has_tables = std::mem::replace(&mut self.braiding.has_tables, false);
+                let (plain, _) = self.chunks(
+                    self.values_before(chunk, chunk.positions.start),
+                    chunk.positions.clone(),
+                    Keep::All,
+                );
+                self.braiding.has_tables = has_tables;
+                plain.iter().rev().for_each(|chunk| self.flow_back(chunk, chunk.positions.clone(), flow));
+            }
+        }
+    }
+
+    fn recycle(&mut self, mut table: Slices) {
+        for chunk in table.get_mut::<Chunks>().0.drain(..) {
+            if let Values::Braided(braid) = chunk.values {
+                self.braiding.spare = braid.values;
+            }
         }
     }
 }

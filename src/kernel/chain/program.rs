@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::rows::Direction;
 use crate::sort::sort_by_key;
 use crate::trellis::{Axis, Codes, Graph};
 
@@ -66,8 +67,28 @@ pub(super) struct Panel {
     pub weights: Vec<f64>,
 }
 
+impl Panel {
+    /// Whether it has up to eight slots, and reads just the first ones of the row before.
+    #[inline(always)]
+    pub fn is_whole(&self, width: usize, direction: Direction) -> bool {
+        let before = if direction == Direction::Backward { width as isize } else { -(width as isize) };
+        self.vectors <= 2
+            && self.is_consecutive
+            && self.sources.len() <= width
+            && self.sources[0].offset == before
+    }
+
+    /// Whether it has two sources at most, and only its first two slots have inputs.
+    pub fn is_for_two(&self) -> bool {
+        self.vectors == 1
+            && self.sources.len() <= 2
+            && self.weights.chunks(LANES).all(|weights| weights[2..] == [0.0; 2])
+    }
+}
+
 /// The recurrence in one direction.
 pub(super) struct Program {
+    pub direction: Direction,
     pub panels: Vec<Panel>,
     /// For each edge that is not from the start: its index, its panel and its place among the weights.
     pub links: Vec<(usize, usize, usize)>,
@@ -75,7 +96,8 @@ pub(super) struct Program {
 
 impl Program {
     /// Backwards, a node sums over the nodes that it leads to, and the levels run in reverse.
-    pub fn new(graph: &Graph, slots: &Slots, backwards: bool) -> Self {
+    pub fn new(graph: &Graph, slots: &Slots, direction: Direction) -> Self {
+        let backwards = direction == Direction::Backward;
         let mut inputs = vec![Vec::new(); slots.width / LANES];
         for (to, node) in graph.nodes.iter().enumerate() {
             for (index, edge) in node.inputs.clone().zip(&graph.edges[node.inputs.clone()]) {
@@ -95,7 +117,7 @@ impl Program {
             }
         }
         let sources_of = |vector: usize| distinct(inputs[vector].iter().map(|input| input.0).collect());
-        let mut program = Self { panels: Vec::new(), links: Vec::new() };
+        let mut program = Self { direction, panels: Vec::new(), links: Vec::new() };
         let mut levels = slots.levels.clone();
         if backwards {
             levels.reverse();
@@ -178,9 +200,17 @@ impl FactorRows {
         Self { tables, columns, width: slots.width, product: Vec::new(), starts: Vec::new() }
     }
 
+    /// The codes and their rows, if one table holds all factors.
+    pub fn only_table(&self) -> Option<(&Axis, &[f64])> {
+        match (&self.tables[..], &self.columns[..]) {
+            ([(codes, table)], []) => Some((codes, table)),
+            _ => None,
+        }
+    }
+
     /// Whether all positions share a few rows.
     pub fn has_few_rows(&self) -> bool {
-        matches!((&self.tables[..], &self.columns[..]), ([(_, table)], []) if table.len() <= 32 * self.width)
+        self.only_table().is_some_and(|(_, table)| table.len() <= 32 * self.width)
     }
 
     /// An array, and where in it the row of each position starts.

@@ -80,17 +80,15 @@ impl Rows<'_> {
     /// by its factors. Returns whether every value is zero, or finite and at least `floor`.
     pub fn compute(&self, level: Level, values: &mut [f64], direction: Direction, floor: f64) -> bool {
         match direction {
-            Direction::Best => dispatch!(level, simd => self.compute_on::<_, true>(simd, values, false)),
-            _ => {
-                dispatch!(level, simd => self.compute_on::<_, false>(simd, values, direction == Direction::Backward))
-            }
+            Direction::Best => dispatch!(level, simd => self.compute_on::<_, true>(simd, values, direction)),
+            _ => dispatch!(level, simd => self.compute_on::<_, false>(simd, values, direction)),
         }
         dispatch!(level, simd => all_in_range(simd, values, floor))
     }
 
     #[inline(always)]
-    fn compute_on<S: Simd, const BEST: bool>(&self, simd: S, values: &mut [f64], backwards: bool) {
-        let count = self.factor_starts.len();
+    fn compute_on<S: Simd, const BEST: bool>(&self, simd: S, values: &mut [f64], direction: Direction) {
+        let (count, backwards) = (self.factor_starts.len(), direction == Direction::Backward);
         macro_rules! rows {
             ($row:ident => $body:expr) => {
                 for step in 0..count {
@@ -100,13 +98,13 @@ impl Rows<'_> {
             };
         }
         match &self.program.panels[..] {
-            [only] if self.is_whole(only, backwards) && only.sources.len() <= 2 => {
+            [only] if only.is_whole(self.width, direction) && only.sources.len() <= 2 => {
                 self.in_registers::<S, BEST, 1, 2>(simd, only, values, backwards);
             }
-            [only] if self.is_whole(only, backwards) && only.vectors == 1 => {
+            [only] if only.is_whole(self.width, direction) && only.vectors == 1 => {
                 self.in_registers::<S, BEST, 1, 4>(simd, only, values, backwards);
             }
-            [only] if self.is_whole(only, backwards) && only.vectors == 2 => {
+            [only] if only.is_whole(self.width, direction) && only.vectors == 2 => {
                 self.in_registers::<S, BEST, 2, 8>(simd, only, values, backwards);
             }
             panels => rows!(row => for panel in panels {
@@ -118,16 +116,6 @@ impl Rows<'_> {
                 }
             }),
         }
-    }
-
-    /// Whether a panel has up to eight slots, and reads just the first ones of the row before.
-    #[inline(always)]
-    fn is_whole(&self, panel: &Panel, backwards: bool) -> bool {
-        let before = if backwards { self.width as isize } else { -(self.width as isize) };
-        panel.vectors <= 2
-            && panel.is_consecutive
-            && panel.sources.len() <= self.width
-            && panel.sources[0].offset == before
     }
 
     /// For a whole panel with up to `K` sources. Each row waits for the one before, which therefore

@@ -3,7 +3,7 @@
 use super::Fold;
 use crate::engine::{Engine, Query};
 use crate::error::Result;
-use crate::lattice::{Band, BestBefore, Cell};
+use crate::lattice::{Band, BestBefore, Cell, is_small};
 use crate::model::{AnyState, Model};
 
 /// Posteriors below this are not looked at, and below ten times this not kept as candidates.
@@ -164,7 +164,7 @@ impl Fold<2> for Pairs {
 
     fn empty(&self, lengths: Cell<2>) -> PairPosteriors {
         let zeros = || lengths.map(|length| vec![0.0; length]);
-        let is_short = Engine::is_small(lengths);
+        let is_short = is_small(lengths);
         PairPosteriors {
             pairs: Vec::with_capacity(if is_short { 4 * lengths[0] } else { Self::room(lengths) }),
             paired: zeros(),

@@ -59,7 +59,7 @@ impl Engine {
     fn score_one<const N: usize>(&self, (model, record): Query) -> Result<f64> {
         let bound = self.bind::<N>(model, record)?;
         let ((), total) = self.run(record, &bound, Demand::new(Work::Nothing, 0), |job| {
-            Ok(((), job.forward(&bound.trellis).likelihood()))
+            Ok(((), job.forward(&bound, &[]).likelihood()))
         })?;
         Ok(total.ln())
     }

@@ -2,6 +2,7 @@
 
 use super::Engine;
 use crate::error::{Result, error};
+use crate::lattice::is_small;
 use crate::parallel;
 use crate::record::{AnyRecord, Record};
 use crate::strategy::{Budget, describe_bytes};
@@ -95,7 +96,7 @@ impl<'a, I: Sync, T: Send> Batch<'a, I, T> {
         (lengths, bytes): (&[usize], usize),
         deliver: &mut dyn FnMut(I, T) -> Result<()>,
     ) -> Result<()> {
-        self.awaits_company |= lengths.try_into().is_ok_and(Engine::is_small);
+        self.awaits_company |= lengths.try_into().is_ok_and(is_small);
         self.push(item, bytes, deliver)
     }
 

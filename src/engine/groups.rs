@@ -7,14 +7,12 @@ use super::{Demand, Engine};
 use crate::error::Result;
 use crate::kernel::check_level;
 use crate::kernel::lanes::{Checkpoints, Float, Group, Outcome, Task, have_same_shape};
-use crate::lattice::{Cell, per_tape};
+use crate::lattice::{SMALL_LATTICE, is_small};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
 use crate::strategy::{Strategy, TilePlanner, Work};
 use crate::trellis::{Binder, Binding, Graph};
 
-/// A pair of more cells fills the lanes well enough on its own.
-const MOST_CELLS: usize = 1 << 21;
 /// What setting up a group costs, in nanoseconds.
 const SET_UP: f64 = 15e3;
 /// A group keeps the front of every step if that takes no more than this.
@@ -97,12 +95,8 @@ impl Engine {
     }
 
     /// Whether a record may share the lanes with others.
-    pub(crate) fn may_share(&self, record: &AnyRecord) -> bool {
-        self.first_float(record).is_some() && Self::is_small(record.lengths())
-    }
-
-    pub(crate) fn is_small([rows, columns]: Cell<2>) -> bool {
-        (rows + 1).saturating_mul(columns + 1) <= MOST_CELLS
+    fn may_share(&self, record: &AnyRecord) -> bool {
+        self.first_float(record).is_some() && !record.awaits_band() && is_small(record.lengths())
     }
 
     /// What a thread takes at a time: a large record, or a few groups' worth of like size.
@@ -188,14 +182,13 @@ impl Engine {
         bindings: &[&Binding],
         demand: &dyn Fn(&Binding) -> Demand,
     ) -> Option<(Checkpoints, f64)> {
-        let (graph, work) = (&bindings[0].graph, demand(bindings[0]).work);
-        let ends: Vec<Cell<2>> = bindings.iter().map(|binding| per_tape(&binding.graph.lengths)).collect();
-        let planner = TilePlanner::new(float, &float.grid(ends.clone()), graph);
-        if bindings.len() < float.lanes() || planner.forward_time() > 20.0 * SET_UP {
-            let alone = |&end: &Cell<2>| {
-                SET_UP + TilePlanner::new(float, &float.grid(vec![end]), graph).forward_time()
-            };
-            (planner.forward_time() <= ends.iter().map(alone).sum()).then_some(())?;
+        let graphs: Vec<&Graph> = bindings.iter().map(|binding| &*binding.graph).collect();
+        let (planner, work) = (TilePlanner::new(float, &graphs), demand(bindings[0]).work);
+        // One record of far more cells than the others would leave them waiting.
+        let cells = graphs.iter().map(|graph| graph.cells()).sum::<f64>();
+        if planner.lane_cells() > 2.0 * cells {
+            let alone = |graph: &&Graph| SET_UP + TilePlanner::new(float, &[graph]).forward_time();
+            (planner.forward_time() <= graphs.iter().map(alone).sum()).then_some(())?;
         }
         let given: f64 =
             bindings.iter().map(|binding| demand(binding).result_bytes + binding.bytes as f64).sum();
@@ -210,8 +203,7 @@ impl Engine {
                 (given + self.held as f64 + kept + other, strategies.last() == Some(&strategy));
             let checkpoints = planner.checkpoints(strategy);
             // A group knows all its totals before it turns back, so it keeps every border.
-            let is_one_stretch =
-                work == Work::Nothing || checkpoints.branching >= float.grid(ends.clone()).passes;
+            let is_one_stretch = work == Work::Nothing || checkpoints.branching >= planner.passes();
             (bytes <= self.budget.preferred_for_one() as f64
                 && (is_last || kept <= MOST_KEPT)
                 && is_one_stretch)
@@ -230,6 +222,6 @@ fn order(record: &AnyRecord) -> u64 {
         .any(|own| own.alphabet().size() <= 5 && own.symbol_bound() > own.alphabet().size());
     // Rows in classes a fifth apart, and within those by columns, up and down in turn.
     let class = u64::from(u128::from(rows + 16).pow(3).ilog2());
-    let columns = if class.is_multiple_of(2) { columns } else { MOST_CELLS as u64 - columns };
+    let columns = if class.is_multiple_of(2) { columns } else { SMALL_LATTICE as u64 - columns };
     u64::from(is_ambiguous) << 60 | class << 48 | columns << 24 | rows
 }

@@ -8,32 +8,36 @@ use crate::kernel::lanes::{Checkpoints, Float, Group, MOST_THREADS, Outcome, Tas
 use crate::kernel::{
     Chain, Combine, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide, check_level,
 };
-use crate::lattice::{Order, per_tape};
+use crate::lattice::{Order, is_small, per_tape};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
 use crate::strategy::{
     Arithmetic, Estimate, Outputs, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, TilePlanner,
     Work, describe_bytes, outputs, replay,
 };
-use crate::trellis::{Binding, Bound, Graph, Trellis};
+use crate::trellis::{Binding, Bound, Counters, Graph, Trellis};
 
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;
 /// See [`Planner::least_table_bytes`].
 const LEAST_TABLE_BYTES: f64 = 9e6;
-/// A pair of fewer cells is not worth sharing out.
-const THREADED_CELLS: usize = 1 << 21;
 
 /// What a job needs beside the forward pass.
 #[derive(Clone, Copy)]
 pub(crate) struct Demand {
     pub(super) work: Work,
     pub(super) result_bytes: f64,
+    /// Whether it is the weights of tracks that are counted, and not parameters.
+    counts_tracks: bool,
 }
 
 impl Demand {
     pub fn new(work: Work, result_bytes: usize) -> Self {
-        Self { work, result_bytes: result_bytes as f64 }
+        Self { work, result_bytes: result_bytes as f64, counts_tracks: false }
+    }
+
+    pub fn of_tracks(self) -> Self {
+        Self { counts_tracks: true, ..self }
     }
 
     pub fn paths(binding: &Binding, count: usize) -> Self {
@@ -41,6 +45,7 @@ impl Demand {
         let has_silent = binding.graph.nodes.iter().any(|node| node.span() == 0);
         Self {
             work: Work::Paths,
+            counts_tracks: false,
             result_bytes: count as f64 * (letters as f64 * if has_silent { 6.0 } else { 2.0 } + 512.0),
         }
     }
@@ -59,21 +64,38 @@ pub(crate) struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// One forward pass, over the job's trellis or one with counters.
+    /// One forward pass, with some counters of the binding's parameters.
     #[inline(never)]
-    pub fn forward<const N: usize>(&self, trellis: &Trellis<N>) -> Outputs {
-        match self.lanes {
-            Some(_) => Outputs::of_likelihood(self.in_lanes(trellis, Task::Score).total),
-            None => outputs(&mut *self.kernel(trellis, Combine::Sum)),
+    pub fn forward<const N: usize>(
+        &self,
+        Bound { binding, trellis }: &Bound<N>,
+        counters: Counters,
+    ) -> Outputs {
+        match (self.lanes, counters) {
+            (None, []) => self.outputs(trellis),
+            (None, _) => self.outputs(&trellis.with(binding.with_counters(counters))),
+            (Some(_), []) => Outputs::new(self.in_lanes(trellis, Task::Score).total, Vec::new()),
+            (Some(_), _) => {
+                let mut sums = vec![Wide::ZERO; counters.len()];
+                let total = self
+                    .in_lanes(trellis, Task::Count { counters: &binding.counters(counters), sums: &mut sums })
+                    .total;
+                Outputs::new(total, sums)
+            }
         }
+    }
+
+    /// One forward pass for a job without [`lanes`](Self::lanes), over any trellis on its lattice.
+    pub fn outputs<const N: usize>(&self, trellis: &Trellis<N>) -> Outputs {
+        outputs(&mut *self.kernel(trellis, Combine::Sum))
     }
 
     /// For a job that has [`lanes`](Self::lanes). If it fails, the engine runs it again in another way.
     pub fn in_lanes(&self, graph: &Graph, task: Task) -> Outcome {
         let (float, checkpoints) = self.lanes.expect("the job is for that kernel");
-        let pool =
-            (graph.lengths.iter().product::<usize>() > THREADED_CELLS).then(|| self.engine.pool()).flatten();
-        let outcome = Group { graphs: &[graph], float, checkpoints, pool }.run(task)[0];
+        let pool = (!is_small(per_tape(&graph.lengths))).then(|| self.engine.pool()).flatten();
+        let group = Group { graphs: &[graph], float, checkpoints, pool };
+        let outcome = (!self.has_failed.get()).then(|| group.run(task)[0]).flatten();
         self.has_failed.set(outcome.is_none());
         outcome.unwrap_or(Outcome { total: Wide::ZERO, dropped: 0.0 })
     }
@@ -134,13 +156,8 @@ impl Engine {
 
     /// The floats that tiles in lanes are first tried in, if the record can have those at all.
     pub(super) fn first_float(&self, record: &AnyRecord) -> Option<Float> {
-        let is_plain_pair =
-            record.sequences.len() == 2 && record.band.is_none() && self.kernel == super::Kernel::Vector;
-        is_plain_pair.then_some(if self.precision == Precision::Single {
-            Float::Single
-        } else {
-            Float::Double
-        })
+        let is_pair = record.sequences.len() == 2 && self.kernel == super::Kernel::Vector;
+        is_pair.then_some(if self.precision == Precision::Single { Float::Single } else { Float::Double })
     }
 
     #[inline(never)]
@@ -190,9 +207,9 @@ impl Engine {
             if plan.strategy.counters().is_some()
                 && slices > SINGLE_COUNTER_SLICES
                 && precision == Precision::Single
-                && !plan.uses_lanes
+                && matches!(demand.work, Work::Counts(_))
             {
-                precision = Precision::Double;
+                (precision, float) = (Precision::Double, float.map(|_| Float::Double));
                 planner = self.planner(bound, demand, precision, &mut float);
                 plan = self.choose(&planner)?;
             }
@@ -267,8 +284,8 @@ impl Engine {
         let spare = (self.budget.preferred_for_one() as f64 - fixed_bytes).max(0.0);
         planner.least_table_bytes = (spare * 0.8).min(LEAST_TABLE_BYTES);
         *float = std::iter::successors(*float, |float| float.wider()).find(|float| float.suits(trellis));
-        planner.tiles = float
-            .map(|float| TilePlanner::new(float, &float.grid(vec![per_tape(&trellis.lengths)]), trellis));
+        planner.tiles = float.map(|float| TilePlanner::new(float, &[trellis]));
+        planner.counts_in_lanes = !demand.counts_tracks;
         planner
     }
 

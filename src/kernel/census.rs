@@ -17,14 +17,10 @@ pub enum Tier {
     DoubleLanes,
     /// Either of those in the fused loop.
     Star,
-    /// Plain `f32` under one scale.
-    SingleTile,
-    /// Plain `f64` under one scale.
-    DoubleTile,
     /// `f32` with an exponent for each value.
-    ExactSingleTile,
+    SingleStrips,
     /// `f64` with an exponent for each value.
-    ExactDoubleTile,
+    DoubleStrips,
     /// The reference kernel, where no other has the range.
     Fallback,
 }

@@ -159,9 +159,31 @@ pub(super) fn splat<F: Real, S: Simd>(simd: S, value: F) -> Vector<F, S> {
     Vector::<F, S>::splat(simd, value)
 }
 
+/// [`Combine`](super::Combine) as a type, so that a loop is compiled for each.
+pub(super) trait Combining {
+    fn add<F: Real, S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S>;
+}
+
+pub(super) struct Sum;
+pub(super) struct Best;
+
+impl Combining for Sum {
+    #[inline(always)]
+    fn add<F: Real, S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S> {
+        value.mul_add(weight, sum)
+    }
+}
+
+impl Combining for Best {
+    #[inline(always)]
+    fn add<F: Real, S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S> {
+        greater::<F, S>(sum, weight * value)
+    }
+}
+
 /// The greater of two values that are not negative. Their bits are ordered alike, with NaN above all.
 #[inline(always)]
-pub(super) fn greater<F: Real, S: Simd>(one: Vector<F, S>, other: Vector<F, S>) -> Vector<F, S> {
+fn greater<F: Real, S: Simd>(one: Vector<F, S>, other: Vector<F, S>) -> Vector<F, S> {
     if F::MAX_KEEPS_NAN {
         one.bitcast::<S::u32s>().max(other.bitcast::<S::u32s>()).bitcast()
     } else {

@@ -6,6 +6,7 @@
 mod anchors;
 mod band;
 mod prefix;
+mod rails;
 mod shape;
 
 use std::ops::Range;
@@ -13,6 +14,7 @@ use std::ops::Range;
 pub(crate) use anchors::{Corridor, chain_anchors};
 pub use band::Band;
 pub(crate) use prefix::BestBefore;
+pub(crate) use rails::{Rails, SMALL_LATTICE, is_small};
 pub(crate) use shape::{Run, Shape};
 
 /// Letters read from each tape.
@@ -155,15 +157,10 @@ impl<const N: usize> Lattice<N> {
     }
 
     /// For two tapes, the same as positions on the first.
-    #[inline(always)]
-    pub(crate) fn positions(&self, diagonal: usize, corner: Cell<N>) -> Range<usize> {
+    fn positions(&self, diagonal: usize, corner: Cell<N>) -> Range<usize> {
         let ((low, high), (other_low, other_high)) = (self.limits(0, diagonal), self.limits(N - 1, diagonal));
         let start = low.max(diagonal.saturating_sub(other_high.min(corner[N - 1])));
         start..(high.min(corner[0]) + 1).min((diagonal + 1).saturating_sub(other_low))
-    }
-
-    pub(crate) fn is_banded(&self) -> bool {
-        self.band.is_some()
     }
 
     /// The first and last anti-diagonal on which the band meets a row.

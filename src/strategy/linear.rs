@@ -13,8 +13,8 @@ impl Outputs {
         Self((0..trellis.outputs.len()).map(|index| output(trellis, index, value)).collect())
     }
 
-    pub fn of_likelihood(likelihood: Wide) -> Self {
-        Self(vec![likelihood])
+    pub fn new(likelihood: Wide, counters: Vec<Wide>) -> Self {
+        Self([vec![likelihood], counters].concat())
     }
 
     pub fn likelihood(&self) -> Wide {

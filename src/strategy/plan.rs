@@ -87,6 +87,8 @@ pub(crate) struct Planner {
     pub work: Work,
     /// If the trellis suits that kernel.
     pub tiles: Option<TilePlanner>,
+    /// Whether that kernel has the counters that the linear strategies would need.
+    pub counts_in_lanes: bool,
     /// What a table of one tape may take however many levels are asked for. Smaller ones would save next
     /// to nothing, and cost more to start than to compute.
     pub least_table_bytes: f64,
@@ -135,6 +137,7 @@ impl Planner {
             threads: threads as f64,
             work,
             tiles: None,
+            counts_in_lanes: false,
             least_table_bytes: 0.0,
             given_bytes: fixed_bytes + graph_bytes,
         }
@@ -187,8 +190,10 @@ impl Planner {
             let (fits, memory) = (bytes <= budget.for_jobs() as f64, Budget::needed_for(bytes) as u64);
             Estimate { strategy, seconds: nanoseconds / 1e9, memory, fits, bytes, uses_lanes }
         };
-        let in_lanes =
-            self.tiles.filter(|_| self.work == Work::Nothing || strategy.counters().is_none()).map(|tiles| {
+        let in_lanes = self
+            .tiles
+            .filter(|_| self.work == Work::Nothing || self.counts_in_lanes || strategy.counters().is_none())
+            .map(|tiles| {
                 let (nanoseconds, kept, other) = tiles.costs(self.work, strategy);
                 estimate(
                     nanoseconds + FRESH_BYTE * (kept - WARM_BYTES).max(0.0),
@@ -200,7 +205,7 @@ impl Planner {
             return fitting;
         }
         let (nanoseconds, bytes) = match (self.work, strategy.counters()) {
-            (Work::Nothing, _) => (self.sweep_time(1.0, false), self.sweep_bytes()),
+            (Work::Nothing, _) => (self.sweep_time(1.0), self.sweep_bytes()),
             (Work::Counts(all), Some(counters)) => self.linear(all, counters.min(all)),
             _ => self.checkpointed(self.schedule(strategy)),
         };
@@ -230,7 +235,7 @@ impl Planner {
             ..*self
         };
         (
-            all.div_ceil(counters.max(1)).max(1) as f64 * pass.sweep_time(1.0, false),
+            all.div_ceil(counters.max(1)).max(1) as f64 * pass.sweep_time(1.0),
             largest.sweep_bytes()
                 + copies * self.counter_bytes
                 + if self.tapes == 1 { STREAM_BYTES as f64 } else { 0.0 },
@@ -250,17 +255,14 @@ impl Planner {
         } else {
             checkpoints + whole.min((leaf + self.depth) as f64 * slice)
         };
-        let mut time = self.retreat_time()
-            + FRESH_BYTE * (held - WARM_BYTES).max(0.0)
-            + self.sweep_time(1.0, schedule.levels == 1);
+        let mut time = self.retreat_time() + FRESH_BYTE * (held - WARM_BYTES).max(0.0) + self.sweep_time(1.0);
         let blocks_a_level = (self.slices as f64 / schedule.unit as f64).powf(1.0 / schedule.levels as f64);
         let mut block = self.slices as f64;
-        for level in 2..=schedule.levels {
+        for _ in 2..=schedule.levels {
             block /= blocks_a_level;
             let reach = block * 0.6 + if self.work == Work::Paths { 0.0 } else { LIVE_WIDTH };
             let restarts = self.slices as f64 / block * self.restart_time(reach);
-            time += self.sweep_time(self.share_within(reach), level == schedule.levels || block < 16.0)
-                + restarts;
+            time += self.sweep_time(self.share_within(reach)) + restarts;
         }
         // Of the two fronts of the strip kernel's sweep, one becomes a checkpoint and is counted there.
         let counted = if self.footprint.is_some() && schedule.room > 1 { front } else { 0.0 };
@@ -278,8 +280,8 @@ impl Planner {
         }
     }
 
-    /// A sweep over a share of each slice, keeping all or only the front.
-    fn sweep_time(&self, share: f64, keeps_all: bool) -> f64 {
+    /// A sweep over a share of each slice.
+    fn sweep_time(&self, share: f64) -> f64 {
         let cells = self.extent.cells * share;
         let runs = self.extent.runs
             * share.powf(self.tapes.saturating_sub(2) as f64 / (self.tapes - 1).max(1) as f64);
@@ -288,8 +290,7 @@ impl Planner {
             Arithmetic::Chain => cells * (1.0 + 0.2 * self.width + 0.04 * self.edges),
             Arithmetic::Single | Arithmetic::Double => {
                 let width = if self.arithmetic == Arithmetic::Single { 1.0 } else { 2.0 };
-                let tiled = if self.tapes == 2 && self.depth <= 8 && !keeps_all { 0.4 } else { 1.0 };
-                cells * width * tiled * (0.11 * self.edges + 0.2 * self.nodes)
+                cells * width * (0.11 * self.edges + 0.2 * self.nodes)
                     + runs * (40.0 + 10.0 * self.nodes + 2.0 * self.edges)
             }
         }
@@ -304,7 +305,7 @@ impl Planner {
     fn retreat_time(&self) -> f64 {
         match self.work {
             Work::Paths => self.slices as f64 * (20.0 + 12.0 * self.edges / self.nodes),
-            _ => 2.0 * self.sweep_time(self.share_within(LIVE_WIDTH), true),
+            _ => 2.0 * self.sweep_time(self.share_within(LIVE_WIDTH)),
         }
     }
 
@@ -363,11 +364,9 @@ impl Planner {
         let Extent { slice_cells, slice_runs, .. } = self.extent;
         match (self.footprint, self.arithmetic) {
             (Some(Footprint { ring, tiling, .. }), _) if self.tapes == 2 => {
-                // With exponents, in plain `f64`, and at half the size in plain `f32`.
                 let tile =
-                    slice_cells.min(tiling.width as f64) + (tiling.lone_height + 2 * self.depth + 32) as f64;
-                let rings = if tiling.has_plain { 2.5 } else { 1.0 }
-                    * self.threads.min((slice_cells / 1000.0).ceil());
+                    slice_cells.min(tiling.width as f64) + (tiling.height + 2 * self.depth + 32) as f64;
+                let rings = self.threads.min((slice_cells / 1000.0).ceil());
                 2.0 * self.front_bytes() + rings * ring * self.plane_bytes(tile, 1.0)
             }
             (Some(footprint), _) => {

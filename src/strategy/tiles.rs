@@ -1,7 +1,7 @@
 //! Time and memory on the kernel that has a tile in each lane.
 
 use super::{Strategy, Work};
-use crate::kernel::lanes::{Checkpoints, Float, Footprint, Grid, MOST_THREADS};
+use crate::kernel::lanes::{Checkpoints, Float, Footprint, MOST_THREADS};
 use crate::trellis::Graph;
 
 /// The tiles that a pass over a long pair finds mass in, beside the stripes that it holds.
@@ -16,11 +16,21 @@ pub(crate) struct TilePlanner {
 }
 
 impl TilePlanner {
-    pub fn new(float: Float, grid: &Grid, graph: &Graph) -> Self {
-        let vector_time = (grid.lanes * float.bytes()) as f64 / 64.0
-            * (0.3 * graph.edges.len() as f64 + 0.6 * graph.nodes.len() as f64);
-        let threads = if grid.is_wave() { grid.passes.min(MOST_THREADS) } else { 1 };
-        Self { footprint: Footprint::new(float, grid, graph), vector_time, threads: threads as f64 }
+    pub fn new(float: Float, graphs: &[&Graph]) -> Self {
+        let (footprint, graph) = (Footprint::new(float, graphs), graphs[0]);
+        let vector_time = (footprint.lanes * float.bytes()) as f64 / 64.0
+            * (0.15 * graph.edges.len() as f64 + 0.9 * graph.nodes.len() as f64);
+        let threads = if graphs.len() == 1 { footprint.passes.min(MOST_THREADS) } else { 1 };
+        Self { footprint, vector_time, threads: threads as f64 }
+    }
+
+    pub fn passes(&self) -> usize {
+        self.footprint.passes
+    }
+
+    /// The cells that the lanes go through, idle or not.
+    pub fn lane_cells(&self) -> f64 {
+        self.footprint.vectors * self.footprint.lanes as f64
     }
 
     /// One level keeps the front of every step. Two keep those of a few, and the border below every
@@ -47,11 +57,21 @@ impl TilePlanner {
 
     /// Nanoseconds, the bytes that are kept for the way back, and all other bytes.
     pub fn costs(&self, work: Work, strategy: Strategy) -> (f64, f64, f64) {
-        let Footprint { passes, steps, front, border, tile, operands, ledger, visits, .. } = self.footprint;
+        let Footprint { passes, steps, front, border, tile, operands, ledger, visits, tables, .. } =
+            self.footprint;
         let ledger = if work == Work::Posteriors { visits } else { ledger };
         let sweep = operands + (self.threads + 1.0) * (tile + front + border);
         if work == Work::Nothing {
             return (self.forward_time(), 0.0, sweep);
+        }
+        if let (Work::Counts(all), Some(counters)) = (work, strategy.counters()) {
+            let (passes, counters) = (all.div_ceil(counters) as f64, counters.min(all) as f64);
+            let each = (self.threads + 1.0) * (2.0 * front + border) + tables;
+            return (
+                self.forward_time() * (3.0 * passes + all as f64),
+                0.0,
+                sweep + self.threads * tile + operands + counters * each,
+            );
         }
         let Checkpoints { branching, spacing } = self.checkpoints(strategy);
         let (mut leaf, mut borders, mut sweeps) = (passes, 0, 1.0);

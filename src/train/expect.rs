@@ -55,6 +55,7 @@ impl Paths {
             if let Self::All { .. } = self { Work::Counts(entries.sum()) } else { Work::Paths },
             binding.bytes,
         )
+        .of_tracks()
     }
 }
 
@@ -160,7 +161,7 @@ impl Engine {
             let (entries, mut counts, mut total) =
                 (entries.clone().collect::<Vec<_>>(), vec![Vec::new(); tracks.len()], Wide::ZERO);
             for some in passes(&entries, per_pass) {
-                let outputs = job.forward(&bound.trellis.with(binding.with_track_counters(some)));
+                let outputs = job.outputs(&bound.trellis.with(binding.with_track_counters(some)));
                 some.iter().zip(outputs.counts()).for_each(|(&(track, _), count)| counts[track].push(count));
                 total = outputs.likelihood();
             }
@@ -186,9 +187,8 @@ impl Engine {
         let per_pass = |job: &Job| if work == Work::Nothing { Some(1) } else { job.strategy.counters() };
         let count = |job: &Job| match per_pass(job) {
             Some(per_pass) => {
-                let passes: Vec<Outputs> = passes(counters, per_pass)
-                    .map(|some| job.forward(&bound.trellis.with(binding.with_counters(some))))
-                    .collect();
+                let passes: Vec<Outputs> =
+                    passes(counters, per_pass).map(|some| job.forward(&bound, some)).collect();
                 Ok((RecordCounts::from_passes(counters, &passes), passes[0].likelihood()))
             }
             None => {

@@ -9,6 +9,7 @@ use smallvec::{SmallVec, smallvec};
 use super::emission::{Emission, Windows};
 use super::{Axis, Codes, Edge, Factor, Graph};
 use crate::error::{Result, bail, error, suggestion};
+use crate::lattice::{PerTape, Rails};
 use crate::model::{AnyModel, AnyState, Window};
 use crate::record::{AnyRecord, Sequence, Target, Track};
 
@@ -32,14 +33,15 @@ pub(crate) struct Binding<'a> {
 impl<'a> Binding<'a> {
     pub fn new(model: &'a AnyModel, record: &AnyRecord) -> Result<Self> {
         check_record(model, record)?;
-        let lengths = record.sequences.iter().map(Sequence::len).collect();
+        let lengths: PerTape = record.sequences.iter().map(Sequence::len).collect();
+        let rails = Rails::new(&lengths, record.band.as_ref());
         let mut binding = Self {
             model,
-            graph: Arc::new(Graph { lengths, ..Graph::default() }),
+            bytes: record.bytes() + rails.bytes(),
+            graph: Arc::new(Graph { lengths, rails, ..Graph::default() }),
             track_count: record.tracks.len(),
             emissions: Arc::default(),
             parameter_of_edge: Arc::default(),
-            bytes: record.bytes(),
         };
         let mut state_factors = vec![SmallVec::new(); model.structure.states.len()];
         let transition_factors = binding.bind_tracks(record, &mut state_factors)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::bind::{check_record, track_factor};
 use super::{Binding, Codes, Graph};
 use crate::error::Result;
-use crate::lattice::PerTape;
+use crate::lattice::{PerTape, Rails};
 use crate::model::AnyModel;
 use crate::record::{AnyRecord, Sequence};
 
@@ -44,7 +44,7 @@ impl<'a> Binder<'a> {
         let binding = Binding::new(model, record)?;
         let mut axes = binding.graph.factors[binding.track_count..].iter().flat_map(|factor| &factor.axes);
         if model.structure.signals.is_empty() && axes.all(|axis| matches!(axis.codes, Codes::Letters(_))) {
-            let shared_bytes = binding.bytes - own_bytes(record);
+            let shared_bytes = binding.bytes - own_bytes(record) - binding.graph.rails.bytes();
             let mut pattern = Pattern { bounds, record, binding: binding.clone(), shared_bytes };
             let factors = &mut pattern.binding.graph_mut().factors;
             factors
@@ -69,14 +69,15 @@ impl<'a> Pattern<'a> {
         for axis in factors[*track_count..].iter_mut().flat_map(|factor| &mut factor.axes) {
             axis.codes = Codes::Letters(Arc::clone(&record.sequences[axis.tape].symbols));
         }
-        let lengths = record.sequences.iter().map(Sequence::len).collect();
+        let lengths: PerTape = record.sequences.iter().map(Sequence::len).collect();
+        let rails = Rails::new(&lengths, record.band.as_ref());
         Ok(Binding {
             model,
-            graph: Arc::new(Graph { lengths, factors, wiring: Arc::clone(&graph.wiring) }),
+            bytes: self.shared_bytes + own_bytes(record) + rails.bytes(),
+            graph: Arc::new(Graph { lengths, rails, factors, wiring: Arc::clone(&graph.wiring) }),
             track_count: *track_count,
             emissions: Arc::clone(emissions),
             parameter_of_edge: Arc::clone(parameter_of_edge),
-            bytes: self.shared_bytes + own_bytes(record),
         })
     }
 }

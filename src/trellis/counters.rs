@@ -14,16 +14,35 @@ use crate::model::Class;
 /// The parameters that one pass counts: a counter for each class.
 pub(crate) type Counters<'a> = &'a [Class];
 
+/// Where a counter gains.
+pub(crate) struct Counter {
+    pub edges: Vec<usize>,
+    /// Factors, each with the share of each of its entries.
+    pub shares: Vec<(usize, Vec<f64>)>,
+}
+
 impl Binding<'_> {
-    /// The graph whose output `1 + i`, divided by output 0, is the expected count of class `i`.
-    pub fn with_counters(&self, counters: Counters) -> Graph {
-        let mut graph = Graph::clone(&self.graph);
-        for (class, shares) in counters.iter().zip(self.emission_shares(counters)) {
-            let shares = shares.into_iter().map(|(emission, share)| (self.track_count + emission, share));
-            let is_counted = |edge: usize| {
-                self.parameter_of_edge[edge].is_some_and(|parameter| class.contains(&(parameter as u32)))
+    pub fn counters(&self, classes: Counters) -> Vec<Counter> {
+        let counter = |(class, shares): (&Class, Vec<(usize, Vec<f64>)>)| {
+            let is_counted = |edge: &usize| {
+                self.parameter_of_edge[*edge].is_some_and(|parameter| class.contains(&(parameter as u32)))
             };
-            graph.add_counter(&self.graph, shares, |edge| is_counted(edge).then_some(self.graph.edges[edge]));
+            let shares = shares.into_iter().map(|(emission, share)| (self.track_count + emission, share));
+            Counter {
+                edges: (0..self.graph.edges.len()).filter(is_counted).collect(),
+                shares: shares.collect(),
+            }
+        };
+        classes.iter().zip(self.emission_shares(classes)).map(counter).collect()
+    }
+
+    /// The graph whose output `1 + i`, divided by output 0, is the expected count of class `i`.
+    pub fn with_counters(&self, classes: Counters) -> Graph {
+        let mut graph = Graph::clone(&self.graph);
+        for Counter { edges, shares } in self.counters(classes) {
+            graph.add_counter(&self.graph, shares.into_iter(), |edge| {
+                edges.contains(&edge).then_some(self.graph.edges[edge])
+            });
         }
         graph
     }

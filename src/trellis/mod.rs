@@ -20,12 +20,12 @@ use smallvec::SmallVec;
 
 pub(crate) use bind::Binding;
 pub(crate) use binder::Binder;
-pub(crate) use counters::Counters;
+pub(crate) use counters::{Counter, Counters};
 pub(crate) use factor::{Axis, Codes, Factor, Kind};
 pub(crate) use support::{GATE_SHARE, LEAST_REACH};
 
 use crate::error::Result;
-use crate::lattice::{Cell, Lattice, Order, PerTape, per_tape};
+use crate::lattice::{Cell, Lattice, Order, PerTape, Rails, per_tape};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
 
@@ -66,6 +66,8 @@ impl<'a, const N: usize> Bound<'a, N> {
 pub(crate) struct Graph {
     /// The letters on each tape.
     pub lengths: PerTape,
+    /// The band, if there are two tapes.
+    pub rails: Rails,
     pub factors: Vec<Factor>,
     pub wiring: Arc<Wiring>,
 }

@@ -59,7 +59,7 @@ fn one_tape() {
 #[test]
 fn two_short_tapes() {
     for_all(24, recipes::<2>(0..=20, &DECADES), |recipe| check(recipe.problem(), true));
-    assert_reached(&[Tier::ExactSingleTile, Tier::ExactDoubleTile, Tier::Fallback]);
+    assert_reached(&[Tier::SingleStrips, Tier::DoubleStrips, Tier::Fallback]);
 }
 
 #[test]
@@ -68,10 +68,8 @@ fn two_long_tapes() {
     assert_reached(&[
         Tier::SingleLanes,
         Tier::DoubleLanes,
-        Tier::SingleTile,
-        Tier::DoubleTile,
-        Tier::ExactSingleTile,
-        Tier::ExactDoubleTile,
+        Tier::SingleStrips,
+        Tier::DoubleStrips,
         Tier::Fallback,
     ]);
 }
@@ -79,7 +77,7 @@ fn two_long_tapes() {
 #[test]
 fn three_tapes() {
     for_all(16, recipes::<3>(0..=20, &DECADES), |recipe| check(recipe.problem(), false));
-    assert_reached(&[Tier::ExactSingleTile, Tier::ExactDoubleTile, Tier::Fallback]);
+    assert_reached(&[Tier::SingleStrips, Tier::DoubleStrips, Tier::Fallback]);
 }
 
 fn pair_model() -> Model<2> {

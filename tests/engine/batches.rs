@@ -142,7 +142,9 @@ fn random_record(model: &Model<2>, rng: &mut ChaCha8Rng) -> Record<2> {
 #[test]
 fn every_fused_shape_agrees_with_the_interpreter() {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
-    for sizes in [[1, 1, 1], [1, 2, 1], [1, 2, 2], [1, 3, 1], [3, 2, 2], [2, 3, 3], [4, 1, 1]] {
+    for sizes in
+        [[1, 1, 1], [1, 2, 1], [1, 2, 2], [1, 3, 1], [1, 3, 3], [1, 4, 3], [3, 2, 2], [2, 3, 3], [4, 1, 1]]
+    {
         let model = star(sizes, &[Alphabet::dna(), Alphabet::protein()][sizes[1] % 2], rng);
         let mut record = |_| {
             let record = random_record(&model, rng);
@@ -176,7 +178,7 @@ fn a_lane_that_leaves_its_range_or_is_impossible_leaves_the_others_alone() {
     let records: Vec<_> = weights.iter().cycle().take(20).map(&mut record).collect();
     check(&model, &records);
     assert_eq!(Engine::new().score(&model, &records[3]).unwrap(), f64::NEG_INFINITY);
-    assert_reached(&[Tier::SingleLanes, Tier::DoubleLanes, Tier::ExactDoubleTile]);
+    assert_reached(&[Tier::SingleLanes, Tier::DoubleLanes, Tier::DoubleStrips]);
 }
 
 /// Columns past a record's end are computed too, and there the values may overflow.

@@ -126,13 +126,9 @@ impl<const N: usize> Recipe<N> {
         self
     }
 
-    /// With the first letters of its sequences only, and no band.
+    /// With the first letters of its sequences only.
     pub fn cut(&self, lengths: [usize; N]) -> Self {
-        Self {
-            texts: std::array::from_fn(|tape| self.texts[tape][..lengths[tape]].into()),
-            band: None,
-            ..self.clone()
-        }
+        Self { texts: std::array::from_fn(|tape| self.texts[tape][..lengths[tape]].into()), ..self.clone() }
     }
 
     fn value(&self, weight: Weight) -> f64 {

@@ -1,6 +1,8 @@
 //! Lattices of many tiles and fronts many slices deep, against the reference kernel.
 
-use nhmm::{Alphabet, Band, Engine, Kernel, Labels, Model, Precision, Record, State, Strategy, Track};
+use nhmm::{
+    Alphabet, Band, Engine, Grouping, Kernel, Labels, Model, Precision, Record, State, Strategy, Tier, Track,
+};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -98,4 +100,49 @@ fn overflow_within_a_tile() {
             assert_close(found, expected, 1e-6, leap);
         }
     }
+}
+
+#[test]
+fn counters_cross_many_tiles_on_any_number_of_threads() {
+    let (stars, others) = (Model::<2>::open("examples/data/pair.toml").unwrap(), model(2));
+    let plain = record(&others, 5, [600, 1600]).sequences().clone();
+    let banded = record(&others, 6, [560, 500]).banded(Band::around_diagonal(70));
+    for (model, record) in [(&stars, Record::new(plain)), (&others, banded)] {
+        let expected = Engine::new().kernel(Kernel::Reference).counts(model, &record).unwrap();
+        let linear = |threads| {
+            Engine::new().strategy(Strategy::LinearAll).threads(threads).counts(model, &record).unwrap()
+        };
+        let counts = linear(1);
+        assert_eq!(counts.to_json(), linear(2).to_json());
+        for (from, to, _) in model.transitions() {
+            assert_close(
+                counts.transition(from, to).unwrap(),
+                expected.transition(from, to).unwrap(),
+                1e-3,
+                (from, to),
+            );
+        }
+        assert_close(
+            counts.emission("pair", "A/C").unwrap(),
+            expected.emission("pair", "A/C").unwrap(),
+            1e-3,
+            "a word",
+        );
+    }
+    assert!(Tier::SingleLanes.was_used() && !Tier::SingleStrips.was_used() && !Tier::DoubleStrips.was_used());
+}
+
+/// Each step back rounds a little, mostly one way, and the masses must not drift with it.
+#[test]
+fn posteriors_of_a_long_banded_pair_stay_in_single_floats_and_sum_to_one() {
+    let model = Model::<2>::open("models/dna-close.toml").unwrap();
+    let rng = &mut ChaCha8Rng::seed_from_u64(7);
+    let text: String = (0..40_000).map(|_| b"ACGT"[rng.random_range(0..4)] as char).collect();
+    let record = model.record([&text, &text]).unwrap().banded(Band::around_diagonal(110));
+    let [first, _] = Engine::new().letter_posteriors(&model, &record, Grouping::State).unwrap().unwrap();
+    first
+        .probabilities()
+        .outer_iter()
+        .for_each(|letter| assert_close(letter.sum().into(), 1.0, 1e-5, "a letter"));
+    assert!(Tier::SingleLanes.was_used() && !Tier::DoubleLanes.was_used());
 }

@@ -9,19 +9,18 @@ use super::aligned::Aligned;
 use super::edges::Edges;
 use super::front::{Edge, Front, Heading};
 use super::grid::{HEIGHT, MOST_LANES, Moment};
-use super::ledger::{Ledger, Weighing, lift};
+use super::ledger::{Ledger, lift};
 use super::lookup::Lookups;
+use super::memory::{Seed, Sweep};
 use super::ops::{Direction, Repertoire};
 use super::replay::{Replayed, Retreat};
-use super::rows::{Seed, Sweep};
+use super::runs::interpret;
 use super::scale::{Limits, NONE};
-use super::tile::{Tile, interpret};
+use super::tile::Tile;
+use super::weighing::Weighing;
 use crate::kernel::real::Real;
 use crate::kernel::wide::power_of_two;
 use crate::kernel::{Observer, Wide};
-
-/// No pass may lose more than this, however much the caller would allow at each cell.
-pub(crate) const MOST_DROPPED: f64 = 1e-3;
 
 pub(super) struct Backward<'a, 'b, F> {
     lattices: &'a Lattices<'a, F>,
@@ -31,8 +30,8 @@ pub(super) struct Backward<'a, 'b, F> {
     table: Aligned<F>,
     repertoire: Repertoire,
     seeds: Vec<Seed<F>>,
-    /// For each tile, the edge that the pass below handed up; empty if it has no mass.
-    below: Vec<Vec<F>>,
+    /// The edges with mass that the pass below handed up, each with its tile, from right to left.
+    below: Option<Vec<(usize, Vec<F>)>>,
     /// For each record, a bound on the mass that underflows and omitted links have taken.
     losses: Vec<f64>,
 }
@@ -51,24 +50,14 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
             table: Aligned::zeroed(lattices.layout.ring_rows() * lattices.layout.row),
             repertoire: Repertoire::default(),
             seeds: Vec::new(),
-            below: Vec::new(),
+            below: None,
             losses: vec![0.0; lattices.graphs.len()],
         }
     }
 
-    /// A bound on the mass that a record has lost. It fails if the rest has not reached the start.
+    /// A bound on the mass that a record has lost.
     pub fn dropped(&self, record: usize, negligible: f64) -> f64 {
-        let Lattices { program, grid, totals, .. } = self.lattices;
-        let cells: f64 = grid.ends[record].iter().map(|&length| length as f64 + 1.0).product();
-        let dropped = cells * program.nodes.len() as f64 * negligible + self.losses[record];
-        let rounding = if size_of::<F>() == size_of::<f32>() { 2e-4 } else { 1e-8 };
-        let is_possible = totals[record].get().is_some_and(|total| !total.is_zero());
-        let is_whole = (1.0 - rounding - dropped.min(MOST_DROPPED)..=1.0 + rounding)
-            .contains(&self.ledger.started[record]);
-        if is_possible && !is_whole {
-            self.lattices.fail(record);
-        }
-        dropped
+        self.lattices.most_dropped(record, negligible) + self.losses[record]
     }
 
     /// Splits a record's mass among the edges to the end.
@@ -85,7 +74,7 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
                 observer.edge(edge, lattices.grid.ends[record], &[mass]);
             }
             let Some(node) = graph.edges[edge].from else {
-                self.ledger.started[record] += mass;
+                self.ledger.stepless[record] += mass;
                 continue;
             };
             let at = spot.column * layout.lanes + spot.lane;
@@ -113,7 +102,13 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
             direction: Direction::Backward,
         };
         edges.import(&mut self.front, &mut self.table, &mut tile.nodes);
-        let lookups = Lookups { lattices, rows: &tile.rows, transposed_codes: &tile.transposed_codes };
+        let lookups = Lookups {
+            lattices,
+            rows: &tile.rows,
+            transposed_codes: &tile.transposed_codes,
+            cut: tile.cut.as_ref(),
+            gains: None,
+        };
         self.ledger.greatest = [F::zero(); MOST_LANES];
         let mut weighing = Weighing {
             ledger: &mut self.ledger,
@@ -171,32 +166,31 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
 
 impl<F: Real> Retreat<F> for Backward<'_, '_, F> {
     fn tiles(&self) -> usize {
-        if self.below.is_empty() {
-            self.lattices.grid.tiles
-        } else {
-            self.below.iter().rposition(|edge| !edge.is_empty()).map_or(0, |last| last + 1)
-        }
+        self.below
+            .as_ref()
+            .map_or(self.lattices.grid.tiles, |edges| edges.first().map_or(0, |last| last.0 + 1))
     }
 
     fn cross(&mut self, replayed: &mut Replayed<F>) {
         let (lattices, pass) = (self.lattices, replayed.tile.moment.pass);
-        let (grid, mut above, mut is_empty) = (&lattices.grid, vec![Vec::new(); lattices.grid.tiles], true);
+        let (grid, mut above, mut is_empty) = (&lattices.grid, Vec::new(), true);
+        let mut below = self.below.take().unwrap_or_default().into_iter().peekable();
         self.front.clear();
-        for step in (0..replayed.steps).rev() {
-            let handed = step.checked_sub(grid.delay(grid.lanes - 1)).and_then(|tile| self.below.get(tile));
-            let handed = handed.filter(|edge| !edge.is_empty());
+        for step in replayed.steps.clone().rev() {
+            let edges =
+                std::iter::from_fn(|| below.next_if(|edge| edge.0 + grid.delay(grid.lanes - 1) >= step));
+            let handed = edges.last().filter(|edge| edge.0 + grid.delay(grid.lanes - 1) == step);
             if is_empty && handed.is_none() && lattices.ends_at(Moment { pass, step }).next().is_none() {
                 continue;
             }
-            self.front.receive(Heading::Up, handed.map(Vec::as_slice));
+            self.front.receive(Heading::Up, handed.as_ref().map(|edge| &edge.1[..]));
             replayed.load(step);
             self.step(replayed.tile);
             let hands_up = self.has_mass(Edge::Top);
-            if let Some(edge) = above.get_mut(step).filter(|_| hands_up && pass > 0) {
-                self.front.hand_on(Heading::Up, edge);
-                if !self.front.is_above_zero(edge) {
-                    *edge = Vec::new();
-                }
+            if hands_up && pass > 0 {
+                let mut edge = Vec::new();
+                self.front.hand_on(Heading::Up, &mut edge);
+                above.extend(self.front.is_above_zero(&edge).then_some((step, edge)));
             }
             is_empty = !(hands_up && grid.is_wave() || self.has_mass(Edge::Side));
             if is_empty {
@@ -204,7 +198,7 @@ impl<F: Real> Retreat<F> for Backward<'_, '_, F> {
             }
             self.ledger.fail_if_full(lattices, pass);
         }
-        self.below = above;
+        self.below = Some(above);
         self.ledger.deliver(lattices, pass, self.observers);
     }
 }

@@ -4,8 +4,8 @@ use fearless_simd::prelude::*;
 
 use super::Lattices;
 use super::front::{Edge, Front};
+use super::memory::NodeVector;
 use super::ops::Direction;
-use super::rows::NodeVector;
 use super::scale::{NONE, Scale};
 use super::words::power;
 use crate::kernel::real::{Real, Vector, load, splat_high, store};

@@ -1,6 +1,11 @@
 //! Which tile each lane holds, and when.
 
-use crate::lattice::Cell;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::program::reach;
+use crate::lattice::{Cell, per_tape};
+use crate::trellis::Graph;
 
 /// The rows of a tile.
 pub(crate) const HEIGHT: usize = 32;
@@ -21,6 +26,10 @@ pub(crate) struct Grid {
     pub width: usize,
     /// The last cell of each record.
     pub ends: Vec<Cell<2>>,
+    /// Each record's [rails](crate::lattice::Rails); empty if none has a band.
+    pub(super) rails: Vec<Option<Arc<[[u32; 2]]>>>,
+    /// The most columns that a step crosses.
+    reach: usize,
     /// The tiles across the widest record.
     pub tiles: usize,
     pub passes: usize,
@@ -43,10 +52,21 @@ pub(super) struct Spot {
 }
 
 impl Grid {
-    pub fn new(lanes: usize, width: usize, ends: Vec<Cell<2>>) -> Self {
+    pub fn new(lanes: usize, width: usize, graphs: &[&Graph]) -> Self {
+        let ends: Vec<Cell<2>> = graphs.iter().map(|graph| per_tape(&graph.lengths)).collect();
+        let is_banded = graphs.iter().any(|graph| graph.rails.laid().is_some());
+        let rails = graphs.iter().filter(|_| is_banded).map(|graph| graph.rails.laid().cloned()).collect();
         let [rows, columns] = [0, 1].map(|tape| ends.iter().map(|end| end[tape] + 1).fold(0, usize::max));
         let rows_a_pass = HEIGHT * if ends.len() == 1 { lanes } else { 1 };
-        Self { lanes, width, ends, tiles: columns.div_ceil(width), passes: rows.div_ceil(rows_a_pass) }
+        Self {
+            lanes,
+            width,
+            ends,
+            rails,
+            reach: reach(graphs[0])[1],
+            tiles: columns.div_ceil(width),
+            passes: rows.div_ceil(rows_a_pass),
+        }
     }
 
     #[inline]
@@ -68,13 +88,34 @@ impl Grid {
         if self.is_wave() { lane } else { 0 }
     }
 
-    /// The steps of a pass, if only the first `tiles` of each stripe are needed.
-    pub fn steps(&self, pass: usize, tiles: usize) -> usize {
-        let end = |lane: usize| {
-            let (record, _) = self.stripe(pass, lane)?;
-            Some(tiles.min((self.ends[record][1] >> self.width.ilog2()) + 1) + self.delay(lane))
-        };
-        (0..self.lanes).filter_map(end).fold(0, usize::max)
+    /// The steps in which a lane has a tile, if only the first `tiles` of each stripe are needed. In a band
+    /// these take in the tiles whose edges a step to or from the stripe passes through.
+    pub(super) fn busy_steps(&self, pass: usize, lane: usize, tiles: usize) -> Option<Range<usize>> {
+        let (record, row) = self.stripe(pass, lane)?;
+        let ([last_row, last_column], mut columns) = (self.ends[record], [0, self.ends[record][1]]);
+        if let Some(Some(rails)) = self.rails.get(record) {
+            let end = if row + HEIGHT > last_row { last_column } else { rails[row + HEIGHT - 1][1] as usize };
+            columns =
+                [(rails[row][0] as usize).saturating_sub(self.reach), (end + self.reach).min(last_column)];
+        }
+        let [first, last] = columns.map(|column| column >> self.width.ilog2());
+        Some(first + self.delay(lane)..tiles.min(last + 1) + self.delay(lane))
+            .filter(|steps| !steps.is_empty())
+    }
+
+    /// The steps in which any lane has one.
+    pub fn steps(&self, pass: usize, tiles: usize) -> Range<usize> {
+        let lanes = (0..self.lanes).filter_map(|lane| self.busy_steps(pass, lane, tiles));
+        lanes.reduce(|one, other| one.start.min(other.start)..one.end.max(other.end)).unwrap_or(0..0)
+    }
+
+    /// The steps whose edges a pass hands down to the next.
+    pub fn handing_steps(&self, pass: usize, tiles: usize) -> Range<usize> {
+        match (pass + 1 < self.passes, self.is_wave()) {
+            (false, _) => 0..0,
+            (true, false) => self.steps(pass, tiles),
+            (true, true) => self.busy_steps(pass, self.lanes - 1, tiles).unwrap_or(0..0),
+        }
     }
 
     /// The rows of a pass that any lane needs.

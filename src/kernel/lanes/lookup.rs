@@ -3,22 +3,31 @@
 use fearless_simd::prelude::*;
 
 use super::Lattices;
+use super::counters::Gains;
 use super::grid::{HEIGHT, MOST_LANES};
-use super::operands::{Rows, Table, code_of_float};
+use super::memory::unrolled;
+use super::operands::{Table, code_as_float, code_of_float};
 use super::program::CellLine;
+use super::stripes::Stripes;
 use super::weave::transpose;
-use crate::kernel::real::{Real, Vector, load, store};
+use super::words::Words;
+use crate::kernel::real::{Real, Vector, load, splat, store};
 
 /// The most entries that a permute picks from. So many can be read from any row of a table.
 pub(super) const PERMUTED: usize = 32;
 
-/// How a pass reads a table. Gathers are so slow that each of the first three beats them severalfold.
+/// The most codes that [`Access::FewCodes`] takes.
+pub(super) const FEW_CODES: usize = 8;
+
+/// How a pass reads a table. Gathers are so slow that each of these beats them severalfold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Access {
     /// All of it is in registers.
     Whole { len: usize },
     /// All lanes are on one row of it, as with a profile.
     SharedRow,
+    /// The columns have few codes, whose bits choose among a vector for each.
+    FewCodes,
     /// Each lane's row is permuted by its columns' codes, and the results are transposed.
     OwnRows,
 }
@@ -26,10 +35,14 @@ pub(super) enum Access {
 impl Access {
     /// `starts` has a table row for each row and lane of the pass.
     pub fn choose<F: Real>(table: &Table<F>, starts: &[F], lanes: usize) -> Self {
-        if starts.chunks_exact(lanes).all(|row| row.iter().all(|start| start.low() == row[0].low())) {
+        let most = permutable::<F>(lanes * size_of::<F>());
+        let is_shared = |row: &[F]| row.iter().all(|start| start.low() == row[0].low());
+        if table.row_len <= most && starts.chunks_exact(lanes).all(is_shared) {
             Self::SharedRow
-        } else if table.values.len() <= 2 * PERMUTED {
+        } else if table.values.len() <= PERMUTED + most {
             Self::Whole { len: table.values.len() - PERMUTED }
+        } else if table.used_codes <= FEW_CODES {
+            Self::FewCodes
         } else {
             Self::OwnRows
         }
@@ -41,15 +54,15 @@ impl Access {
         match self {
             Self::Whole { len } => len,
             Self::SharedRow => table.row_len,
-            Self::OwnRows => usize::MAX,
+            Self::FewCodes | Self::OwnRows => usize::MAX,
         }
     }
 }
 
-/// The most entries that `permute` takes.
+/// The most entries that `permute` takes with vectors of so many bytes.
 #[inline(always)]
-fn permutable<F: Real, S: Simd>() -> usize {
-    match (size_of::<S::f32s>(), size_of::<F>()) {
+fn permutable<F: Real>(bytes: usize) -> usize {
+    match (bytes, size_of::<F>()) {
         _ if !cfg!(target_arch = "x86_64") => 0,
         (32 | 64, 4) => PERMUTED,
         (64, 8) => PERMUTED / 2,
@@ -57,12 +70,15 @@ fn permutable<F: Real, S: Simd>() -> usize {
     }
 }
 
-/// What the mixed lines of a row are made from.
+/// What the lines that change from row to row are made from.
 #[derive(Clone, Copy)]
 pub(super) struct Lookups<'a, F> {
     pub lattices: &'a Lattices<'a, F>,
-    pub rows: &'a Rows<F>,
+    pub rows: &'a Stripes<F>,
     pub transposed_codes: &'a [F],
+    /// Each lane's first column, if a band's edge cuts any of the tiles.
+    pub cut: Option<&'a Words>,
+    pub gains: Option<&'a Gains<'a, F>>,
 }
 
 /// A table that a row can keep in two registers.
@@ -71,7 +87,7 @@ pub(super) struct InRegisters<'a, F> {
     values: &'a [F],
     starts: &'a [F],
     is_whole: bool,
-    codes: usize,
+    pub codes: usize,
 }
 
 impl<F: Real> InRegisters<'_, F> {
@@ -89,30 +105,67 @@ impl<F: Real> InRegisters<'_, F> {
 }
 
 impl<'a, F: Real> Lookups<'a, F> {
-    /// If the only mixed line is `line`, and is one such table. Narrower levels lack the registers.
+    /// The table of the only mixed line, if that is `line` and is no product.
     #[inline(always)]
-    pub fn in_registers<S: Simd>(&self, mixed: &[usize], line: usize) -> Option<InRegisters<'a, F>> {
-        let Lattices { program, columns, layout, mixed_tables, .. } = self.lattices;
-        let (&[only], 64) = (mixed, size_of::<S::f32s>()) else { return None };
+    pub fn only_table(&self, mixed: &[usize], line: usize) -> Option<usize> {
+        let (Lattices { program, layout, mixed_tables, .. }, &[only]) = (self.lattices, mixed) else {
+            return None;
+        };
         let (&[index], None) = (&mixed_tables[only][..], program.mixed_lines[only].1) else { return None };
-        let (table, access) = (&columns.tables[index], self.rows.accesses[index]);
-        let (codes, lanes) = (layout.cells(CellLine::Column(table.codes)), Vector::<F, S>::LEN);
-        (access.entries(table) <= permutable::<F, S>()
-            && layout.cells(CellLine::Mixed(only)) == line
-            && codes < line)
-            .then(|| InRegisters {
-                values: &table.values,
-                starts: &self.rows.table_rows[index * HEIGHT * lanes..],
-                is_whole: access != Access::SharedRow,
-                codes,
-            })
+        (layout.cells(CellLine::Mixed(only)) == line).then_some(index)
     }
 
-    /// Sets some mixed lines for a row. It is called and not inlined, so that it is compiled once a level.
+    /// A table with these `values`, if a row of it fits two registers. Narrower levels have none to spare.
+    #[inline(always)]
+    pub fn in_registers<S: Simd>(&self, index: usize, values: &'a [F]) -> Option<InRegisters<'a, F>> {
+        let (table, access) = (&self.lattices.columns.tables[index], self.rows.accesses[index]);
+        (size_of::<S::f32s>() == 64 && access.entries(table) <= permutable::<F>(size_of::<S::f32s>())).then(
+            || InRegisters {
+                values,
+                starts: &self.rows.table_rows[index * HEIGHT * Vector::<F, S>::LEN..],
+                is_whole: access != Access::SharedRow,
+                codes: self.lattices.layout.cells(CellLine::Column(table.codes)),
+            },
+        )
+    }
+
+    /// Sets `out` to a row of a table with these `values`, given the `lines` of the columns.
+    #[inline(always)]
+    pub fn look_up<S: Simd, const W: usize>(
+        &self,
+        simd: S,
+        (index, values): (usize, &[F]),
+        row: usize,
+        lines: &[F],
+        out: &mut [F],
+    ) {
+        let (lanes, table) = (Vector::<F, S>::LEN, &self.lattices.columns.tables[index]);
+        // Counters look their shares up like a table's own values, which alone have been laid out by code.
+        if self.rows.accesses[index] == Access::FewCodes && std::ptr::eq(values, &table.values[..]) {
+            let entries = &self.rows.by_code[index][row * lanes..];
+            let codes = &lines[self.lattices.layout.cells(CellLine::Column(table.codes))..];
+            return choose::<F, S, W>(simd, (entries, table.used_codes), codes, out);
+        }
+        let lookup = Lookup {
+            table,
+            values,
+            access: self.rows.accesses[index],
+            starts: &self.rows.table_rows[(index * HEIGHT + row) * lanes..],
+            codes: &lines[self.lattices.layout.cells(CellLine::Column(table.codes))..],
+            transposed_codes: &self.transposed_codes[index * W * lanes..],
+        };
+        lookup.fill::<S, W>(simd, out);
+    }
+
+    /// Sets a row's lines: some mixed ones, and those of any band and gains. This is called and not
+    /// inlined, so that it is compiled once a level.
     #[inline(always)]
     pub fn fill<S: Simd>(&self, simd: S, row: usize, mixed: &[usize], lines: &mut [F]) {
-        if !mixed.is_empty() {
+        if !mixed.is_empty() || self.cut.is_some() {
             self.fill_apart(simd, row, mixed, lines);
+        }
+        if let Some(gains) = self.gains {
+            gains.fill(simd, self, row, lines);
         }
     }
 
@@ -134,6 +187,18 @@ impl<'a, F: Real> Lookups<'a, F> {
     fn fill_lines<S: Simd, const W: usize>(&self, simd: S, row: usize, mixed: &[usize], lines: &mut [F]) {
         let (lanes, Lattices { program, columns, layout, mixed_tables, .. }) =
             (Vector::<F, S>::LEN, self.lattices);
+        if let Some(first) = self.cut {
+            let [start, end] = [self.rows.rails[row][0].get(simd), self.rows.rails[row][1].get(simd)];
+            let (one, zero) = (splat::<F, S>(simd, F::one()).bitcast::<S::i32s>(), S::i32s::splat(simd, 0));
+            for (at, out) in lines[layout.band()..][..W * lanes].chunks_exact_mut(lanes).enumerate() {
+                let column = first.get(simd) + at as i32;
+                store::<F, S>(
+                    (column.simd_ge(start) & column.simd_lt(end)).select(one, zero).bitcast(),
+                    out,
+                    0,
+                );
+            }
+        }
         for &index in mixed {
             let (own, column_line) = (layout.cells(CellLine::Mixed(index)), program.mixed_lines[index].1);
             let multiply = |lines: &mut [F], other: usize| {
@@ -143,16 +208,8 @@ impl<'a, F: Real> Lookups<'a, F> {
                 }
             };
             for (number, &index) in mixed_tables[index].iter().enumerate() {
-                let (table, target) = (&columns.tables[index], if number == 0 { own } else { layout.spare });
-                let (fixed, out) = lines.split_at_mut(target);
-                let lookup = Lookup {
-                    table,
-                    access: self.rows.accesses[index],
-                    starts: &self.rows.table_rows[(index * HEIGHT + row) * lanes..],
-                    codes: &fixed[layout.cells(CellLine::Column(table.codes))..],
-                    transposed_codes: &self.transposed_codes[index * W * lanes..],
-                };
-                lookup.fill::<S, W>(simd, out);
+                let (fixed, out) = lines.split_at_mut(if number == 0 { own } else { layout.spare });
+                self.look_up::<S, W>(simd, (index, &columns.tables[index].values), row, fixed, out);
                 if number > 0 {
                     multiply(lines, layout.spare);
                 }
@@ -167,6 +224,7 @@ impl<'a, F: Real> Lookups<'a, F> {
 /// One table on one row of a tile.
 pub(super) struct Lookup<'a, F> {
     pub table: &'a Table<F>,
+    pub values: &'a [F],
     pub access: Access,
     /// For each lane, where its row of the table starts.
     pub starts: &'a [F],
@@ -178,16 +236,17 @@ pub(super) struct Lookup<'a, F> {
 impl<F: Real> Lookup<'_, F> {
     /// Whether it reads the transposed codes.
     #[inline(always)]
-    pub fn transposes<S: Simd>(table: &Table<F>, access: Access) -> bool {
-        access == Access::OwnRows && table.row_len <= permutable::<F, S>()
+    pub fn transposes<S: Simd>(table: &Table<F>, access: Access, is_counting: bool) -> bool {
+        (access == Access::OwnRows || (access == Access::FewCodes && is_counting))
+            && table.row_len <= permutable::<F>(size_of::<S::f32s>())
     }
 
     #[inline(always)]
     pub fn fill<S: Simd, const W: usize>(&self, simd: S, out: &mut [F]) {
-        let (lanes, values) = (Vector::<F, S>::LEN, &self.table.values[..]);
+        let (lanes, values) = (Vector::<F, S>::LEN, self.values);
         let (codes, starts, out) = (&self.codes[..W * lanes], &self.starts[..lanes], &mut out[..W * lanes]);
         let len = self.access.entries(self.table);
-        if len <= permutable::<F, S>() {
+        if len <= permutable::<F>(size_of::<S::f32s>()) {
             let (first, offsets) = match self.access {
                 Access::SharedRow => (starts[0].low() as usize, S::u32s::splat(simd, 0)),
                 _ => (0, load::<F, S>(simd, starts, 0).bitcast()),
@@ -202,7 +261,7 @@ impl<F: Real> Lookup<'_, F> {
                 };
             }
             if len <= PERMUTED / 2 { fill!(PERMUTED / 2) } else { fill!(PERMUTED) }
-        } else if Self::transposes::<S>(self.table, self.access) {
+        } else if self.table.row_len <= permutable::<F>(size_of::<S::f32s>()) {
             let squares = self.transposed_codes[..W * lanes].chunks_exact(lanes * lanes);
             for (codes, out) in squares.zip(out.chunks_exact_mut(lanes * lanes)) {
                 let mut rows = [load::<F, S>(simd, codes, 0); MOST_LANES];
@@ -223,6 +282,31 @@ impl<F: Real> Lookup<'_, F> {
         } else {
             one_by_one(values, starts, codes, out);
         }
+    }
+}
+
+/// For each column, the vector of its code. Those of consecutive codes are a stripe apart in `entries`.
+#[inline(always)]
+fn choose<F: Real, S: Simd, const W: usize>(
+    simd: S,
+    (entries, count): (&[F], usize),
+    codes: &[F],
+    out: &mut [F],
+) {
+    let lanes = Vector::<F, S>::LEN;
+    let (codes, out) = (codes[..W * lanes].chunks_exact(lanes), out[..W * lanes].chunks_exact_mut(lanes));
+    let mut vectors = [load::<F, S>(simd, entries, 0); FEW_CODES];
+    for (code, vector) in vectors.iter_mut().enumerate() {
+        *vector = load::<F, S>(simd, entries, code.min(count - 1) * HEIGHT * lanes);
+    }
+    for (codes, out) in codes.zip(out) {
+        let (codes, mut chosen) = (load::<F, S>(simd, codes, 0), vectors[0]);
+        unrolled!(code in FEW_CODES => {
+            if code > 0 && (code < 4 || count > 4) {
+                chosen = codes.simd_eq(splat::<F, S>(simd, code_as_float(code))).select(vectors[code], chosen);
+            }
+        });
+        store::<F, S>(chosen, out, 0);
     }
 }
 

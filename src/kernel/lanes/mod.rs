@@ -1,4 +1,4 @@
-//! The vector kernel for two tapes without a band: a tile of its own in each lane.
+//! The vector kernel for two tapes: a tile of its own in each lane.
 //!
 //! The lanes hold different records, or different stripes of one, so the recurrence is the scalar one
 //! with a vector type. Values are plain floats under a power of two for each node, tile and lane, and
@@ -7,38 +7,44 @@
 
 mod aligned;
 mod backward;
+mod counters;
 mod edges;
 mod floats;
 mod footprint;
 mod front;
+mod fused;
 mod grid;
 mod ledger;
 mod lookup;
+mod memory;
 mod operands;
 mod ops;
 mod paths;
 mod program;
 mod replay;
 mod rows;
+mod runs;
 mod scale;
 mod star;
+mod stripes;
 mod sweep;
 mod tile;
 mod weave;
+mod weighing;
 mod words;
 
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicI32, AtomicU32};
 
 use fearless_simd::Level;
 use rayon::ThreadPool;
 
 use self::backward::Backward;
-pub(crate) use self::backward::MOST_DROPPED;
+use self::counters::{Counted, Sources};
 pub(crate) use self::footprint::Footprint;
 use self::front::FrontLayout;
-pub(crate) use self::grid::Grid;
-use self::grid::Spot;
+use self::grid::{Grid, Spot};
+pub(crate) use self::ledger::MOST_DROPPED;
 use self::ledger::{Ledger, Wanted};
 use self::operands::Columns;
 use self::ops::TileLayout;
@@ -52,11 +58,12 @@ use self::sweep::{Border, Stretch};
 use self::tile::Tile;
 use super::real::{Real, lanes};
 use super::{Combine, Observer, Tier, Wide, vector};
-use crate::lattice::{Cell, per_tape};
-use crate::trellis::Graph;
+use crate::trellis::{Counter, Graph};
 
 /// The most threads that work on one record.
 pub(crate) const MOST_THREADS: usize = 8;
+/// Shorter passes would mostly wait for each other.
+const THREADED_STEPS: usize = 96;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Float {
@@ -78,8 +85,8 @@ impl Float {
         lanes::<f32>(vector::level()) * size_of::<f32>() / self.bytes()
     }
 
-    pub fn grid(self, ends: Vec<Cell<2>>) -> Grid {
-        Grid::new(self.lanes(), tile::width(self.lanes() * self.bytes()), ends)
+    fn grid(self, graphs: &[&Graph]) -> Grid {
+        Grid::new(self.lanes(), tile::width(self.lanes() * self.bytes()), graphs)
     }
 
     /// Whether the kernel can compute a graph of two tapes in these floats.
@@ -97,6 +104,11 @@ impl Float {
 /// What is done with the lattices.
 pub(crate) enum Task<'a, 'b> {
     Score,
+    /// For one record: each counter's sum over all paths is left in `sums`.
+    Count {
+        counters: &'a [Counter],
+        sums: &'a mut Vec<Wide>,
+    },
     /// Each path comes with its record.
     Trace {
         combine: Combine,
@@ -159,17 +171,24 @@ struct Lattices<'a, F> {
     totals: Vec<OnceLock<Wide>>,
     /// A bit for each record.
     failed: AtomicU32,
+    is_counting: bool,
+    counters: Vec<Sources<F>>,
+    counted: OnceLock<Counted>,
+    /// The least [`slack`](counters::Carried::slack) of any thread.
+    slack: AtomicI32,
 }
 
 impl<'a, F: Real> Lattices<'a, F> {
-    fn new(Group { graphs, float, pool, .. }: Group<'a>, combine: Combine, counted: &[usize]) -> Self {
-        let (program, grid) = (
-            Program::new(graphs[0]),
-            float.grid(graphs.iter().map(|graph| per_tape(&graph.lengths)).collect()),
-        );
-        let columns = Columns::new(&program, graphs, &grid, counted);
-        let table_of =
-            |factor: &usize| columns.tables.iter().take_while(|table| table.factor != *factor).count();
+    fn new(
+        Group { graphs, float, pool, .. }: Group<'a>,
+        combine: Combine,
+        counted: &[usize],
+        counters: &[Counter],
+    ) -> Self {
+        let (program, grid) = (Program::new(graphs[0]), float.grid(graphs));
+        let tabled: Vec<usize> =
+            counters.iter().flat_map(|counter| &counter.shares).map(|share| share.0).collect();
+        let columns = Columns::new(&program, graphs, &grid, [&tabled, counted]);
         let ends: Vec<Spot> =
             grid.ends.iter().enumerate().map(|(record, &end)| grid.locate(record, end)).collect();
         Self {
@@ -179,16 +198,20 @@ impl<'a, F: Real> Lattices<'a, F> {
             mixed_tables: program
                 .mixed_lines
                 .iter()
-                .map(|line| line.0.iter().map(table_of).collect())
+                .map(|line| line.0.iter().map(|&factor| columns.table_of(factor)).collect())
                 .collect(),
             weights: Weights::new(&program, graphs, grid.lanes),
             layout: TileLayout::new(&program, &grid, columns.lines),
             front_layout: FrontLayout::new(&grid, program.start(), program.reach),
             level: vector::level(),
             combine,
-            pool,
+            pool: pool.filter(|_| grid.steps(grid.passes / 2, grid.tiles).len() >= THREADED_STEPS),
             totals: vec![OnceLock::new(); graphs.len()],
             failed: AtomicU32::new(0),
+            is_counting: !counters.is_empty(),
+            counters: Sources::of(counters, graphs[0], &program, &columns),
+            counted: OnceLock::new(),
+            slack: AtomicI32::new(i32::MAX),
             columns,
             program,
             grid,
@@ -204,7 +227,7 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
         _ => vec![true; group.graphs.len()],
     };
     let (combine, wanted) = match &mut task {
-        Task::Score => (Combine::Sum, None),
+        Task::Score | Task::Count { .. } => (Combine::Sum, None),
         Task::Trace { combine, .. } => (*combine, None),
         Task::Spread { observers, .. } => {
             match Wanted::by(observers[0], group.graphs).filter(|_| is_in_reach.contains(&true)) {
@@ -213,7 +236,9 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
             }
         }
     };
-    let lattices = &Lattices::<F>::new(group, combine, wanted.as_ref().map_or(&[], Wanted::counted));
+    let counters = if let Task::Count { counters, .. } = task { counters } else { &[] };
+    let lattices =
+        &Lattices::<F>::new(group, combine, wanted.as_ref().map_or(&[], Wanted::counted), counters);
     let (grid, tile) = (&lattices.grid, &mut Tile::new(lattices));
     (0..is_in_reach.len()).filter(|&record| !is_in_reach[record]).for_each(|record| lattices.fail(record));
     let all = Stretch { passes: 0..grid.passes, tiles: grid.tiles, above: Border::empty() };
@@ -228,6 +253,10 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
             for (record, dropped) in dropped.iter_mut().enumerate() {
                 *dropped = backward.dropped(record, negligible[record]);
             }
+        }
+        (Task::Count { sums, .. }, _) => {
+            lattices.sweep(all, None, tile);
+            lattices.counter_sums(counters).map_or_else(|| lattices.fail(0), |found| *sums = found);
         }
         _ => drop(lattices.sweep(all, None, tile)),
     }

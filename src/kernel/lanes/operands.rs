@@ -1,21 +1,16 @@
 //! The records' factors, laid out so that one load has them for all lanes.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use fearless_simd::prelude::*;
 
-use super::Lattices;
 use super::aligned::Aligned;
-use super::grid::{Grid, HEIGHT, PerLane};
-use super::lookup::{Access, PERMUTED};
+use super::grid::Grid;
+use super::lookup::PERMUTED;
 use super::program::Program;
-use super::scale::NONE;
 use super::weave::weave;
-use super::words::Words;
 use crate::kernel::real::{Real, Vector, load, store};
-use crate::kernel::vector::dispatch;
-use crate::trellis::{Axis, Codes, Factor, Graph, Kind};
+use crate::trellis::{Axis, Codes, Factor, Graph};
 
 /// The codes that a float can hold.
 pub(super) const CODES: usize = 1 << 23;
@@ -37,7 +32,7 @@ pub(super) fn axis_on(factor: &Factor, tape: usize) -> Option<&Axis> {
 
 /// The codes that a factor's table has room for on the second tape.
 pub(super) fn column_codes(factor: &Factor) -> usize {
-    let stride = axis_on(factor, 1).map_or(1, |axis| axis.stride);
+    let Some(&Axis { stride, .. }) = axis_on(factor, 1) else { return 1 };
     // The axes come in the order of their strides, or else the second tape's has the stride one.
     match axis_on(factor, 0) {
         Some(rows) if rows.stride > stride => rows.stride / stride,
@@ -47,7 +42,7 @@ pub(super) fn column_codes(factor: &Factor) -> usize {
 }
 
 /// Sets `out` to the product of one tape's factors, from position `first` on.
-fn multiply_out<F: Real>(graph: &Graph, factors: &[usize], first: usize, out: &mut [F]) {
+pub(super) fn multiply_out<F: Real>(graph: &Graph, factors: &[usize], first: usize, out: &mut [F]) {
     match factors {
         [] => out.fill(F::one()),
         [only] => {
@@ -70,28 +65,27 @@ fn multiply_out<F: Real>(graph: &Graph, factors: &[usize], first: usize, out: &m
     }
 }
 
-/// Whether all records have the same rows, and there the same factors.
-fn are_uniform(graphs: &[&Graph], factors: &[usize]) -> bool {
-    let is_same = |one: &Factor, other: &Factor| {
-        Arc::ptr_eq(&one.weights.values, &other.weights.values)
-            && axis_on(one, 0).zip(axis_on(other, 0)).is_some_and(|(one, other)| one.has_same_codes(other))
-    };
-    let is_like_first = |graph: &&Graph| {
-        graph.lengths[0] == graphs[0].lengths[0]
-            && factors.iter().all(|&factor| is_same(&graph.factors[factor], &graphs[0].factors[factor]))
-    };
-    graphs.len() > 1 && graphs[1..].iter().all(is_like_first)
+/// Appends some weights that are indexed like a factor's, with a row for each code of the first tape.
+pub(super) fn arrange<F: Real>(factor: &Factor, weights: &[f64], out: &mut Vec<F>) {
+    match axis_on(factor, 1).map_or(1, |axis| axis.stride) {
+        1 => out.extend(weights.iter().map(|&weight| F::narrow(weight))),
+        stride => (0..stride).for_each(|row| {
+            out.extend(weights[row..].iter().step_by(stride).map(|&weight| F::narrow(weight)))
+        }),
+    }
 }
 
-/// One factor of both tapes, for all records.
+/// A factor that is looked up row by row, for all records.
 pub(super) struct Table<F> {
     pub factor: usize,
     /// A row for each code of the first tape, and records that differ one after another.
     pub values: Vec<F>,
     /// For each record, where its rows start and their length.
-    rows: Vec<(usize, usize)>,
+    pub rows: Vec<(usize, usize)>,
     /// The longest of those.
     pub row_len: usize,
+    /// The codes up to the highest that any column has.
+    pub used_codes: usize,
     /// The column line that has its codes.
     pub codes: usize,
 }
@@ -110,18 +104,11 @@ impl<F: Real> Table<F> {
                 continue;
             }
             rows.push((values.len(), len));
-            let (weights, stride) = (&*own.weights.values, axis_on(own, 1).map_or(1, |axis| axis.stride));
-            if stride == 1 {
-                values.extend(weights.iter().map(|&weight| F::narrow(weight)));
-            } else {
-                (0..stride).for_each(|row| {
-                    values.extend(weights[row..].iter().step_by(stride).map(|&weight| F::narrow(weight)))
-                });
-            }
+            arrange(own, &own.weights.values, &mut values);
         }
         values.resize(values.len() + PERMUTED, F::zero());
         let row_len = rows.iter().map(|rows| rows.1).fold(0, usize::max);
-        Self { factor, values, rows, row_len, codes }
+        Self { factor, values, rows, row_len, used_codes: 1, codes }
     }
 }
 
@@ -139,16 +126,17 @@ pub(super) struct Columns<F> {
 }
 
 impl<F: Real> Columns<F> {
-    /// The `counted` factors get codes too.
-    pub fn new(program: &Program, graphs: &[&Graph], grid: &Grid, counted: &[usize]) -> Self {
-        let (mut coded, mut tables) = (Vec::new(), Vec::new());
-        for &factor in program.mixed_lines.iter().flat_map(|line| &line.0).chain(counted) {
-            let kind = graphs[0].factors[factor].kind(2);
-            if kind != Kind::Rising && !coded.contains(&factor) {
-                let line = program.column_lines.len() + coded.len();
-                tables.extend((kind == Kind::Mixed).then(|| Table::new(graphs, factor, line)));
+    /// Beside the factors of both tapes, the `tabled` ones get a table, and the `counted` ones codes.
+    pub fn new(program: &Program, graphs: &[&Graph], grid: &Grid, [tabled, counted]: [&[usize]; 2]) -> Self {
+        let (mut coded, mut tables) = (Vec::new(), Vec::<Table<F>>::new());
+        for &factor in program.mixed_lines.iter().flat_map(|line| &line.0).chain(tabled) {
+            if !coded.contains(&factor) {
+                tables.push(Table::new(graphs, factor, program.column_lines.len() + coded.len()));
                 coded.push(factor);
             }
+        }
+        for &factor in counted.iter().filter(|&&factor| axis_on(&graphs[0].factors[factor], 1).is_some()) {
+            coded.extend((!coded.contains(&factor)).then_some(factor));
         }
         let (lines, halo) = (program.column_lines.len() + coded.len(), program.reach[1]);
         let len = halo + grid.tiles * grid.width;
@@ -163,13 +151,17 @@ impl<F: Real> Columns<F> {
                 let (own, beyond) = run[halo..].split_at_mut(end[1] + 1);
                 match line.checked_sub(program.column_lines.len()) {
                     None => multiply_out(graph, &program.column_lines[line], 0, own),
-                    Some(index) => {
-                        let axis = axis_on(&graph.factors[coded[index]], 1).expect("it varies along a row");
-                        axis.zip(0, own.iter_mut(), |slot, code| *slot = code_as_float(code));
-                    }
+                    Some(index) => match axis_on(&graph.factors[coded[index]], 1) {
+                        Some(axis) => axis.zip(0, own.iter_mut(), |slot, code| *slot = code_as_float(code)),
+                        None => own.fill(code_as_float(0)),
+                    },
                 }
                 // The rest of the last tile is computed as if the sequence went on.
                 beyond.fill(own[own.len() - 1]);
+            }
+            if let Some(table) = tables.iter_mut().find(|table| table.codes == line) {
+                table.used_codes =
+                    1 + runs.iter().map(|&code| code_of_float(code) as i32).fold(0, i32::max) as usize;
             }
             if !grid.is_wave() {
                 weave(&runs, out);
@@ -202,108 +194,13 @@ impl<F: Real> Columns<F> {
         }
     }
 
+    /// The index of a factor's table.
+    pub fn table_of(&self, factor: usize) -> usize {
+        self.tables.iter().take_while(|table| table.factor != factor).count()
+    }
+
     /// The column line with a factor's codes.
     pub fn codes_of(&self, factor: usize) -> usize {
         self.lines - self.coded.iter().skip_while(|&&other| other != factor).count()
-    }
-}
-
-/// What holds for one pass.
-pub(super) struct Rows<F> {
-    /// Each row line, from the halo above the stripe on. Past a record's end it is zero.
-    pub lines: Aligned<F>,
-    /// For each row line: an opening for the lanes, and a bit for the rows, in which any is above zero.
-    pub openings: Vec<Words>,
-    pub open_rows: Vec<u64>,
-    /// For each table, row and lane, where the table's row starts, in a float's low word.
-    pub table_rows: Aligned<F>,
-    pub accesses: Vec<Access>,
-    /// For each row line and then each table, whether all lanes have the same.
-    is_uniform: Vec<bool>,
-    /// One of those, lane by lane.
-    runs: Vec<F>,
-}
-
-impl<F: Real> Rows<F> {
-    pub fn new(Lattices { program, graphs, grid, columns, .. }: &Lattices<F>) -> Self {
-        let tables = columns.tables.iter().map(|table| are_uniform(graphs, &[table.factor]));
-        Self {
-            is_uniform: program
-                .row_lines
-                .iter()
-                .map(|factors| are_uniform(graphs, factors))
-                .chain(tables)
-                .collect(),
-            runs: vec![F::zero(); (program.reach[0] + HEIGHT) * grid.lanes],
-            lines: Aligned::zeroed(program.row_lines.len() * (program.reach[0] + HEIGHT) * grid.lanes),
-            openings: vec![Words::default(); program.row_lines.len()],
-            open_rows: vec![0; program.row_lines.len()],
-            table_rows: Aligned::zeroed(columns.tables.len() * HEIGHT * grid.lanes),
-            accesses: Vec::new(),
-        }
-    }
-
-    pub fn fill(
-        &mut self,
-        Lattices { program, graphs, grid, columns, level, .. }: &Lattices<F>,
-        pass: usize,
-    ) {
-        let (lanes, halo) = (grid.lanes, program.reach[0]);
-        let stripes: PerLane<Option<(usize, Range<usize>)>> = std::array::from_fn(|lane| {
-            let (record, row) = grid.stripe(pass, lane).filter(|_| lane < lanes)?;
-            Some((record, row..(row + HEIGHT).min(grid.ends[record][0] + 1)))
-        });
-        let mut counts = self.is_uniform.iter().map(|&is_uniform| if is_uniform { 1 } else { lanes });
-        let lines = self.lines.chunks_exact_mut((halo + HEIGHT) * lanes);
-        for ((line, factors), count) in lines.zip(&program.row_lines).zip(&mut counts) {
-            let runs = &mut self.runs[..count * (halo + HEIGHT)];
-            runs.fill(F::zero());
-            for (run, stripe) in runs.chunks_exact_mut(halo + HEIGHT).zip(&stripes) {
-                let Some((record, rows)) = stripe else { continue };
-                let above = halo.min(rows.start);
-                multiply_out(
-                    graphs[*record],
-                    factors,
-                    rows.start - above,
-                    &mut run[halo - above..halo + rows.len()],
-                );
-            }
-            weave(runs, line);
-        }
-        dispatch!(*level, simd => find_openings(simd, &self.lines, &mut self.openings, &mut self.open_rows));
-        self.accesses.clear();
-        let tables = columns.tables.iter().zip(self.table_rows.chunks_exact_mut(HEIGHT * lanes));
-        for ((table, starts), count) in tables.zip(counts) {
-            // Idle lanes and rows follow the lane before, so that they never spoil a shared row.
-            let mut run = [F::zero(); HEIGHT];
-            for (own, stripe) in self.runs.chunks_exact_mut(HEIGHT).zip(&stripes[..count]) {
-                if let Some((record, rows)) = stripe {
-                    let (first, len) = table.rows[*record];
-                    let axis = axis_on(&graphs[*record].factors[table.factor], 0).expect("it has both tapes");
-                    let (first, len) = (first as u32, len as u32);
-                    axis.zip(rows.start, run[..rows.len()].iter_mut(), |slot, code| {
-                        *slot = F::from_low(first + code as u32 * len)
-                    });
-                }
-                own.copy_from_slice(&run);
-            }
-            weave(&self.runs[..count * HEIGHT], starts);
-            self.accesses.push(Access::choose(table, starts, lanes));
-        }
-    }
-}
-
-#[inline(always)]
-fn find_openings<F: Real, S: Simd>(simd: S, lines: &[F], openings: &mut [Words], open_rows: &mut [u64]) {
-    for ((line, opening), open_rows) in
-        lines.chunks_exact(lines.len() / openings.len()).zip(openings).zip(open_rows)
-    {
-        let (mut any, mut rows) = (S::i32s::splat(simd, 0), 0);
-        for vector in line.chunks_exact(Vector::<F, S>::LEN).rev() {
-            let bits: S::i32s = load::<F, S>(simd, vector, 0).bitcast();
-            (any, rows) = (any | bits, rows << 1 | u64::from(bits.simd_gt(0).any_true()));
-        }
-        opening.set::<S>(any.simd_gt(0).select(S::i32s::splat(simd, i32::MAX), S::i32s::splat(simd, NONE)));
-        *open_rows = rows;
     }
 }

@@ -30,8 +30,8 @@ pub(super) struct TileLayout {
     pub halo: usize,
     pub line: usize,
     pub row: usize,
-    /// The lines start with the columns', which the mixed ones, the faint links', a spare one
-    /// and one of ones follow.
+    /// The lines start with the columns', which the mixed ones, the faint links', a spare one,
+    /// one of ones, the band's and the gains follow.
     first_mixed: usize,
     first_faint: usize,
     pub spare: usize,
@@ -53,6 +53,18 @@ impl TileLayout {
     #[inline(always)]
     pub fn ones(&self) -> usize {
         self.spare + self.line
+    }
+
+    /// The line that is one where a row is within the band, and else zero.
+    #[inline(always)]
+    pub fn band(&self) -> usize {
+        self.ones() + self.line
+    }
+
+    /// The line of what a node gains in a counter. The last one, after the start's, stays zero.
+    #[inline(always)]
+    pub fn gain(&self, node: usize) -> usize {
+        self.band() + (1 + node) * self.line
     }
 
     /// The rows of a table that keeps only those that a step can reach.

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::operands::{CODES, column_codes};
+use crate::lattice::Rails;
 use crate::sort::sort_by_key;
 use crate::trellis::{Edge, Factor, Graph, Kind};
 
@@ -47,7 +48,9 @@ pub(super) struct Node {
     pub row_line: usize,
     pub cell_line: Option<CellLine>,
     pub kind: Move,
-    /// A bit for each tape that no path reads after it. It then counts only at that tape's end.
+    /// The rows that its step crosses.
+    pub rows: usize,
+    /// A bit for each tape that neither it nor any path after it reads. It then counts only at that tape's end.
     pub confinement: usize,
 }
 
@@ -108,6 +111,7 @@ pub(super) fn suits(graph: &Graph) -> bool {
     // The tables of all lanes are addressed in 32 bits.
     let is_modest = |table: &Factor| column_codes(table) <= CODES && table.weights.values.len() < 1 << 27;
     graph.nodes.len() <= MOST_NODES
+        && !matches!(graph.rails, Rails::Narrow)
         && graph.factors.iter().filter(|factor| factor.axes.len() > 1).all(is_modest)
         && graph.nodes.iter().all(|node| node.step.iter().all(|&letters| letters <= LONGEST_STEP))
         && graph.edges[..graph.outputs[0].start]
@@ -157,7 +161,13 @@ impl Program {
             let mixed = (!mixed.is_empty())
                 .then(|| CellLine::Mixed(index_of(&mut mixed_lines, (mixed, column_line))));
             let cell_line = mixed.or(column_line.map(CellLine::Column));
-            nodes.push(Node { row_line, cell_line, kind: Move::of(&node.step), confinement: 0b11 });
+            nodes.push(Node {
+                row_line,
+                cell_line,
+                kind: Move::of(&node.step),
+                rows: node.step[0],
+                confinement: unread(node.step()),
+            });
             inputs.push(links.len()..links.len() + node.inputs.len());
             let mut edges: SmallVec<[usize; 8]> = node.inputs.clone().collect();
             let rank = |from: usize| (Move::of(&graph.nodes[from].step), from);
@@ -169,7 +179,7 @@ impl Program {
                 links.push(Link { from, to, step: node.step(), edge, row_line, column_line });
             }
         }
-        nodes.push(Node { row_line: 0, cell_line: None, kind: Move::Other, confinement: 0 });
+        nodes.push(Node { row_line: 0, cell_line: None, kind: Move::Other, rows: 0, confinement: 0 });
         confine(&mut nodes, &links);
         inputs.push(0..0);
         let (order, stages) = stages(graph, &links);
@@ -187,13 +197,16 @@ pub(super) fn reach(graph: &Graph) -> [usize; 2] {
     [0, 1].map(|tape| graph.nodes.iter().map(|node| node.step[tape]).fold(1, usize::max))
 }
 
+fn unread(step: [usize; 2]) -> usize {
+    usize::from(step[0] == 0) | usize::from(step[1] == 0) << 1
+}
+
 /// Frees each node from the tapes that are read after it.
 fn confine(nodes: &mut [Node], links: &[Link]) {
     let mut has_changed = true;
     while std::mem::take(&mut has_changed) {
         for link in links {
-            let unread = usize::from(link.step[0] == 0) | usize::from(link.step[1] == 0) << 1;
-            let confinement = nodes[link.from].confinement & nodes[link.to].confinement & unread;
+            let confinement = nodes[link.from].confinement & nodes[link.to].confinement;
             has_changed |= std::mem::replace(&mut nodes[link.from].confinement, confinement) != confinement;
         }
     }

@@ -1,5 +1,7 @@
 //! Visiting tiles from the last to the first, while holding only some of their edges.
 
+use std::ops::Range;
+
 use super::Lattices;
 use super::front::Heading;
 use super::sweep::{Marks, Stretch};
@@ -27,7 +29,7 @@ pub(super) trait Retreat<F> {
 /// A pass whose steps can be computed again.
 pub(super) struct Replayed<'a, 'b, F> {
     pub tile: &'a mut Tile<'b, F>,
-    pub steps: usize,
+    pub steps: Range<usize>,
     marks: Marks<F>,
     spacing: usize,
     /// The front before each step from one mark on, and that mark.
@@ -38,8 +40,9 @@ pub(super) struct Replayed<'a, 'b, F> {
 impl<F: Real> Replayed<'_, '_, F> {
     /// Leaves all rows of a step in the tile.
     pub fn load(&mut self, step: usize) {
-        let (size, mark, tile) = (self.tile.front.layout.saved(), step / self.spacing, &mut *self.tile);
-        let first = mark * self.spacing;
+        let (size, mark, tile) =
+            (self.tile.front.layout.saved(), (step - self.steps.start) / self.spacing, &mut *self.tile);
+        let first = self.steps.start + mark * self.spacing;
         if step == first {
             tile.front.restore(&self.marks.fronts[mark * size..][..size]);
         } else if self.mark.replace(mark) == Some(mark) {

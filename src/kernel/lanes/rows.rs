@@ -10,57 +10,22 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::floats::{Floats, FloatsMut};
-use super::grid::HEIGHT;
 use super::lookup::Lookups;
-use super::ops::{Op, Ops, PLAIN, Role, Term, TileLayout};
-use crate::kernel::Combine;
-use crate::kernel::real::{Real, Vector, greater, load, splat, splat_high};
-
-/// The vectors that each node has in [`Sweep::nodes`], in this order.
-#[derive(Clone, Copy)]
-pub(super) enum NodeVector {
-    /// Two powers of two, whose product brings the side into the tile's scale.
-    Rescale = 0,
-    /// One in the high word where zeros are trusted: less that, the bits of a zero wrap to the top.
-    Trust = 2,
-    /// The least such bits so far.
-    Least = 3,
-    /// One in the high word where the node is alive.
-    Alive = 4,
-}
-
-impl NodeVector {
-    pub const COUNT: usize = 5;
-
-    #[inline(always)]
-    pub fn at(self, node: usize, lanes: usize) -> usize {
-        (node * Self::COUNT + self as usize) * lanes
-    }
-}
-
-/// A value that enters a sum from outside the lattice: at the origin, or backwards at a last cell.
-#[derive(Clone, Copy)]
-pub(super) struct Seed<F> {
-    pub node: usize,
-    pub row: usize,
-    /// The column times the lanes, plus the lane.
-    pub at: usize,
-    pub value: F,
-}
+use super::memory::{NodeVector, Seed, Sweep, column, line, unrolled};
+use super::ops::{Op, PLAIN, Role, Term};
+use crate::kernel::real::{Best, Combining, Real, Sum, Vector, load, splat, splat_high};
 
 /// What a sweep makes of its sums.
 pub(super) trait Pass<F: Real> {
+    type Combining: Combining;
     const IS_BACKWARD: bool = false;
-    const COMBINE: Combine = Combine::Sum;
+    /// Whether it is a counter's, whose sums start from its gains and whose values have no floor.
+    const IS_COUNTER: bool = false;
 
     /// Adds a term to a sum.
     #[inline(always)]
     fn combine<S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S> {
-        match Self::COMBINE {
-            Combine::Sum => value.mul_add(weight, sum),
-            Combine::Best => greater::<F, S>(sum, weight * value),
-        }
+        Self::Combining::add::<F, S>(sum, weight, value)
     }
 
     /// Called with a node's sums before its factors. Returns whether `after` is to be called.
@@ -80,75 +45,19 @@ pub(super) trait Pass<F: Real> {
     fn after<S: Simd, const W: usize>(&mut self, _: S, _: &Sweep<F>, _: &Op, _row: usize) {}
 }
 
-/// The forward passes.
-pub(super) struct Sum;
-pub(super) struct Best;
+pub(super) struct Count;
 
-impl<F: Real> Pass<F> for Sum {}
+impl<F: Real> Pass<F> for Count {
+    type Combining = Sum;
+    const IS_COUNTER: bool = true;
+}
+
+impl<F: Real> Pass<F> for Sum {
+    type Combining = Self;
+}
 
 impl<F: Real> Pass<F> for Best {
-    const COMBINE: Combine = Combine::Best;
-}
-
-/// One tile in each lane.
-pub(super) struct Sweep<'a, F> {
-    pub ops: &'a Ops,
-    pub layout: TileLayout,
-    pub height: usize,
-    /// Turns a row's number into its place in the table, which may be a ring.
-    pub row_mask: usize,
-    pub table: FloatsMut<'a, F>,
-    pub lines: FloatsMut<'a, F>,
-    pub row_lines: Floats<'a, F>,
-    pub weights: Floats<'a, F>,
-    pub nodes: FloatsMut<'a, F>,
-    pub front: FloatsMut<'a, F>,
-    pub seeds: &'a [Seed<F>],
-}
-
-/// For each kind of place, the first at which it would not fit.
-pub(super) struct Bounds {
-    values: usize,
-    cells: usize,
-    side: usize,
-    state: usize,
-    line: usize,
-    row_line: usize,
-    weight: usize,
-}
-
-impl Bounds {
-    /// For a node's line with its halo, its side, and its [`NodeVector`]s.
-    #[inline(always)]
-    pub fn has_values(&self, values: usize, side: usize, state: usize) -> bool {
-        (values < self.values) & (side < self.side) & (state < self.state)
-    }
-
-    #[inline(always)]
-    pub fn has_line(&self, at: usize) -> bool {
-        at < self.line
-    }
-
-    #[inline(always)]
-    pub fn has_row_line(&self, at: usize) -> bool {
-        at < self.row_line
-    }
-
-    #[inline(always)]
-    pub fn has_weight(&self, at: usize) -> bool {
-        at < self.weight
-    }
-}
-
-/// The `W` vectors at `at`.
-#[inline(always)]
-pub(super) fn line<F: Real, S: Simd, const W: usize>(floats: &[F], at: usize) -> &[F] {
-    &floats[at..][..W * Vector::<F, S>::LEN]
-}
-
-#[inline(always)]
-pub(super) fn column<F: Real, S: Simd>(simd: S, line: &[F], column: usize) -> Vector<F, S> {
-    load(simd, line, column * Vector::<F, S>::LEN)
+    type Combining = Self;
 }
 
 /// An op on a row. One is made only for the sweep's own ops and rows, once those have been checked, so
@@ -163,67 +72,6 @@ pub(super) struct Here<'a> {
 }
 
 impl<'a, F: Real> Sweep<'a, F> {
-    pub fn reborrow(&mut self) -> Sweep<'_, F> {
-        Sweep {
-            table: self.table.reborrow(),
-            lines: self.lines.reborrow(),
-            nodes: self.nodes.reborrow(),
-            front: self.front.reborrow(),
-            row_lines: self.row_lines.all().into(),
-            weights: self.weights.all().into(),
-            ..*self
-        }
-    }
-
-    /// What the places in its floats must stay within, for tiles of `width` vectors of `lanes` floats.
-    #[inline(always)]
-    pub fn bounds(&self, lanes: usize, width: usize) -> Bounds {
-        let (TileLayout { halo, halo_rows, row, .. }, cells) = (self.layout, width * lanes);
-        let rows = halo_rows + self.height;
-        let table = rows.min(self.row_mask.saturating_add(1)).checked_mul(row);
-        assert!(self.height <= HEIGHT && (lanes..=cells).contains(&halo) && halo % lanes == 0);
-        assert!(table.is_some_and(|len| len <= self.table.all().len()));
-        let room = |all: usize, len: usize| (all + 1).saturating_sub(len);
-        Bounds {
-            values: room(row, cells + halo),
-            cells: room(row, cells),
-            side: room(self.front.all().len(), rows * halo),
-            state: room(self.nodes.all().len(), NodeVector::COUNT * lanes),
-            line: room(self.lines.all().len(), cells),
-            row_line: room(self.row_lines.all().len(), HEIGHT * lanes),
-            weight: room(self.weights.all().len(), lanes),
-        }
-    }
-
-    /// Panics unless all that the ops name, on any row, lies within the floats.
-    #[inline(never)]
-    fn check(&self, lanes: usize, width: usize, halo_before: usize) {
-        let bounds = self.bounds(lanes, width);
-        let is_sound = self.ops.terms.iter().all(|term| {
-            term.rows <= self.layout.halo_rows
-                && term.source < bounds.cells
-                && bounds.has_weight(term.weight)
-                && (term.line == PLAIN || bounds.has_line(term.line))
-                && (term.row_line == PLAIN || bounds.has_row_line(term.row_line))
-        }) && self.ops.ops.iter().all(|op| {
-            bounds.has_values(
-                op.values.wrapping_sub(halo_before),
-                op.side,
-                NodeVector::Rescale.at(op.node, lanes),
-            ) && (op.role == Role::Whole || op.sums < bounds.cells)
-                && (op.line == PLAIN || bounds.has_line(op.line))
-                && bounds.has_row_line(op.row_line)
-        });
-        assert!(is_sound, "an op lies outside its tile");
-    }
-
-    /// Where a term's source is, given the table's row of its sum.
-    #[inline(always)]
-    pub fn source(&self, term: &Term, table_row: usize, is_backward: bool) -> usize {
-        let row = if is_backward { table_row + term.rows } else { table_row - term.rows };
-        (row & self.row_mask) * self.layout.row + term.source
-    }
-
     /// The terms of an op from outside, and those from itself or its cycle.
     #[inline(always)]
     fn terms(&self, op: &Op) -> (&'a [Term], &'a [Term]) {
@@ -293,6 +141,11 @@ impl<'a, F: Real> Sweep<'a, F> {
                             *sum += column::<F, S>(simd, spare, at);
                         }
                     }
+                    if lookups.gains.is_some() {
+                        let gains = line::<F, S, W>(self.lines.all(), self.layout.gain(op.node));
+                        unrolled!(at in W => { sums[at] += column::<F, S>(simd, gains, at) });
+                    }
+                    self.cut::<S, W>(simd, &lookups, &mut sums);
                     if op.role == Role::Open {
                         for (at, sum) in sums.into_iter().enumerate() {
                             // SAFETY: the invariant of `Here`.
@@ -302,12 +155,23 @@ impl<'a, F: Real> Sweep<'a, F> {
                     }
                     self.add_loop::<S, P, W>(simd, here, row_factor, nearest, &mut sums);
                 }
+                self.cut::<S, W>(simd, &lookups, &mut sums);
                 let is_wanted = pass.before(simd, op, row, &mut sums);
                 self.finish::<S, P, W>(simd, here, row_factor, sums);
                 if is_wanted {
                     pass.after::<S, W>(simd, &self, op, row);
                 }
             }
+        }
+    }
+
+    /// Zeroes the sums outside the band. Done before a loop along the row, nothing enters the band from
+    /// outside, and done after it, nothing leaves.
+    #[inline(always)]
+    fn cut<S: Simd, const W: usize>(&self, simd: S, lookups: &Lookups<F>, sums: &mut [Vector<F, S>; W]) {
+        if lookups.cut.is_some() {
+            let band = line::<F, S, W>(self.lines.all(), self.layout.band());
+            unrolled!(at in W => { sums[at] *= column::<F, S>(simd, band, at) });
         }
     }
 

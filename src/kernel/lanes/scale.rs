@@ -23,7 +23,7 @@ pub(super) struct Limits {
     /// The least float above zero, and so the most that an underflow errs by.
     pub least: i32,
     /// An error this far below a value does not matter to it.
-    margin: i32,
+    pub margin: i32,
     /// Where a tile's greatest input is put if all are alike, and at most.
     lowest_top: i32,
     highest_top: i32,
@@ -34,7 +34,13 @@ impl Limits {
     pub const fn of<F: Real>() -> Self {
         let least_normal = 1 - F::FIELD_BIAS;
         let (least, margin) = (least_normal - F::MANTISSA_BITS, F::MANTISSA_BITS + 7);
-        Self { least_normal, least, margin, lowest_top: 20, highest_top: F::FIELD_BIAS * 4 / 5 }
+        Self {
+            least_normal,
+            least,
+            margin,
+            lowest_top: F::FIELD_BIAS / 6,
+            highest_top: F::FIELD_BIAS * 4 / 5,
+        }
     }
 
     /// Whether a graph's factors leave enough of the range for its values.
@@ -117,7 +123,7 @@ impl<F: Real> Weights<F> {
             can_grow |= tilted + greatest + i32::from(own.mantissa > 1.0) > 0;
         }
         // Values that only fall, as a read's do, need the room below more than that above.
-        self.lowest_top.set_lane::<F>(lane, if can_grow { limits.lowest_top } else { limits.highest_top });
+        self.lowest_top.set_lane::<F>(lane, if can_grow { limits.lowest_top } else { F::FIELD_BIAS - 8 });
         self.tilts.push(tilt);
     }
 
@@ -250,9 +256,10 @@ impl Scale {
         openings: &Openings,
     ) {
         let (limits, none) = (Limits::of::<F>(), S::i32s::splat(simd, NONE));
+        let lowest_top = weights.lowest_top.get(simd);
         for node in &mut self.nodes {
             let (high, low) = (node.high.get(simd), node.low.get(simd));
-            let top = (((high - low) >> 1) + weights.lowest_top.get(simd)).min(limits.highest_top);
+            let top = (((high - low) >> 1) + lowest_top).min(limits.highest_top).max(lowest_top);
             node.exponent.set::<S>(high.simd_gt(none).select(high - top, none));
         }
         let mut has_risen = true;

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::Lattices;
-use super::front::Heading;
+use super::front::{Front, Heading};
 use super::grid::Moment;
 use super::tile::{Kept, Tile};
 use crate::kernel::real::Real;
@@ -19,21 +19,27 @@ const CHUNK: usize = 8;
 
 /// The edges that a pass hands down to the next, which may wait for them.
 pub(super) struct Border<F> {
+    first_tile: usize,
     chunks: Vec<OnceLock<Vec<F>>>,
     floats_a_tile: usize,
 }
 
 impl<F> Border<F> {
-    fn new(tiles: usize, floats_a_tile: usize) -> Self {
-        Self { chunks: (0..tiles.div_ceil(CHUNK)).map(|_| OnceLock::new()).collect(), floats_a_tile }
+    fn new(first_tile: usize, tiles: usize, floats_a_tile: usize) -> Self {
+        Self {
+            first_tile,
+            chunks: (0..tiles.div_ceil(CHUNK)).map(|_| OnceLock::new()).collect(),
+            floats_a_tile,
+        }
     }
 
     /// That above the first pass.
     pub fn empty() -> Arc<Self> {
-        Arc::new(Self::new(0, 0))
+        Arc::new(Self::new(0, 0, 0))
     }
 
     pub fn get(&self, tile: usize) -> Option<&[F]> {
+        let tile = tile.checked_sub(self.first_tile)?;
         self.chunks.get(tile / CHUNK)?.wait().chunks_exact(self.floats_a_tile).nth(tile % CHUNK)
     }
 }
@@ -90,8 +96,11 @@ impl<'a, F: Real> Lattices<'a, F> {
                 // Passes are taken in order, so one that waits always waits for one that runs.
                 let mut next = next.lock().unwrap_or_else(PoisonError::into_inner);
                 let Some(pass) = next.0.next() else { return };
-                let handed = if pass + 1 < self.grid.passes { tiles } else { 0 };
-                let below = Arc::new(Border::new(handed, self.front_layout.handed_down(&self.grid)));
+                let (handing, floats) =
+                    (self.grid.handing_steps(pass, tiles), self.front_layout.handed_down(&self.grid));
+                let first_tile = handing.start.saturating_sub(self.grid.delay(self.grid.lanes - 1));
+                let below =
+                    Arc::new(Border::new(first_tile, handing.len(), floats * (1 + self.counters.len())));
                 let above = std::mem::replace(&mut next.1, Arc::clone(&below));
                 drop(next);
                 tile.begin(pass, tiles);
@@ -121,24 +130,32 @@ impl<'a, F: Real> Lattices<'a, F> {
         let (steps, mut below) =
             (grid.steps(pass, tiles), BorderWriter { border: below, done: 0, open: Vec::new() });
         let mut fronts = Vec::with_capacity(
-            spacing.map_or(0, |spacing| steps.div_ceil(spacing) * self.front_layout.saved()),
+            spacing.map_or(0, |spacing| steps.len().div_ceil(spacing) * self.front_layout.saved()),
         );
         let chunk_len = CHUNK * below.border.floats_a_tile;
-        tile.front.clear();
-        for step in (0..steps).take_while(|_| !self.has_failed_wholly()) {
-            tile.front.receive(Heading::Down, above.get(step));
-            if spacing.is_some_and(|spacing| step % spacing == 0) {
+        let handing = grid.handing_steps(pass, tiles);
+        tile.fronts().for_each(Front::clear);
+        for step in steps.clone().take_while(|_| !self.has_failed_wholly()) {
+            let mut handed =
+                above.get(step).map(|all| all.chunks_exact(all.len() / (1 + self.counters.len())));
+            tile.fronts()
+                .for_each(|front| front.receive(Heading::Down, handed.as_mut().and_then(Iterator::next)));
+            if spacing.is_some_and(|spacing| (step - steps.start) % spacing == 0) {
                 fronts.extend_from_slice(tile.front.saved());
             }
-            tile.forward(step, Kept::Last);
+            if self.counters.is_empty() {
+                tile.forward(step, Kept::Last)
+            } else {
+                tile.count(step)
+            }
             if !tile.failed.is_empty() {
                 let lanes = (0..grid.lanes).filter(|&lane| tile.failed.has::<F>(lane));
                 lanes.filter_map(|lane| grid.stripe(pass, lane)).for_each(|(record, _)| self.fail(record));
             }
             self.ends_at(tile.moment).for_each(|record| self.note_total(tile, record));
-            if below.done < below.border.chunks.len() && step >= grid.delay(grid.lanes - 1) {
+            if handing.contains(&step) {
                 below.open.reserve_exact(chunk_len - below.open.len());
-                tile.front.hand_on(Heading::Down, &mut below.open);
+                tile.fronts().for_each(|front| front.hand_on(Heading::Down, &mut below.open));
                 if below.open.len() == chunk_len {
                     below.close_chunk();
                 }
@@ -183,6 +200,9 @@ impl<'a, F: Real> Lattices<'a, F> {
                     Combine::Best => total.cast::<true>().plus(term.cast()).cast(),
                 }
             });
+        if self.is_counting {
+            self.counted.get_or_init(|| tile.counted());
+        }
         self.totals[record].get_or_init(|| total);
     }
 }

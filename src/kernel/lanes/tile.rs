@@ -1,30 +1,25 @@
 //! One step: a tile in each lane, from the edges that the front holds to those that it hands on.
 
-use std::ops::Range;
-
 use fearless_simd::prelude::*;
 
-use super::Lattices;
 use super::aligned::Aligned;
+use super::counters::Carried;
 use super::edges::Edges;
 use super::front::{Edge, Front};
-use super::grid::Moment;
+use super::grid::{HEIGHT, Moment};
 use super::lookup::{Lookup, Lookups};
-use super::operands::Rows;
-use super::ops::{Direction, Ops, Repertoire};
+use super::memory::{NodeVector, Seed, Sweep};
+use super::ops::{Direction, Repertoire};
 use super::program::CellLine;
-use super::rows::{Best, NodeVector, Pass, Seed, Sum, Sweep};
 use super::scale::{NONE, Openings, Scale};
-use super::star::Fused;
+use super::stripes::Stripes;
 use super::weave::transpose_square;
 use super::words::{LaneSet, Words, field, power};
+use super::{Lattices, runs};
+use crate::kernel::Wide;
 use crate::kernel::real::{Real, Vector, load, splat_high, store};
 use crate::kernel::vector::dispatch;
-use crate::kernel::{Combine, Wide};
 use crate::lattice::Cell;
-
-/// The narrowest vectors that fused loops are compiled for.
-const FUSED_BYTES: usize = if cfg!(target_arch = "x86_64") { 32 } else { 16 };
 
 /// Which rows of a tile are left in its table.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,11 +34,11 @@ pub(super) struct Tile<'a, F> {
     pub lattices: &'a Lattices<'a, F>,
     pub moment: Moment,
     pub height: usize,
-    /// For each lane: its first step, the one after its last, and that of its record's last column.
-    steps: [Words; 3],
+    /// For each lane: its first step, the one after its last, that of its record's last column, and its delay.
+    steps: [Words; 4],
     /// An opening for the lanes whose stripe has their record's last row.
     has_last_row: Words,
-    pub rows: Rows<F>,
+    pub rows: Stripes<F>,
     pub scale: Scale,
     pub front: Front<F>,
     pub table: Aligned<F>,
@@ -54,7 +49,10 @@ pub(super) struct Tile<'a, F> {
     pub transposed_codes: Aligned<F>,
     pub weights: Aligned<F>,
     pub nodes: Aligned<F>,
-    repertoire: Repertoire,
+    pub repertoire: Repertoire,
+    /// Each lane's first column, if a band's edge cuts any of the last step's tiles.
+    pub cut: Option<Words>,
+    pub carried: Carried<F>,
     seeds: Vec<Seed<F>>,
     /// The lanes that have left the range in this pass.
     pub failed: LaneSet,
@@ -63,15 +61,15 @@ pub(super) struct Tile<'a, F> {
 impl<'a, F: Real> Tile<'a, F> {
     pub fn new(lattices: &'a Lattices<'a, F>) -> Self {
         let Lattices { program, grid, columns, layout, .. } = lattices;
-        let mut lines = Aligned::zeroed(layout.ones() + layout.line);
-        lines[layout.ones()..].fill(F::one());
+        let mut lines = Aligned::zeroed(layout.gain(program.nodes.len() + 1));
+        lines[layout.ones()..][..layout.line].fill(F::one());
         Self {
             lattices,
             moment: Moment { pass: usize::MAX, step: 0 },
             height: 0,
             steps: Default::default(),
             has_last_row: Words::default(),
-            rows: Rows::new(lattices),
+            rows: Stripes::new(lattices),
             scale: Scale::new(program),
             front: Front::new(grid, lattices.front_layout),
             table: Aligned::zeroed(layout.ring_rows() * layout.row),
@@ -82,9 +80,16 @@ impl<'a, F: Real> Tile<'a, F> {
             weights: Aligned::zeroed((program.links.len() + 1) * grid.lanes),
             nodes: Aligned::zeroed((program.nodes.len() + 1) * NodeVector::COUNT * grid.lanes),
             repertoire: Repertoire::default(),
+            cut: None,
+            carried: Carried::new(lattices),
             seeds: Vec::new(),
             failed: LaneSet::default(),
         }
+    }
+
+    /// Its own front, and then those of its counters.
+    pub fn fronts(&mut self) -> impl Iterator<Item = &mut Front<F>> {
+        std::iter::once(&mut self.front).chain(&mut self.carried.fronts)
     }
 
     /// Gets ready for a pass over the first `tiles` of each stripe.
@@ -96,18 +101,17 @@ impl<'a, F: Real> Tile<'a, F> {
         (self.height, self.failed, self.steps) = (grid.height(pass), LaneSet::default(), Default::default());
         for lane in 0..grid.lanes {
             let Some((record, row)) = grid.stripe(pass, lane) else { continue };
-            let ([last_row, last_column], first) = (grid.ends[record], grid.delay(lane));
-            let last = last_column >> grid.width.ilog2();
-            for (steps, tile) in self.steps.iter_mut().zip([0, tiles.min(last + 1), last]) {
-                steps.set_lane::<F>(lane, (first + tile) as i32);
-            }
+            let ([last_row, last_column], delay) = (grid.ends[record], grid.delay(lane));
+            let busy = grid.busy_steps(pass, lane, tiles).unwrap_or(0..0);
+            let own = [busy.start, busy.end, (last_column >> grid.width.ilog2()) + delay, delay];
+            self.steps.iter_mut().zip(own).for_each(|(steps, step)| steps.set_lane::<F>(lane, step as i32));
             self.has_last_row.set_lane::<F>(lane, if last_row < row + self.height { i32::MAX } else { NONE });
         }
     }
 
     /// Computes a step from the front, and leaves its own edges there.
     pub fn forward(&mut self, step: usize, kept: Kept) {
-        let Lattices { program, grid, layout, level, combine, .. } = self.lattices;
+        let Lattices { program, grid, layout, level, .. } = self.lattices;
         self.moment.step = step;
         self.seeds.clear();
         let rows = (layout.halo_rows + self.height).next_multiple_of(layout.ring_rows());
@@ -137,9 +141,14 @@ impl<'a, F: Real> Tile<'a, F> {
             direction: Direction::Forward,
         };
         edges.import(&mut self.front, &mut self.table, &mut self.nodes);
-        let lookups =
-            Lookups { lattices: self.lattices, rows: &self.rows, transposed_codes: &self.transposed_codes };
-        let mut sweep = Sweep {
+        let lookups = Lookups {
+            lattices: self.lattices,
+            rows: &self.rows,
+            transposed_codes: &self.transposed_codes,
+            cut: self.cut.as_ref(),
+            gains: None,
+        };
+        let sweep = Sweep {
             ops,
             layout: *layout,
             height: self.height,
@@ -152,39 +161,7 @@ impl<'a, F: Real> Tile<'a, F> {
             front: (&mut *self.front.floats).into(),
             seeds: &self.seeds,
         };
-        let unfused = match (kept, self.seeds.is_empty()) {
-            (_, true) => unfused_rows(self.lattices, ops, &self.rows),
-            // After three rows, the start is zero all over a ring.
-            (Kept::Last, false) => unfused_rows(self.lattices, ops, &self.rows) | 0b111,
-            (Kept::All, false) => u64::MAX,
-        };
-        let ending = || self.lattices.ends_at(self.moment).map(|record| (record, self.lattices.ends[record]));
-        let (mut first, last_rows) = (0, ending().fold(0u64, |rows, (_, end)| rows | 1 << end.row));
-        while first < self.height {
-            let (later, is_fused) = (unfused >> first, unfused >> first & 1 == 0);
-            let count = if is_fused { later.trailing_zeros() } else { later.trailing_ones() };
-            let rows =
-                first..self.height.min(first + count.min((last_rows >> first).trailing_zeros() + 1) as usize);
-            first = rows.end;
-            match (ops.star.as_ref().filter(|_| is_fused), combine) {
-                (Some(star), _) => fuse(Fused { sweep: &mut sweep, lookups, star, rows }),
-                (None, Combine::Sum) => interpret(sweep.reborrow(), &mut Sum, lookups, rows),
-                (None, Combine::Best) => interpret(sweep.reborrow(), &mut Best, lookups, rows),
-            }
-            if last_rows >> (first - 1) & 1 == 0 {
-                continue;
-            }
-            for (record, end) in ending().filter(|(_, end)| end.row + 1 == first) {
-                let cell = ((end.row + layout.halo_rows) & row_mask) * layout.row
-                    + layout.halo
-                    + end.column * layout.lanes
-                    + end.lane;
-                let values = self.last_values[record * program.start()..][..program.start()].iter_mut();
-                values
-                    .enumerate()
-                    .for_each(|(node, value)| *value = sweep.table.all()[cell + node * layout.line]);
-            }
-        }
+        runs::forward(sweep, lookups, self.moment, &mut self.last_values);
         edges.export(&mut self.front, &self.table);
         dispatch!(*level, simd => self.check_floors(simd));
     }
@@ -203,8 +180,13 @@ impl<'a, F: Real> Tile<'a, F> {
 
     /// A forward value at a record's last cell, which the last step had; nothing if it has overflowed.
     pub fn last_value(&self, record: usize, node: usize) -> Option<Wide> {
+        self.last_among(&self.last_values, record, node)
+    }
+
+    /// The same for any values in the forward ones' scale.
+    pub fn last_among(&self, values: &[F], record: usize, node: usize) -> Option<Wide> {
         let Lattices { program, grid, ends, .. } = self.lattices;
-        let (value, lane) = (self.last_values[record * program.start() + node], ends[record].lane);
+        let (value, lane) = (values[record * program.start() + node], ends[record].lane);
         let is_sound = value.is_finite() || self.scale.nodes[node].exponent.lane::<F>(lane) == NONE;
         is_sound.then(|| self.unscaled(value, lane, node, grid.ends[record]))
     }
@@ -224,6 +206,12 @@ impl<'a, F: Real> Tile<'a, F> {
         let (lanes, step) = (Vector::<F, S>::LEN, self.moment.step);
         let (now, none) = (S::i32s::splat(simd, step as i32), S::i32s::splat(simd, NONE));
         let is_busy = now.simd_ge(self.steps[0].get(simd)) & now.simd_lt(self.steps[1].get(simd));
+        if let (Some([_, end]), Some([start, _])) = (self.rows.rails.first(), self.rows.rails.get(HEIGHT - 1))
+        {
+            let (first, width) = ((now - self.steps[3].get(simd)) * grid.width as i32, grid.width as i32);
+            let is_cut = is_busy & (first.simd_lt(start.get(simd)) | (first + width).simd_gt(end.get(simd)));
+            self.cut = (!LaneSet::of::<F, S>(is_cut).is_empty()).then_some(Words::new::<S>(first));
+        }
         for node in 0..program.start() {
             let (side, top) =
                 (self.measure(simd, Edge::Side, node, is_busy), self.measure(simd, Edge::Top, node, is_busy));
@@ -262,7 +250,7 @@ impl<'a, F: Real> Tile<'a, F> {
         for (index, (table, &access)) in columns.tables.iter().zip(&self.rows.accesses).enumerate() {
             for square in (0..grid.width * lanes)
                 .step_by(lanes * lanes)
-                .filter(|_| Lookup::transposes::<S>(table, access))
+                .filter(|_| Lookup::transposes::<S>(table, access, self.lattices.is_counting))
             {
                 let codes = &self.lines[layout.cells(CellLine::Column(table.codes)) + square..];
                 transpose_square(
@@ -306,61 +294,16 @@ impl<'a, F: Real> Tile<'a, F> {
     fn check_floors<S: Simd>(&mut self, simd: S) {
         for (node, scale) in self.scale.nodes.iter().enumerate().filter(|(_, scale)| scale.is_alive) {
             let least = load::<F, S>(simd, &self.nodes, NodeVector::Least.at(node, Vector::<F, S>::LEN));
-            let is_low = field::<F, S>(least.bitcast()).simd_lt(scale.floor.get(simd) + F::FIELD_BIAS);
-            self.failed |= LaneSet::of::<F, S>(is_low & scale.exponent.get(simd).simd_gt(NONE));
+            let slack = field::<F, S>(least.bitcast()) - scale.floor.get(simd) - F::FIELD_BIAS;
+            let slack = scale.exponent.get(simd).simd_gt(NONE).select(slack, S::i32s::splat(simd, i32::MAX));
+            self.failed |= LaneSet::of::<F, S>(slack.simd_lt(0));
+            self.carried.slack.set::<S>(self.carried.slack.get(simd).min(slack));
         }
     }
-}
-
-/// A bit for each row that the fused loop cannot compute.
-fn unfused_rows<F: Real>(lattices: &Lattices<F>, ops: &Ops, rows: &Rows<F>) -> u64 {
-    let Some(star) = ops.star.as_ref().filter(|_| lattices.grid.lanes * size_of::<F>() >= FUSED_BYTES) else {
-        return u64::MAX;
-    };
-    let links = star.strays.iter().map(|&link| &lattices.program.links[link]);
-    links.fold(0, |unfused, link| unfused | rows.open_rows[link.row_line] >> (1 - link.step[0]))
 }
 
 /// The columns of a tile: as many as leave a level's registers room for the weights.
 #[inline(always)]
 pub(super) const fn width(lanes_bytes: usize) -> usize {
     if lanes_bytes == 64 { 16 } else { 8 }
-}
-
-#[inline(never)]
-fn fuse<F: Real>(fused: Fused<F>) {
-    #[inline(always)]
-    fn on<F: Real, S: Simd>(simd: S, fused: Fused<F>) {
-        if const { size_of::<S::f32s>() >= FUSED_BYTES } {
-            match fused.lookups.lattices.combine {
-                Combine::Sum => fused.run::<S, Sum>(simd),
-                Combine::Best => fused.run::<S, Best>(simd),
-            }
-        }
-    }
-    dispatch!(fused.lookups.lattices.level, simd => on(simd, fused));
-}
-
-#[inline(never)]
-pub(super) fn interpret<F: Real, P: Pass<F>>(
-    sweep: Sweep<F>,
-    pass: &mut P,
-    lookups: Lookups<F>,
-    rows: Range<usize>,
-) {
-    #[inline(always)]
-    fn on<F: Real, S: Simd, P: Pass<F>>(
-        simd: S,
-        sweep: Sweep<F>,
-        pass: &mut P,
-        lookups: Lookups<F>,
-        rows: Range<usize>,
-    ) {
-        if const { size_of::<S::f32s>() == 64 } {
-            sweep.run::<S, P, 16>(simd, pass, lookups, rows)
-        } else {
-            sweep.run::<S, P, 8>(simd, pass, lookups, rows)
-        }
-    }
-    dispatch!(lookups.lattices.level, simd => on(simd, sweep, pass, lookups, rows));
 }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::dispatch::Loops;
-use super::forward::Gear;
+use super::forward::Buffers;
 use super::operands::{Cells, STRIP};
 use super::split::{Ledger, Split};
 use super::storage::{MARGIN, Table, padded};
@@ -71,7 +71,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
         slices: Range<usize>,
         flow: &mut Flow<N>,
         masses: &mut Masses,
-        gear: &mut Gear<F>,
+        buffers: &mut Buffers<F>,
     ) {
         let is_followed = self.program.inputs.iter().any(|input| flow.observer.follows(input.edge));
         self.make_room(table, masses);
@@ -83,7 +83,7 @@ impl<F: Loops, const N: usize> Sweeper<'_, F, N> {
                 masses.enliven(live + node, at..at + 1);
             }
         }
-        let mut pass = Pass { sweeper: self, table, flow, masses, gear, is_followed };
+        let mut pass = Pass { sweeper: self, table, flow, masses, buffers, is_followed };
         slices.clone().rev().for_each(|slice| pass.slice(slice));
         self.seed_of(&slices).for_each(|slice| pass.collect_pending(slice));
         pass.report_totals();
@@ -114,7 +114,7 @@ struct Pass<'a, 'b, F, const N: usize> {
     table: &'a Table<F, N>,
     flow: &'a mut Flow<'b, N>,
     masses: &'a mut Masses,
-    gear: &'a mut Gear<F>,
+    buffers: &'a mut Buffers<F>,
     is_followed: bool,
 }
 
@@ -170,7 +170,7 @@ impl<F: Loops, const N: usize> Pass<'_, '_, F, N> {
             targets: planes + places.start,
             negligible: self.flow.negligible,
         };
-        F::split(sweeper.level, &split, &mut self.masses.ledger, self.gear);
+        F::split(sweeper.level, &split, &mut self.masses.ledger, self.buffers);
 
         self.flow.observer.node(node, first, &self.masses.ledger.own_line()[..len]);
         for (index, input) in program.inputs[inputs].iter().enumerate() {

@@ -1,13 +1,9 @@
 //! The forward recurrence, for a block of vectors of one node.
-//!
-//! With `EXACT`, each value has its own exponent. Without it values are plain floats.
-
-use std::cell::Cell;
 
 use fearless_simd::prelude::*;
 
-use super::terms::{Terms, put};
-use crate::kernel::real::{Numbers, Real, Vector, without_first, without_last};
+use super::terms::{Shared, Terms, put};
+use crate::kernel::real::{Combining, Numbers, Real, Vector, without_first, without_last};
 
 /// One node on a stretch of whole vectors.
 pub(super) struct Block<'a, F, S> {
@@ -16,22 +12,19 @@ pub(super) struct Block<'a, F, S> {
     pub is_wide: bool,
     /// The lanes at the start of the stretch, and at its end, that are to be zero.
     pub blanks: [usize; 2],
-    pub mantissas: &'a [Cell<F>],
-    pub exponents: &'a [Cell<F>],
+    pub mantissas: &'a [Shared<F>],
+    pub exponents: &'a [Shared<F>],
 }
 
 impl<F: Real, S: Simd> Block<'_, F, S> {
     /// Computes and stores the `V` vectors at `at`, and returns their mantissas.
     #[inline(always)]
-    pub fn fill<const V: usize, const EXACT: bool, const BEST: bool, const TRACKED: bool>(
-        &self,
-        at: usize,
-    ) -> [Vector<F, S>; V] {
+    pub fn fill<const V: usize, C: Combining>(&self, at: usize) -> [Vector<F, S>; V] {
         let (terms, simd, lanes) = (&self.terms, self.terms.simd, Vector::<F, S>::LEN);
-        let mut tops = if EXACT { terms.tops::<V>(at) } else { [S::i32s::splat(simd, 0); V] };
-        let mut values = terms.sums::<V, EXACT, BEST, TRACKED>(&tops, at);
+        let mut tops = terms.tops::<V>(at);
+        let mut values = terms.sums::<V, C>(&tops, at);
         for factor in 0..terms.factor_count() {
-            if EXACT && self.is_wide && factor > 0 {
+            if self.is_wide && factor > 0 {
                 normalize::<F, S, V>(simd, &mut values, &mut tops);
             }
             terms.multiply::<V>(&mut values, factor, at);
@@ -43,12 +36,10 @@ impl<F: Real, S: Simd> Block<'_, F, S> {
         if end == self.mantissas.len() {
             values[V - 1] = without_last::<F, S>(simd, values[V - 1], self.blanks[1]);
         }
-        if EXACT {
-            normalize::<F, S, V>(simd, &mut values, &mut tops);
-            let exponents = &self.exponents[at..end];
-            for (vector, top) in tops.into_iter().enumerate() {
-                put::<F, S>(top.bitcast(), exponents, vector * lanes);
-            }
+        normalize::<F, S, V>(simd, &mut values, &mut tops);
+        let exponents = &self.exponents[at..end];
+        for (vector, top) in tops.into_iter().enumerate() {
+            put::<F, S>(top.bitcast(), exponents, vector * lanes);
         }
         let mantissas = &self.mantissas[at..end];
         for (vector, &value) in values.iter().enumerate() {
@@ -72,26 +63,26 @@ fn normalize<F: Real, S: Simd, const V: usize>(
 }
 
 /// Calls `$block` with `$at` at the start of each block of `$len` cells, which are whole vectors, and
-/// the constant `V` set to its vectors: the first `$most` that fits, or what is left.
+/// the constant `V` set to the block's vectors.
 macro_rules! for_each_block {
-    ($at:ident in $len:expr, $lanes:expr, [$($count:literal)+] $($most:literal)+, $block:expr) => {
+    ($at:ident in $len:expr, $lanes:expr, $block:expr) => {
         // Few processors still need SSE2, so it gets few sizes, and builds are shorter.
         if const { cfg!(target_arch = "x86_64") && size_of::<S::f32s>() == 16 } {
-            for_each_block!(@sizes $at in $len, $lanes, [1] 2, $block)
+            for_each_block!($at in $len, $lanes, whole: 2, rest: [1], $block)
         } else {
-            for_each_block!(@sizes $at in $len, $lanes, [$($count)+] $($most)+, $block)
+            for_each_block!($at in $len, $lanes, whole: 4, rest: [1, 2, 3], $block)
         }
     };
-    (@sizes $at:ident in $len:expr, $lanes:expr, [$($count:literal)+] $($most:literal)+, $block:expr) => {{
+    ($at:ident in $len:expr, $lanes:expr, whole: $whole:literal, rest: [$($rest:literal),+], $block:expr) => {{
         let (mut $at, end) = (0, $len);
-        $(while $at + $most * $lanes <= end {
-            const V: usize = $most;
+        while $at + $whole * $lanes <= end {
+            const V: usize = $whole;
             $block;
-            $at += $most * $lanes;
-        })+
+            $at += $whole * $lanes;
+        }
         match (end - $at) / $lanes {
-            $($count => {
-                const V: usize = $count;
+            $($rest => {
+                const V: usize = $rest;
                 $block;
             })+
             _ => {}

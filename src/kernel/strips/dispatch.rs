@@ -3,12 +3,11 @@
 
 use fearless_simd::Level;
 
-use super::forward::{Forward, Gear};
-use super::plain::{Plain, Task};
+use super::forward::{Buffers, Forward};
 use super::split::{Ledger, Split};
 use super::storage::Planes;
 use crate::kernel::Combine;
-use crate::kernel::real::Real;
+use crate::kernel::real::{Best, Real, Sum};
 use crate::kernel::vector::dispatch;
 
 pub(crate) trait Loops: Real {
@@ -18,38 +17,27 @@ pub(crate) trait Loops: Real {
         combine: Combine,
         forward: &Forward<Self>,
         planes: &mut Planes<Self>,
-        gear: &mut Gear<Self>,
+        buffers: &mut Buffers<Self>,
     );
 
     /// [`Split::run`].
-    fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger, gear: &mut Gear<Self>);
-
-    /// [`Plain::run`].
-    fn plain(level: Level, combine: Combine, plain: &mut Plain<Self>, task: Task<Self>) -> bool;
+    fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger, buffers: &mut Buffers<Self>);
 }
 
 macro_rules! loops {
     ($($float:ty),+) => {$(
         impl Loops for $float {
             #[inline(never)]
-            fn forward(level: Level, combine: Combine, forward: &Forward<Self>, planes: &mut Planes<Self>, gear: &mut Gear<Self>) {
+            fn forward(level: Level, combine: Combine, forward: &Forward<Self>, planes: &mut Planes<Self>, buffers: &mut Buffers<Self>) {
                 match combine {
-                    Combine::Best => dispatch!(level, simd => forward.run::<_, true>(simd, planes, gear)),
-                    Combine::Sum => dispatch!(level, simd => forward.run::<_, false>(simd, planes, gear)),
+                    Combine::Best => dispatch!(level, simd => forward.run::<_, Best>(simd, planes, buffers)),
+                    Combine::Sum => dispatch!(level, simd => forward.run::<_, Sum>(simd, planes, buffers)),
                 }
             }
 
             #[inline(never)]
-            fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger, gear: &mut Gear<Self>) {
-                dispatch!(level, simd => split.run(simd, ledger, gear));
-            }
-
-            #[inline(never)]
-            fn plain(level: Level, combine: Combine, plain: &mut Plain<Self>, task: Task<Self>) -> bool {
-                match combine {
-                    Combine::Best => dispatch!(level, simd => plain.run::<_, true>(simd, task)),
-                    Combine::Sum => dispatch!(level, simd => plain.run::<_, false>(simd, task)),
-                }
+            fn split(level: Level, split: &Split<Self>, ledger: &mut Ledger, buffers: &mut Buffers<Self>) {
+                dispatch!(level, simd => split.run(simd, ledger, buffers));
             }
         }
     )+};

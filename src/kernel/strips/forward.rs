@@ -1,7 +1,5 @@
 //! Strips of cells with an exponent for each value. Nodes that are zero on a whole slice are skipped.
 
-use std::cell::Cell;
-
 use fearless_simd::prelude::*;
 
 use super::block::{Block, for_each_block};
@@ -9,7 +7,7 @@ use super::operands::{Cells, Scratch};
 use super::program::{Instruction, Program};
 use super::storage::{DEAD, Planes, Pool, padded};
 use super::terms::{Inputs, Source, Term, Terms};
-use crate::kernel::real::{Real, Vector, splat};
+use crate::kernel::real::{Combining, Real, Vector, splat};
 
 /// Consecutive cells of a run.
 #[derive(Clone, Debug)]
@@ -40,13 +38,13 @@ pub(crate) struct Forward<'a, F> {
 }
 
 /// What one thread reuses from route to route.
-pub(crate) struct Gear<F> {
+pub(crate) struct Buffers<F> {
     pub(super) scratch: Scratch<F>,
     pub(super) terms: Vec<Term<F>>,
 }
 
 /// One node on one strip.
-struct Task<'a> {
+struct NodeOnStrip<'a> {
     node: &'a Instruction,
     /// Where its place is noted.
     column: usize,
@@ -57,34 +55,39 @@ struct Task<'a> {
 
 impl<F: Real> Forward<'_, F> {
     #[inline(always)]
-    pub(super) fn run<S: Simd, const BEST: bool>(&self, simd: S, planes: &mut Planes<F>, gear: &mut Gear<F>) {
+    pub(super) fn run<S: Simd, C: Combining>(
+        &self,
+        simd: S,
+        planes: &mut Planes<F>,
+        buffers: &mut Buffers<F>,
+    ) {
         let (Route { strips, sources, outer }, program) = (self.route, self.program);
         let (steps, outer_tapes) = (sources.len() / strips.len(), outer.len() / strips.len());
         for (index, strip) in strips.iter().enumerate() {
             let outer = &outer[index * outer_tapes..][..outer_tapes];
             let cells = Cells { starts: strip.starts, outer, padded: padded(strip.len, Vector::<F, S>::LEN) };
             let (sources, is_whole) = (&sources[index * steps..][..steps], cells.padded == strip.stride);
-            gear.scratch.next_strip();
+            buffers.scratch.next_strip();
             for (column, node) in (strip.row..).zip(&program.nodes) {
                 let is_open = |gate| program.operands.any_open(gate, &strip.starts, strip.len);
                 if node.inputs.is_empty() || (is_whole && !node.gate.as_ref().is_none_or(is_open)) {
                     planes.places[column] = DEAD;
                     continue;
                 }
-                let task = Task { node, column, source: &sources[node.step], strip, cells };
-                self.node::<S, BEST>(simd, task, planes, gear);
+                let work = NodeOnStrip { node, column, source: &sources[node.step], strip, cells };
+                self.node::<S, C>(simd, work, planes, buffers);
             }
         }
     }
 
     /// Gives a node its plane and fills it, or marks it dead if it is zero on the whole slice.
     #[inline(always)]
-    fn node<S: Simd, const BEST: bool>(
+    fn node<S: Simd, C: Combining>(
         &self,
         simd: S,
-        Task { node, column, source, strip, cells }: Task,
+        NodeOnStrip { node, column, source, strip, cells }: NodeOnStrip,
         Planes { data, places, pools }: &mut Planes<F>,
-        Gear { scratch, terms: room }: &mut Gear<F>,
+        Buffers { scratch, terms: room }: &mut Buffers<F>,
     ) {
         let (program, lanes, is_whole) = (self.program, Vector::<F, S>::LEN, cells.padded == strip.stride);
         let (list, valid) = (&program.inputs[node.inputs_from(source.is_origin)], &source.valid);
@@ -113,8 +116,10 @@ impl<F: Real> Forward<'_, F> {
         if let Some(&mixed) = factors.last() {
             program.operands.prepare(simd, mixed, cells, scratch);
         }
-        let (data, lines) =
-            (Cell::from_mut(&mut data[..]).as_slice_of_cells(), program.operands.lines(cells, scratch));
+        let (data, lines) = (
+            std::cell::Cell::from_mut(&mut data[..]).as_slice_of_cells(),
+            program.operands.lines(cells, scratch),
+        );
         let inputs = Inputs { list, factors, places: &places[source.row..], source, lines: &lines };
         let block = Block {
             terms: Terms::new(simd, data, inputs, vectors.clone(), room),
@@ -124,7 +129,7 @@ impl<F: Real> Forward<'_, F> {
             exponents: &data[target + strip.stride + vectors.start..][..len],
         };
         let mut greatest = splat(simd, F::zero());
-        for_each_block!(at in len, lanes, [1 2 3] 4, for value in block.fill::<V, true, BEST, true>(at) {
+        for_each_block!(at in len, lanes, for value in block.fill::<V, C>(at) {
             greatest = greatest.max(value);
         });
         if is_whole && !greatest.simd_gt(splat(simd, F::zero())).any_true() {

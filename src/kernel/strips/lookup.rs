@@ -7,29 +7,38 @@ use crate::kernel::real::Real;
 /// The `f32` values in the widest register.
 pub(super) const REGISTER: usize = 16;
 
-/// With `TIMES`, the entries multiply `out`. The table has a multiple of [`REGISTER`] entries.
+/// What the entries do to `out`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Writing {
+    Set,
+    Multiply,
+}
+
+/// The table has a multiple of [`REGISTER`] entries.
 /// Permutes would wrap an index beyond it, so whoever makes the codes checks them.
 #[inline(always)]
-pub(super) fn lookup<F: Real, const TIMES: bool>(
+pub(super) fn lookup<F: Real>(
     level: Level,
     (table, base): (&[F], u32),
     [rising, falling]: [&[u32]; 2],
     out: &mut [F],
+    writing: Writing,
 ) {
+    let times = writing == Writing::Multiply;
     #[cfg(target_arch = "x86_64")]
     if let (Some(avx2), 4) = (level.as_avx2(), size_of::<F>()) {
         let (table, out): (&[f32], &mut [f32]) = (bytemuck::cast_slice(table), bytemuck::cast_slice_mut(out));
         if let Some(avx512) =
             level.as_avx512().filter(|_| table.len() <= 2 * REGISTER && out.len() % REGISTER == 0)
         {
-            return x86::wide_lookup(avx512, (table, base), [rising, falling], out, TIMES);
+            return x86::wide_lookup(avx512, (table, base), [rising, falling], out, times);
         }
-        return x86::lookup(avx2, (table, base), [rising, falling], out, TIMES);
+        return x86::lookup(avx2, (table, base), [rising, falling], out, times);
     }
     let _ = level;
     for ((out, &rising), &falling) in out.iter_mut().zip(rising).zip(falling) {
         let entry = table[(base + rising + falling) as usize];
-        *out = if TIMES { *out * entry } else { entry };
+        *out = if times { *out * entry } else { entry };
     }
 }
 

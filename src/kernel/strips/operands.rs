@@ -6,9 +6,8 @@ use fearless_simd::Level;
 use fearless_simd::prelude::*;
 use smallvec::SmallVec;
 
-use super::lookup::{REGISTER, lookup};
+use super::lookup::{REGISTER, Writing, lookup};
 use crate::kernel::real::Real;
-use crate::kernel::vector::dispatch;
 use crate::lattice::PerTape;
 use crate::trellis::{Axis, Codes, Factor, Kind};
 
@@ -22,16 +21,9 @@ const OVERHANG: usize = 16;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Line {
     pub kind: Kind,
+    /// Which of the mixed lines it is, if it is one.
     index: u32,
     start: usize,
-}
-
-impl Line {
-    /// Which of the mixed lines it is, or else which of the others.
-    #[inline(always)]
-    pub fn index(&self) -> usize {
-        self.index as usize
-    }
 }
 
 /// A factor of a mixed line.
@@ -57,9 +49,6 @@ pub(super) struct Cells<'a> {
 pub(super) struct Operands<F> {
     /// All rising and falling lines, each for a whole tape.
     fixed: Vec<F>,
-    fixed_lines: Vec<Line>,
-    /// The positions of a rising line and of a falling one.
-    positions: [usize; 2],
     /// A bit for each of those values that is above zero, if there are gates.
     open: Vec<u8>,
     codes: Vec<u32>,
@@ -87,13 +76,6 @@ impl<F: Real> Scratch<F> {
     pub(super) fn next_strip(&mut self) {
         self.strip += 1;
     }
-
-    /// Room for one line, which spoils those of the strip.
-    #[inline(always)]
-    fn room(&mut self, len: usize) -> &mut [F] {
-        self.values.resize(self.values.len().max(len), F::zero());
-        &mut self.values[..len]
-    }
 }
 
 impl<'a, F> Lines<'a, F> {
@@ -119,22 +101,6 @@ impl<F: Real> Operands<F> {
     /// A rising or falling line from end to end, followed by other lines.
     pub fn whole(&self, line: Line) -> &[F] {
         &self.fixed[line.start..]
-    }
-
-    pub fn mixed_count(&self) -> usize {
-        self.recipes.len()
-    }
-
-    pub fn fixed_lines(&self) -> &[Line] {
-        &self.fixed_lines
-    }
-
-    /// Copies what a rising or falling line has of the places from `first` on.
-    pub fn copy<G: Real>(&self, line: &Line, first: isize, out: &mut [G]) {
-        let values = &self.whole(*line)[..self.positions[usize::from(line.kind == Kind::Falling)]];
-        let values = values.get(first.max(0) as usize..).unwrap_or_default();
-        let out = out.get_mut((-first).max(0) as usize..).unwrap_or_default();
-        out.iter_mut().zip(values).for_each(|(out, value)| *out = G::narrow(value.widen()));
     }
 
     /// Makes [`any_open`](Self::any_open) work.
@@ -168,39 +134,18 @@ impl<F: Real> Operands<F> {
     #[inline(always)]
     pub fn prepare<S: Simd>(&self, simd: S, line: Line, cells: Cells, scratch: &mut Scratch<F>) {
         if line.kind == Kind::Mixed
-            && std::mem::replace(&mut scratch.stamps[line.index()], scratch.strip) != scratch.strip
+            && std::mem::replace(&mut scratch.stamps[line.index as usize], scratch.strip) != scratch.strip
         {
             self.compute(
                 simd.level(),
-                line.index(),
+                line.index as usize,
                 cells,
                 &mut scratch.values[line.start..][..cells.padded],
             );
         }
     }
 
-    /// Computes a mixed line of two tapes, in floats that may be wider.
-    #[inline]
-    pub fn compute_as<G: Real>(
-        &self,
-        level: Level,
-        mixed: usize,
-        starts: [usize; 2],
-        scratch: &mut Scratch<F>,
-        out: &mut [G],
-    ) {
-        let cells = Cells { starts, outer: &[], padded: out.len() };
-        if size_of::<F>() == size_of::<G>() {
-            return self.compute(level, mixed, cells, bytemuck::cast_slice_mut(out));
-        }
-        let narrow = scratch.room(out.len());
-        self.compute(level, mixed, cells, narrow);
-        dispatch!(level, _simd => for (wide, narrow) in out.iter_mut().zip(narrow) {
-            *wide = G::narrow(narrow.widen());
-        });
-    }
-
-    /// Computes a mixed line. The strip may start less than a vector before the last tape's end.
+    /// Computes a mixed line.
     #[inline(always)]
     fn compute(&self, level: Level, mixed: usize, cells: Cells, out: &mut [F]) {
         for (index, Lookup { table, codes, outer }) in self.recipes[mixed].iter().enumerate() {
@@ -209,11 +154,12 @@ impl<F: Real> Operands<F> {
                 base += self.codes[codes + cells.outer[tape]];
             }
             let rising = &self.codes[codes[0] + cells.starts[0]..][..cells.padded];
-            let falling = &self.codes[codes[1].wrapping_add(cells.starts[1])..][..cells.padded];
+            let falling = &self.codes[codes[1] + cells.starts[1]..][..cells.padded];
+            let table = (&self.tables[*table][..], base);
             if index == 0 {
-                lookup::<F, false>(level, (&self.tables[*table], base), [rising, falling], out);
+                lookup(level, table, [rising, falling], out, Writing::Set);
             } else {
-                lookup::<F, true>(level, (&self.tables[*table], base), [rising, falling], out);
+                lookup(level, table, [rising, falling], out, Writing::Multiply);
             }
         }
     }
@@ -235,14 +181,14 @@ pub(super) struct OperandBuilder<'a, F> {
 
 impl<'a, F: Real> OperandBuilder<'a, F> {
     pub fn new(factors: &'a [Factor], lengths: &'a [usize], longest_run: usize) -> Self {
-        let (fixed_lines, open, tables, recipes) = Default::default();
+        let (open, tables, recipes) = Default::default();
         let line_len = STRIP.min(longest_run.max(1).next_multiple_of(OVERHANG));
         let positions = [2, 1].map(|back| lengths[lengths.len() - back] + 1);
         let (fixed, codes) = (
             Vec::with_capacity(factors.len().min(16) * (positions[0].max(positions[1]).min(1024) + OVERHANG)),
             vec![0; OVERHANG],
         );
-        let operands = Operands { fixed, fixed_lines, positions, open, codes, tables, recipes, line_len };
+        let operands = Operands { fixed, open, codes, tables, recipes, line_len };
         Self {
             factors,
             lengths,
@@ -269,8 +215,7 @@ impl<'a, F: Real> OperandBuilder<'a, F> {
         if let Some(known) = self.known[first].iter().find(|known| known.0 == key) {
             return Some(known.1);
         }
-        let index =
-            if kind == Kind::Mixed { self.operands.recipes.len() } else { self.operands.fixed_lines.len() };
+        let index = self.operands.recipes.len();
         let start = if kind == Kind::Mixed {
             let lookups = key.0.iter().map(|&factor| self.lookup(factor, shift)).collect();
             self.operands.recipes.push(lookups);
@@ -279,7 +224,6 @@ impl<'a, F: Real> OperandBuilder<'a, F> {
             self.multiply_out(&key.0, shift)
         };
         let line = Line { kind, index: index as u32, start };
-        self.operands.fixed_lines.extend((kind != Kind::Mixed).then_some(line));
         self.known[first].push((key, line));
         Some(line)
     }

@@ -43,8 +43,6 @@ pub(super) struct Instruction {
     pub is_wide: bool,
     /// Factors that are mostly zero, and so worth testing first. The two may be the same.
     pub gate: Option<[Line; 2]>,
-    /// Whether any input has a track, and a mixed one.
-    pub is_tracked: bool,
     pub has_mixed_track: bool,
     pub pool: usize,
 }
@@ -123,7 +121,6 @@ impl<F: Real> Program<F> {
                 factors: first_factor..factors.len(),
                 is_wide: greatest.max(-least) > F::REACH,
                 gate: gates.next().map(|one| [one, gates.next().unwrap_or(one)]),
-                is_tracked: inputs[first..].iter().any(|input| input.track.is_some()),
                 has_mixed_track: inputs[first..]
                     .iter()
                     .any(|input| input.track.is_some_and(|track| track.kind == Kind::Mixed)),

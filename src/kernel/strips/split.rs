@@ -5,7 +5,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::forward::Gear;
+use super::forward::Buffers;
 use super::operands::Cells;
 use super::program::Program;
 use super::storage::{Planes, padded};
@@ -68,15 +68,16 @@ pub(crate) struct Split<'a, F> {
 
 impl<F: Real> Split<'_, F> {
     #[inline(always)]
-    pub(super) fn run<S: Simd>(&self, simd: S, ledger: &mut Ledger, gear: &mut Gear<F>) {
+    pub(super) fn run<S: Simd>(&self, simd: S, ledger: &mut Ledger, buffers: &mut Buffers<F>) {
         let Self { program, planes, source, cells, .. } = self;
         let node = &program.nodes[self.node];
         let range = node.inputs_from(source.is_origin);
-        gear.scratch.next_strip();
-        program.prepare_tracks(simd, node, *cells, &mut gear.scratch);
-        let (list, lines) = (&program.inputs[range.clone()], &program.operands.lines(*cells, &gear.scratch));
+        buffers.scratch.next_strip();
+        program.prepare_tracks(simd, node, *cells, &mut buffers.scratch);
+        let (list, lines) =
+            (&program.inputs[range.clone()], &program.operands.lines(*cells, &buffers.scratch));
         let inputs = Inputs { list, factors: &[], places: &planes.places[source.row..], source, lines };
-        let terms = Terms::new(simd, &planes.data, inputs, 0..cells.padded, &mut gear.terms);
+        let terms = Terms::new(simd, &planes.data, inputs, 0..cells.padded, &mut buffers.terms);
 
         let (len, lanes) = (source.valid.end, S::f64s::LEN);
         let (masses, rest) = ledger.lines[ledger.first..].split_at_mut(cells.padded);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::Level;
 
 use super::dispatch::Loops;
-use super::forward::{Forward, Gear, Route, Strip};
+use super::forward::{Buffers, Forward, Route, Strip};
 use super::operands::STRIP;
 use super::program::Program;
 use super::storage::{Layout, Table, padded, within};
@@ -45,8 +45,8 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
         Self { trellis, program, steps, depth: trellis.depth(), level, lanes: lanes::<F>(level), combine }
     }
 
-    pub fn gear(&self) -> Gear<F> {
-        Gear {
+    pub fn buffers(&self) -> Buffers<F> {
+        Buffers {
             scratch: self.program.operands.scratch(),
             terms: vec![Term::default(); self.program.most_inputs() + Kind::ALL.len()],
         }
@@ -77,8 +77,14 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
         self.seed_of(slices).for_each(|slice| ring.push(self.layout(slice, corner)));
     }
 
-    /// Computes slices, with exponents.
-    pub fn run(&self, table: &mut Table<F, N>, slices: Range<usize>, (gear, route): &mut (Gear<F>, Route)) {
+    /// Computes slices.
+    pub fn run(
+        &self,
+        table: &mut Table<F, N>,
+        slices: Range<usize>,
+        buffers: &mut Buffers<F>,
+        route: &mut Route,
+    ) {
         for slice in slices.clone() {
             if slice == table.slices.end {
                 table.push(self.layout(slice, table.corner));
@@ -93,7 +99,7 @@ impl<'a, F: Loops, const N: usize> Sweeper<'a, F, N> {
                     self.combine,
                     &Forward { program: &self.program, route },
                     &mut table.planes,
-                    gear,
+                    buffers,
                 );
                 route.strips.clear();
                 route.sources.clear();

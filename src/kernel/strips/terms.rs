@@ -7,7 +7,6 @@
 //! docs/benchmarks.md has what checked slices cost.
 #![allow(unsafe_code)]
 
-use std::cell::Cell;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
@@ -15,7 +14,10 @@ use fearless_simd::prelude::*;
 use super::operands::{Line, Lines};
 use super::program::Input;
 use super::storage::DEAD;
-use crate::kernel::real::{Numbers, Real, Vector, greater, load, splat, store};
+use crate::kernel::real::{Combining, Numbers, Real, Vector, load, splat, store};
+
+/// A float of a table that is written while terms are read from it.
+pub(super) type Shared<F> = std::cell::Cell<F>;
 
 /// Where a step leads from, for one strip.
 #[derive(Clone, Debug, Default)]
@@ -42,12 +44,6 @@ pub(crate) struct Term<F> {
     pub(super) index: usize,
 }
 
-impl<F: Real> Term<F> {
-    pub(super) fn weighing(weight: F) -> Self {
-        Self { weight: [weight, F::zero()], ..Self::default() }
-    }
-}
-
 /// A node's inputs and factors, and where they come from.
 pub(super) struct Inputs<'a, 'b, F> {
     pub list: &'b [Input<F>],
@@ -56,26 +52,6 @@ pub(super) struct Inputs<'a, 'b, F> {
     pub places: &'b [usize],
     pub source: &'b Source,
     pub lines: &'b Lines<'a, F>,
-}
-
-/// A place in a plain tile: a constant offset from one of the bases that move from slice to slice.
-#[derive(Clone, Copy)]
-pub(super) struct Address {
-    pub base: usize,
-    pub offset: usize,
-}
-
-impl Address {
-    #[inline(always)]
-    pub fn given(self, bases: &[usize]) -> usize {
-        bases[self.base].wrapping_add(self.offset)
-    }
-}
-
-/// Where a term of a plain tile is.
-pub(super) struct Aim {
-    pub values: Address,
-    pub line: Option<Address>,
 }
 
 /// The terms and factors of one node on a stretch of cells. For each, `len` floats are readable at
@@ -92,17 +68,17 @@ pub(super) struct Terms<'a, F, S> {
 /// Runs `$body` for each vector of a block of a term, with `$value` and `$weight` bound. It is
 /// expanded with a track and without, so that the choice is made once for the block.
 macro_rules! for_each_vector {
-    ($terms:ident, $term:ident, $at:ident, $exact:expr, $tracked:expr, |$vector:ident, $value:pat_param, $weight:ident| $body:expr) => {
-        if !$tracked || $term.line == 0 {
+    ($terms:ident, $term:ident, $at:ident, |$vector:ident, $value:pat_param, $weight:ident| $body:expr) => {
+        if $term.line == 0 {
             for $vector in 0..V {
                 // SAFETY: the term is one of the list, and the caller has checked the block.
-                let ($value, $weight) = unsafe { $terms.get::<{ $exact }, false>($term, $at, $vector) };
+                let ($value, $weight) = unsafe { $terms.get($term, None, $at, $vector) };
                 $body;
             }
         } else {
             for $vector in 0..V {
                 // SAFETY: as above, and the term has a track.
-                let ($value, $weight) = unsafe { $terms.get::<{ $exact }, true>($term, $at, $vector) };
+                let ($value, $weight) = unsafe { $terms.get($term, Some($term.line), $at, $vector) };
                 $body;
             }
         }
@@ -110,7 +86,7 @@ macro_rules! for_each_vector {
 }
 
 impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
-    /// For the `cells` of a strip with exponents. `room` must have a term for each input and factor.
+    /// For the `cells` of a strip. `room` must have a term for each input and factor.
     #[inline(always)]
     pub fn new(
         simd: S,
@@ -138,36 +114,6 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         }
         assert!(furthest <= last_start, "an input lies outside its table");
         Self { simd, list: &room[..count], factors, data: data.as_ptr().cast(), exponents, len }
-    }
-
-    /// The terms and factors of all nodes of a plain tile, for `len` cells. They keep their weights.
-    #[inline(always)]
-    pub fn aimed(
-        simd: S,
-        arena: &'a [Cell<F>],
-        (aims, bases): (&[Aim], &[usize]),
-        len: usize,
-        all: &'a mut [Term<F>],
-    ) -> Self {
-        assert!(len <= arena.len() && aims.len() == all.len(), "a strip is longer than its tile");
-        let (last_start, first) = (arena.len() - len, arena.as_ptr().expose_provenance());
-        let mut furthest = 0;
-        for (term, aim) in all.iter_mut().zip(aims) {
-            term.start = aim.values.given(bases);
-            furthest = furthest.max(term.start);
-            term.line = aim.line.map_or(0, |line| {
-                furthest = furthest.max(line.given(bases));
-                first.wrapping_add(line.given(bases).wrapping_mul(size_of::<F>()))
-            });
-        }
-        assert!(furthest <= last_start, "an input lies outside its tile");
-        Self { simd, list: all, factors: &[], data: arena.as_ptr().cast(), exponents: 0, len }
-    }
-
-    /// Those of one node, whose factors follow its terms.
-    #[inline(always)]
-    pub fn part(&self, terms: Range<usize>, factors_end: usize) -> Self {
-        Self { list: &self.list[terms.clone()], factors: &self.list[terms.end..factors_end], ..*self }
     }
 
     #[inline(always)]
@@ -208,11 +154,12 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
     /// A vector of a term's values, times its track, and their weights with the exponents of both.
     ///
     /// # Safety
-    /// The term must be of the list, with a track if `TRACKED`, and the vector within `len`.
+    /// The term must be of the list, `track` its line if it has one, and the vector within `len`.
     #[inline(always)]
-    unsafe fn get<const EXACT: bool, const TRACKED: bool>(
+    unsafe fn get(
         &self,
         term: &Term<F>,
+        track: Option<usize>,
         at: usize,
         vector: usize,
     ) -> (Vector<F, S>, Numbers<F, S>) {
@@ -226,13 +173,11 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
                     .bitcast(),
             }
         };
-        if TRACKED {
+        if let Some(track) = track {
             // SAFETY: as above; the address was exposed.
             value.mantissa *=
-                unsafe { read(simd, std::ptr::with_exposed_provenance::<F>(term.line).add(at).add(further)) };
-            if EXACT {
-                value = value.normalized(simd);
-            }
+                unsafe { read(simd, std::ptr::with_exposed_provenance::<F>(track).add(at).add(further)) };
+            value = value.normalized(simd);
         }
         let exponent = splat(simd, term.weight[1]).bitcast::<S::i32s>() + value.exponent;
         (value.mantissa, Numbers { mantissa: splat(simd, term.weight[0]), exponent })
@@ -244,35 +189,21 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         self.check::<V>(at);
         let mut tops = [S::i32s::splat(self.simd, 0); V];
         for term in self.list {
-            for_each_vector!(self, term, at, true, true, |vector, _, weight| tops[vector] =
+            for_each_vector!(self, term, at, |vector, _, weight| tops[vector] =
                 tops[vector].max(weight.exponent));
         }
         tops
     }
 
-    /// The sums of the terms, or with `BEST` the greatest of them, in units of `2^tops`.
+    /// The terms combined, in units of `2^tops`.
     #[inline(always)]
-    pub fn sums<const V: usize, const EXACT: bool, const BEST: bool, const TRACKED: bool>(
-        &self,
-        tops: &[S::i32s; V],
-        at: usize,
-    ) -> [Vector<F, S>; V] {
+    pub fn sums<const V: usize, C: Combining>(&self, tops: &[S::i32s; V], at: usize) -> [Vector<F, S>; V] {
         self.check::<V>(at);
-        let (mut sums, mut rest) = ([splat(self.simd, F::zero()); V], self.list);
-        if let (false, Some(first)) = (EXACT || TRACKED, rest.first()) {
-            for_each_vector!(self, first, at, false, false, |vector, value, weight| sums[vector] =
-                value * weight.mantissa);
-            rest = &rest[1..];
-        }
-        for term in rest {
-            for_each_vector!(self, term, at, EXACT, TRACKED, |vector, value, weight| {
-                let weight =
-                    if EXACT { weight.in_units_of(self.simd, tops[vector]) } else { weight.mantissa };
-                sums[vector] = if BEST {
-                    greater::<F, S>(sums[vector], value * weight)
-                } else {
-                    value.mul_add(weight, sums[vector])
-                }
+        let mut sums = [splat(self.simd, F::zero()); V];
+        for term in self.list {
+            for_each_vector!(self, term, at, |vector, value, weight| {
+                sums[vector] =
+                    C::add::<F, S>(sums[vector], weight.in_units_of(self.simd, tops[vector]), value)
             });
         }
         sums
@@ -284,7 +215,7 @@ impl<'a, F: Real, S: Simd> Terms<'a, F, S> {
         const V: usize = 1;
         self.check::<V>(at);
         let term = &self.list[term];
-        for_each_vector!(self, term, at, true, true, |vector, value, weight| {
+        for_each_vector!(self, term, at, |vector, value, weight| {
             Numbers { mantissa: value * weight.mantissa, ..weight }.widen(self.simd, top, shares)
         });
     }
@@ -300,7 +231,7 @@ unsafe fn read<F: Real, S: Simd>(simd: S, values: *const F) -> Vector<F, S> {
 
 /// Stores a vector in a table that terms are being read from.
 #[inline(always)]
-pub(super) fn put<F: Real, S: Simd>(vector: Vector<F, S>, cells: &[Cell<F>], at: usize) {
+pub(super) fn put<F: Real, S: Simd>(vector: Vector<F, S>, cells: &[Shared<F>], at: usize) {
     let cells = &cells[at..at + Vector::<F, S>::LEN];
     // SAFETY: cells may be written through a shared reference, and nothing else runs meanwhile.
     store::<F, S>(
@@ -318,4 +249,4 @@ pub(super) unsafe trait Slot<F> {}
 // SAFETY: it is `F`.
 unsafe impl<F: Real> Slot<F> for F {}
 // SAFETY: `Cell` is transparent.
-unsafe impl<F: Real> Slot<F> for Cell<F> {}
+unsafe impl<F: Real> Slot<F> for Shared<F> {}

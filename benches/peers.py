@@ -15,7 +15,20 @@ import tempfile
 import tomllib
 from collections.abc import Callable
 
-from measure import DATA, NHMM, ROOT, Run, dense_model, fasta_lengths, fastest, mutated, nhmm, random_letters, run
+from measure import (
+    DATA,
+    NHMM,
+    ROOT,
+    Run,
+    dense_model,
+    fasta_lengths,
+    fastest,
+    mutated,
+    nhmm,
+    random_letters,
+    random_row,
+    run,
+)
 
 Path = pathlib.Path
 PACKAGES = "libgkl-java libgkl-jni default-jdk-headless hmmer hmmer-examples parasail probcons augustus augustus-data"
@@ -27,6 +40,24 @@ PKINASE = TUTORIAL / "Pkinase.hmm"
 DRIVERS = ROOT / "benches/drivers"
 MITOCHONDRIA = [DATA / "human-mito.fa", DATA / "orangutan-mito.fa"]
 CELLS = 16_569 * 16_499
+# For each state, the letters that it reads and the states that it leads to.
+States = dict[str, tuple[list[int], str]]
+OTHER_MODELS: dict[str, States] = {
+    "renamed and reordered": {"y": ([0, 1], "yh"), "x": ([1, 0], "hx"), "h": ([1, 1], "xyh")},
+    "all nine transitions": {"m": ([1, 1], "mxy"), "x": ([1, 0], "mxy"), "y": ([0, 1], "mxy")},
+    "five states": {
+        "m": ([1, 1], "mxyuv"),
+        **{gap: ([int(gap in "xu"), int(gap in "yv")], "m" + gap) for gap in "xyuv"},
+    },
+    "a silent state and steps of three": {
+        "m": ([1, 1], "ms"),
+        "s": ([0, 0], "xyuv"),
+        "x": ([1, 0], "xm"),
+        "y": ([0, 1], "ym"),
+        "u": ([3, 0], "um"),
+        "v": ([0, 3], "vm"),
+    },
+}
 
 
 def row(work: str, ours: str, theirs: str, ratio: float) -> None:
@@ -56,6 +87,29 @@ def simulated_reads(path: Path) -> Path:
     return path
 
 
+def short_pairs(work: Path) -> list[Path]:
+    rng, files = random.Random(1), [work / "short.a.fa", work / "short.b.fa"]
+    texts = [random_letters(rng, rng.randint(130, 170)) for _ in range(20_000)]
+    for path, side in zip(files, (texts, [mutated(rng, text, 0.08) for text in texts]), strict=True):
+        path.write_text("".join(f">s{index}\n{text}\n" for index, text in enumerate(side)))
+    return files
+
+
+def pair_model(states: States) -> str:
+    """Each state is likeliest to follow itself."""
+    rng = random.Random(1)
+    readers = [name for name, (reads, _) in states.items() if any(reads)]
+    text = f'format = 1\ntapes = ["dna", "dna"]\nstart = {random_row(rng, readers)}\n'
+    for name, (reads, onward) in states.items():
+        emit = f'emit = "{name}", ' if any(reads) else ""
+        text += f"states.{name} = {{ reads = {reads}, {emit}next = {random_row(rng, list(onward), name, 0.5)} }}\n"
+        if reads == [1, 1]:
+            text += f"emissions.{name}.values = {[0.19 if word % 5 == 0 else 0.02 for word in range(16)]}\n"
+        elif any(reads):
+            text += f"emissions.{name}.values = {[0.25 ** sum(reads)] * 4 ** sum(reads)}\n"
+    return text
+
+
 def protein_pairs(data: Path | None, work: Path) -> list[Path]:
     if data:
         return [data / f"protein-pairs/{side}.fa" for side in "ab"]
@@ -76,8 +130,18 @@ def against_gkl(data: Path | None, work: Path) -> None:
         done = nhmm(command, DATA / "pair.toml", *MITOCHONDRIA, "--memory", "64M", repeats=5)
         rate = CELLS / done.seconds / 1e6
         row(f"`{command}`, mitochondria", f"{rate:.0f} Mcell/s, {done.megabytes:.0f} MB", peer, rate / gkl)
+    short = short_pairs(work)
+    cells = sum(a * b for a, b in zip(*map(fasta_lengths, short), strict=True))
+    for command in ("score", "counts"):
+        done = nhmm(command, DATA / "pair.toml", *short, repeats=5)
+        rate = cells / done.seconds / 1e6
+        row(f"`{command}`, 20,000 pairs of 150", f"{rate:.0f} Mcell/s, {done.megabytes:.0f} MB", peer, rate / gkl)
     rate = number(r"nhmm (\d+)", run(NHMM.parent / "examples/read_likelihoods", scored).output)
-    row("GATK's model, 104 reads", f"{rate:.0f} Mcell/s", peer, rate / gkl)
+    row("GATK's model, 104 reads 100 times", f"{rate:.0f} Mcell/s", peer, rate / gkl)
+    for name, states in OTHER_MODELS.items():
+        (work / "other.toml").write_text(pair_model(states))
+        rate = CELLS / nhmm("score", work / "other.toml", *MITOCHONDRIA, repeats=5).seconds / 1e6
+        row(f"`score`, mitochondria, {name}", f"{rate:.0f} Mcell/s", peer, rate / gkl)
 
 
 def against_itself(data: Path | None, work: Path) -> None:
@@ -91,13 +155,23 @@ def against_itself(data: Path | None, work: Path) -> None:
     )
     pairs = [ROOT / "models/protein.toml", *protein_pairs(data, work)]
     one, two = (nhmm("counts", *pairs, repeats=3, threads=threads) for threads in (1, 2))
-    row("two threads, many records", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds)
+    row("two threads, protein `counts`", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds)
+    pairs = [DATA / "pair.toml", *short_pairs(work)]
+    one, two = (nhmm("counts", *pairs, repeats=5, threads=threads) for threads in (1, 2))
+    row("two threads, 20,000 `counts`", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds)
+
+    (work / "dense.toml").write_text(dense_model(8))
+    full, log = (
+        nhmm("counts", work / "dense.toml", E_COLI, "--strategy", strategy, repeats=3)
+        for strategy in ("full", "checkpoint:log")
+    )
+    row("`checkpoint:log`, E. coli, 8 states", timing(log), f"`full` {timing(full)}", full.seconds / log.seconds)
 
     short = [work / "a.fa", work / "b.fa"]
     for source, path in zip(MITOCHONDRIA, short, strict=True):
         path.write_text("".join(source.read_text().splitlines(True)[:68]))
     forward = nhmm("score", DATA / "pair.toml", *short, repeats=5).seconds
-    linear = nhmm("counts", DATA / "pair.toml", *short, "--strategy", "linear:all", repeats=2)
+    linear = nhmm("counts", DATA / "pair.toml", *short, "--strategy", "linear:all", repeats=5)
     row(
         "`linear:all`, 33 counters, 4 kb",
         timing(linear),
@@ -134,7 +208,7 @@ def against_hmmer(_: Path | None, work: Path) -> None:
         "".join(f">p{index}\n{random_letters(rng, 400, 'ACDEFGHIKLMNPQRSTVWY')}\n" for index in range(5000))
     )
     peer = fastest(3, "hmmsearch", *"--cpu 0 --F1 1 --F2 1 --F3 1e-9 --nobias".split(), PKINASE, proteins)
-    done = nhmm("profile", "score", PKINASE, proteins, repeats=2)
+    done = nhmm("profile", "score", PKINASE, proteins, repeats=3)
     row("`profile score`, Pkinase", timing(done), f"hmmsearch {peer.seconds:.3g} s", peer.seconds / done.seconds)
 
 

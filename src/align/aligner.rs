@@ -7,7 +7,7 @@ use super::strand::{self, Choice, Strand};
 use super::{Alignment, Mode, adapt, copies, log_sum, triple};
 use crate::alphabet::Alphabet;
 use crate::decode::Pairs;
-use crate::engine::{Batch, Engine, for_some};
+use crate::engine::{Batch, Engine, Queue, for_some};
 use crate::error::{Result, bail};
 use crate::lattice::{Band, chain_anchors};
 use crate::model::Model;
@@ -215,19 +215,17 @@ impl Aligner {
         let engine = self.engine.holding(held);
         let adapted = self.adapts.then(|| self.adapted(&engine, &alphabet, pairing)).transpose()?;
         let mut deliver = |_, alignments: Vec<Alignment>| alignments.into_iter().try_for_each(&mut deliver);
-        let mut batch = Batch::in_stages(&engine, |pairs| {
+        let batch = Batch::in_stages(&engine, |pairs| {
             self.align_chosen(&engine, pairs, &self.choose(&engine, &alphabet, pairs, adapted.as_ref())?)
         });
-        for pair in pairing.pairs()? {
-            let lengths = pair.map(|entry| entry.text().len());
-            let bytes = (8 * (lengths[0] + lengths[1]) + 512).saturating_mul(self.decoding.count());
-            batch.push_sized(
-                pair,
-                (&lengths, bytes.saturating_add(Pairs::usual_bytes(lengths))),
-                &mut deliver,
-            )?;
-        }
-        batch.flush(&mut deliver)
+        let mut produce = |queue: &mut Queue<_, _>| {
+            pairing.pairs()?.try_for_each(|pair| {
+                let lengths = pair.map(|entry| entry.text().len());
+                let bytes = (8 * (lengths[0] + lengths[1]) + 512).saturating_mul(self.decoding.count());
+                queue.push_sized(pair, &lengths, bytes.saturating_add(Pairs::usual_bytes(lengths)))
+            })
+        };
+        batch.run(&mut produce, &mut deliver)
     }
 
     /// Each step takes all pairs, so that short ones share the vector lanes.

@@ -39,16 +39,22 @@ pub(crate) struct PairPosteriors {
 
 impl PairPosteriors {
     /// The same as `add_word`, for the states that most masses are of.
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, reads: Cell<2>, is_marked: bool, cell: Cell<2>, mass: f32) {
-        match (reads, is_marked) {
-            ([1, 1], false) => self.add_pair(cell.map(|position| position - 1), mass),
-            ([1, 0] | [0, 1], false) => self.alone[reads[1]][cell[reads[1]] - 1] += mass,
-            _ => self.add_word(reads, is_marked, cell, mass),
+        if is_marked || reads[0].max(reads[1]) != 1 || cell.contains(&0) {
+            return self.add_word(reads, is_marked, cell, mass);
         }
+        // The kinds of state come in no order that a processor could predict, so none is a branch.
+        let is_pair = reads[0] == reads[1];
+        let sums = std::hint::select_unpredictable(is_pair, &mut self.paired, &mut self.alone);
+        (0..2).for_each(|tape| sums[tape][cell[tape] - 1] += mass * reads[tape] as u8 as f32);
+        if self.pairs.len() == self.room {
+            self.thin_out();
+        }
+        self.pairs.push(Pair { letters: cell.map(|position| position as u32 - 1), probability: mass });
+        self.pairs.truncate(self.pairs.len() - usize::from(!is_pair | (mass < self.least)));
     }
 
-    #[inline]
     fn add_pair(&mut self, letters: [usize; 2], mass: f32) {
         (0..2).for_each(|tape| self.paired[tape][letters[tape]] += mass);
         if mass >= self.least {
@@ -59,6 +65,7 @@ impl PairPosteriors {
         }
     }
 
+    #[inline(never)]
     fn add_word(&mut self, reads: Cell<2>, is_marked: bool, cell: Cell<2>, mass: f32) {
         for tape in (0..2).filter(|_| is_marked) {
             self.marked[tape][cell[tape] - reads[tape]..cell[tape]].iter_mut().for_each(|sum| *sum += mass);
@@ -85,6 +92,7 @@ impl PairPosteriors {
     }
 
     /// Frees a third of the room, so that memory is bounded however flat the posterior is.
+    #[cold]
     fn thin_out(&mut self) {
         self.merge();
         while 3 * self.pairs.len() > 2 * self.room {
@@ -177,7 +185,7 @@ impl Fold<2> for Pairs {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&self, found: &mut PairPosteriors, state: usize, cell: Cell<2>, mass: f64) {
         let (reads, is_marked) = self.states[state];
         found.add(reads, is_marked, cell, mass as f32);

@@ -118,7 +118,7 @@ impl<'a, F: Fold<N>, const N: usize> Folding<'a, F, N> {
 
 /// `M` is `N`, unless this is compiled for a pair where it is never called.
 impl<F: Fold<N>, const N: usize, const M: usize> Observer<M> for Folding<'_, F, N> {
-    #[inline]
+    #[inline(always)]
     fn node(&mut self, node: usize, first: Cell<M>, masses: &[f64]) {
         let (state, floor) = (self.binding.state_of(node), self.fold.floor());
         for (offset, &mass) in masses.iter().enumerate().filter(|(_, mass)| **mass >= floor) {

@@ -1,8 +1,7 @@
 //! Many records: in parallel, in order, and a few at a time.
 
-use super::Engine;
+use super::{Batch, Engine, Queue};
 use crate::error::{Result, error};
-use crate::lattice::is_small;
 use crate::parallel;
 use crate::record::{AnyRecord, Record};
 use crate::strategy::{Budget, describe_bytes};
@@ -28,83 +27,6 @@ impl<const N: usize> Corpus<N> for [Record<N>] {
 impl<const N: usize> Corpus<N> for Vec<Record<N>> {
     fn read(&self, hold: usize, visit: &mut dyn FnMut(Record<N>, bool) -> Result<()>) -> Result<()> {
         self[..].read(hold, visit)
-    }
-}
-
-type Work<'a, I, T> = dyn FnMut(&[I]) -> Vec<Result<T>> + 'a;
-
-/// Items that wait to be worked on together.
-pub(crate) struct Batch<'a, I, T> {
-    engine: &'a Engine,
-    work: Box<Work<'a, I, T>>,
-    items: Vec<I>,
-    bytes: usize,
-    /// Whether any may share the vector lanes, and so gains from waiting for more like it.
-    awaits_company: bool,
-}
-
-impl<'a, I: Sync, T: Send> Batch<'a, I, T> {
-    /// For work that is done item by item, in parallel.
-    pub fn new(engine: &'a Engine, work: impl Fn(&Engine, &I) -> Result<T> + Sync + 'a) -> Self {
-        Self::at_once(engine, move |items| {
-            engine.map(items.len(), &|engine, index| work(engine, &items[index]))
-        })
-    }
-
-    /// For work that takes all items through one stage after another, and stops at any error. The items
-    /// before the faulty one are then worked on again, one by one, so that they are still delivered.
-    pub fn in_stages(engine: &'a Engine, work: impl Fn(&[I]) -> Result<Vec<T>> + 'a) -> Self {
-        Self::at_once(engine, move |items| match work(items) {
-            Ok(results) => results.into_iter().map(Ok).collect(),
-            Err(error) if items.len() == 1 => vec![Err(error)],
-            Err(_) => {
-                let mut results: Vec<Result<T>> = Vec::new();
-                while results.len() < items.len() && results.last().is_none_or(Result::is_ok) {
-                    results.push(work(&items[results.len()..][..1]).map(|mut one| one.remove(0)));
-                }
-                results
-            }
-        })
-    }
-
-    /// For work that takes all items, and gives each a result.
-    pub fn at_once(engine: &'a Engine, work: impl FnMut(&[I]) -> Vec<Result<T>> + 'a) -> Self {
-        Self { engine, work: Box::new(work), items: Vec::new(), bytes: 0, awaits_company: false }
-    }
-
-    /// Adds an item that, with its result, takes `bytes`.
-    pub fn push(&mut self, item: I, bytes: usize, deliver: &mut dyn FnMut(I, T) -> Result<()>) -> Result<()> {
-        self.items.push(item);
-        self.bytes += bytes;
-        let Engine { threads, budget, .. } = self.engine;
-        let enough = match (self.awaits_company, threads) {
-            (true, _) => 2048 * threads,
-            (false, 1) => 1,
-            (false, _) => 256 * threads,
-        };
-        if self.items.len() >= enough || self.bytes as u64 >= budget.batch() {
-            self.flush(deliver)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// The same for an item that is about sequences of these lengths.
-    pub fn push_sized(
-        &mut self,
-        item: I,
-        (lengths, bytes): (&[usize], usize),
-        deliver: &mut dyn FnMut(I, T) -> Result<()>,
-    ) -> Result<()> {
-        self.awaits_company |= lengths.try_into().is_ok_and(is_small);
-        self.push(item, bytes, deliver)
-    }
-
-    /// Delivers every result in order, up to the first error.
-    pub fn flush(&mut self, deliver: &mut dyn FnMut(I, T) -> Result<()>) -> Result<()> {
-        (self.bytes, self.awaits_company) = (0, false);
-        let results = (self.work)(&self.items);
-        self.items.drain(..).zip(results).try_for_each(|(item, result)| deliver(item, result?))
     }
 }
 
@@ -151,21 +73,23 @@ impl Engine {
     pub(crate) fn drain<T: Send, const N: usize>(
         &self,
         corpus: &(impl Corpus<N> + ?Sized),
-        mut batch: Batch<(usize, Record<N>), T>,
+        batch: Batch<(usize, Record<N>), T>,
         deliver: &mut dyn FnMut(&Record<N>, T) -> Result<()>,
     ) -> Result<()> {
         let mut deliver = |(_, record): (usize, Record<N>), result| deliver(&record, result);
         let (mut index, mut too_long) = (0, 0);
-        corpus.read(self.budget.for_jobs().max(1 << 16) as usize, &mut |record, continues| {
-            if continues || too_long > 0 {
-                too_long += record.letters();
-                return if continues { Ok(()) } else { self.refuse_to_hold(&record.0, too_long) };
-            }
-            index += 1;
-            let (lengths, bytes) = (record.lengths(), RESULT_FACTOR * record.0.bytes());
-            batch.push_sized((index - 1, record), (&lengths, bytes), &mut deliver)
-        })?;
-        batch.flush(&mut deliver)
+        let mut produce = |queue: &mut Queue<_, _>| {
+            corpus.read(self.budget.for_jobs().max(1 << 16) as usize, &mut |record, continues| {
+                if continues || too_long > 0 {
+                    too_long += record.letters();
+                    return if continues { Ok(()) } else { self.refuse_to_hold(&record.0, too_long) };
+                }
+                index += 1;
+                let (lengths, bytes) = (record.lengths(), RESULT_FACTOR * record.0.bytes());
+                queue.push_sized((index - 1, record), &lengths, bytes)
+            })
+        };
+        batch.run(&mut produce, &mut deliver)
     }
 
     /// The error for a record of `letters` letters, of which `piece` is a part.

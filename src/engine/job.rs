@@ -6,14 +6,14 @@ use super::{Engine, Precision};
 use crate::error::{Result, bail, error};
 use crate::kernel::lanes::{Checkpoints, Float, Group, MOST_THREADS, Outcome, Task};
 use crate::kernel::{
-    Chain, Combine, DOUBLE_REACH, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide, check_level,
+    Chain, Combine, DOUBLE_REACH, KEEP_BEST, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide, check_level,
 };
 use crate::lattice::{Order, is_small, per_tape};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
 use crate::strategy::{
-    Arithmetic, Estimate, Outputs, Planner, Retreat, SINGLE_COUNTER_SLICES, Schedule, Strategy, TilePlanner,
-    Work, describe_bytes, outputs, replay,
+    Arithmetic, Estimate, Outputs, Planner, Retreat, Schedule, Strategy, TilePlanner, Work, describe_bytes,
+    outputs, replay,
 };
 use crate::trellis::{Binding, Bound, Counters, Graph, Trellis};
 
@@ -133,8 +133,8 @@ impl Job<'_> {
                 Tier::Fallback.note();
             }
             match combine {
-                Combine::Sum => Box::new(Reference::<Wide<false>, N>::new(trellis)),
-                Combine::Best => Box::new(Reference::<Wide<true>, N>::new(trellis)),
+                Combine::Sum => Box::new(Reference::<Wide, N>::new(trellis)),
+                Combine::Best => Box::new(Reference::<Wide<KEEP_BEST>, N>::new(trellis)),
             }
         } else if const { N == 1 } {
             Box::new(Chain::new(trellis, combine))
@@ -198,21 +198,11 @@ impl Engine {
         code: &mut dyn FnMut(&Job) -> Result<Wide>,
     ) -> Result<Wide> {
         check_level()?;
-        let slices = bound.trellis.lattice.slice_count();
         let letters: usize = bound.trellis.lengths.iter().sum();
         let (mut precision, mut float) = (self.precision, self.first_float(record));
         loop {
-            let mut planner = self.planner(bound, demand, precision, &mut float);
-            let mut plan = self.choose(&planner)?;
-            if plan.strategy.counters().is_some()
-                && slices > SINGLE_COUNTER_SLICES
-                && precision == Precision::Single
-                && matches!(demand.work, Work::Counts(_))
-            {
-                (precision, float) = (Precision::Double, float.map(|_| Float::Double));
-                planner = self.planner(bound, demand, precision, &mut float);
-                plan = self.choose(&planner)?;
-            }
+            let planner = self.planner(bound, demand, precision, &mut float);
+            let plan = self.choose(&planner)?;
             if !plan.fits {
                 return Err(self.refusal(&planner, plan).in_record(&record.name()));
             }
@@ -220,6 +210,9 @@ impl Engine {
                 listener.0(&plan);
             }
             let _permit = self.budget.reserve(plan.bytes as u64);
+            if plan.needs_double {
+                (precision, float) = (Precision::Double, float.map(|_| Float::Double));
+            }
             let tiles = planner.tiles.filter(|_| plan.uses_lanes);
             let job = Job {
                 engine: self,
@@ -285,6 +278,8 @@ impl Engine {
         planner.least_table_bytes = (spare * 0.8).min(LEAST_TABLE_BYTES);
         *float = std::iter::successors(*float, |float| float.wider()).find(|float| float.suits(trellis));
         planner.tiles = float.map(|float| TilePlanner::new(float, &[trellis]));
+        let is_counting = float.is_some() && matches!(demand.work, Work::Counts(_));
+        planner.double_tiles = is_counting.then(|| TilePlanner::new(Float::Double, &[trellis]));
         planner.counts_in_lanes = !demand.counts_tracks;
         planner
     }

@@ -3,20 +3,22 @@
 mod batch;
 mod groups;
 mod job;
+mod queue;
 
 use std::num::NonZeroUsize;
 use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-pub(crate) use self::batch::Batch;
 pub use self::batch::Corpus;
 pub(crate) use self::groups::{Many, Query, Together, for_some};
 pub(crate) use self::job::{Demand, Job};
-use crate::error::Result;
-use crate::lattice::Order;
+pub(crate) use self::queue::{Batch, Queue};
+use crate::error::{Result, bail};
+use crate::lattice::{Lattice, Order};
 use crate::model::Model;
-use crate::record::Record;
+use crate::random::Random;
+use crate::record::{Record, Sequence};
 use crate::strategy::{Budget, Estimate, Strategy, Work};
 
 /// How closely results agree with exact arithmetic.
@@ -34,7 +36,7 @@ pub enum Precision {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Kernel {
-    /// Vector code for the processor at hand. Rows have none in a band, or on three tapes and more.
+    /// Vector code for the processor at hand. Rows of three tapes and more have none.
     #[default]
     Vector,
     /// Plain code, a cell at a time.
@@ -185,6 +187,40 @@ impl Engine {
         let others =
             planner.candidates().into_iter().filter(|&other| other != chosen.strategy && task != Task::Score);
         Ok([chosen].into_iter().chain(others.map(|other| planner.estimate(other, &self.budget))).collect())
+    }
+
+    /// The same for any record on a lattice, so that a job can be sized before its sequences are at hand.
+    /// Labels, tracks and qualities would add to the memory.
+    ///
+    /// ```
+    /// use nhmm::{Engine, Lattice, Model, Order, Task};
+    ///
+    /// let model = Model::<2>::open("examples/data/pair.toml")?;
+    /// let lattice = Lattice::new([20_000, 30_000], Order::Diagonals);
+    /// let plans = Engine::new().memory(64 << 20).plan_lattice(&model, &lattice, Task::Counts)?;
+    /// assert!(plans[0].fits);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
+    pub fn plan_lattice<const N: usize>(
+        &self,
+        model: &Model<N>,
+        lattice: &Lattice<N>,
+        task: Task,
+    ) -> Result<Vec<Estimate>> {
+        let (lengths, mut random) = (lattice.last(), Random::keyed(&[0]));
+        let letters = lengths.iter().fold(0, |letters: usize, &length| letters.saturating_add(length));
+        if letters as u64 > self.budget.total {
+            bail!(Limit, "the lattice's {letters} letters alone exceed the memory budget");
+        }
+        // Random letters have as many different words as any.
+        let mut record = Record::new(std::array::from_fn(|tape| {
+            let alphabet = &model.alphabets()[tape];
+            let symbols =
+                (0..lengths[tape]).map(|_| ((1.0 - random.uniform()) * alphabet.size() as f64) as u8);
+            Sequence::from_symbols("", alphabet, symbols.collect())
+        }));
+        record.0.band = lattice.band().cloned();
+        self.clone().order(lattice.order()).plan(model, &record, task)
     }
 
     /// The engine for paths and posteriors, which the linear strategies do not give.

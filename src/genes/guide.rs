@@ -102,7 +102,11 @@ impl Guide {
 
     /// The two letters of each match, counted from zero.
     pub fn matches(&self) -> impl Iterator<Item = Cell<2>> + '_ {
-        self.columns.iter().filter(|column| column.is_match).map(|column| column.end.map(|end| end - 1))
+        self.matching_moves().map(|(_, end)| end.map(|end| end - 1))
+    }
+
+    pub fn matching_moves(&self) -> impl DoubleEndedIterator<Item = Move> + Clone + '_ {
+        self.columns.iter().filter(|column| column.is_match).map(|column| (column.step, column.end))
     }
 
     pub fn envelope(&self) -> Envelope {

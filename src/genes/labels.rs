@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::Gene;
 use super::gene::translate;
@@ -50,12 +51,14 @@ impl Label {
     }
 
     pub fn parse(text: &str) -> Option<Self> {
-        let plain = [Part::Intergenic, Part::Edge, Part::Start, Part::Codon, Part::Stop, Part::Intron];
-        let parts =
-            plain.into_iter().chain((0..3).flat_map(|phase| [Part::Donor(phase), Part::Acceptor(phase)]));
-        parts
-            .flat_map(|part| [false, true].map(|is_reverse| Self { part, is_reverse }))
-            .find(|label| label.to_string() == text)
+        static SPELT: LazyLock<Vec<(String, Label)>> = LazyLock::new(|| {
+            let plain = [Part::Intergenic, Part::Edge, Part::Start, Part::Codon, Part::Stop, Part::Intron];
+            let parts =
+                plain.into_iter().chain((0..3).flat_map(|phase| [Part::Donor(phase), Part::Acceptor(phase)]));
+            let labels = parts.flat_map(|part| [false, true].map(|is_reverse| Label { part, is_reverse }));
+            labels.map(|label| (label.to_string(), label)).collect()
+        });
+        SPELT.iter().find(|(spelling, _)| spelling == text).map(|&(_, label)| label)
     }
 }
 

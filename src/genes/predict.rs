@@ -7,7 +7,7 @@ use super::guide::Guide;
 use super::labels::Label;
 use super::locus::{Banding, Oriented};
 use super::sketch::{Candidates, Sketch};
-use crate::engine::{Batch, Engine};
+use crate::engine::{Batch, Engine, Queue};
 use crate::error::{Result, bail};
 use crate::lattice::{Band, Cell};
 use crate::model::Model;
@@ -147,13 +147,14 @@ impl GeneFinder {
         }
         let engine =
             self.engine.holding(sides.iter().copied().flatten().map(|entry| entry.text().len()).sum());
-        let mut batch =
+        let batch =
             Batch::new(&engine, |engine: &Engine, pair: &[&Entry; 2]| self.predict_on(engine, *pair, known));
-        let mut deliver = |_, prediction| deliver(prediction);
-        for pair in sides[0].iter().zip(sides[1]) {
-            batch.push(pair.into(), 3 * (pair.0.text().len() + pair.1.text().len()), &mut deliver)?;
-        }
-        batch.flush(&mut deliver)
+        let mut produce = |queue: &mut Queue<_, _>| {
+            let mut pairs = sides[0].iter().zip(sides[1]);
+            pairs
+                .try_for_each(|pair| queue.push(pair.into(), 3 * (pair.0.text().len() + pair.1.text().len())))
+        };
+        batch.run(&mut produce, &mut |_, prediction| deliver(prediction))
     }
 
     fn predict_on(

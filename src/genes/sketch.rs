@@ -54,8 +54,7 @@ impl Sketch {
         record: &Record<2>,
         guide: &Guide,
     ) -> Result<Option<Candidates>> {
-        let matches =
-            guide.columns.iter().filter(|column| column.is_match).map(|column| (column.step, column.end));
+        let matches = guide.matching_moves();
         let aligned = Excerpt::new(guide, matches.clone(), OVERSHOOT);
         if aligned.lengths().contains(&0) {
             return Ok(Some(Candidates::default()));

@@ -127,10 +127,8 @@ impl GeneTrainer {
             warnings.extend(more);
             Ok(())
         };
-        let mut batch = Batch::new(&engine, prepare);
-        loci.iter().try_for_each(|locus| batch.push(locus, 0, &mut collect))?;
-        batch.flush(&mut collect)?;
-        drop(batch);
+        Batch::new(&engine, prepare)
+            .run(&mut |queue| loci.iter().try_for_each(|locus| queue.push(locus, 0)), &mut collect)?;
         if records.is_empty() {
             bail!(Input, "there is no locus to train on");
         }

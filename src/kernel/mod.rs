@@ -22,7 +22,7 @@ pub(crate) use chain::{Chain, Chunks, row_width};
 pub(crate) use reference::{Reference, backward_table, edge_term, output};
 pub(crate) use strips::{Footprint, Strips};
 pub(crate) use vector::check_level;
-pub(crate) use wide::Wide;
+pub(crate) use wide::{ADD_UP, KEEP_BEST, Wide};
 
 use crate::lattice::{Cell, per_tape};
 use crate::trellis::Trellis;

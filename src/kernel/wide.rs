@@ -2,10 +2,14 @@
 
 use crate::semiring::Semiring;
 
+/// The values of a `BEST` parameter.
+pub(crate) const ADD_UP: bool = false;
+pub(crate) const KEEP_BEST: bool = true;
+
 /// `mantissa * 2^exponent`, with the mantissa zero or in [1, 2). `plus` adds, or with `BEST`
 /// keeps the greater. The fields are in the order that makes the derived comparison numerical.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(crate) struct Wide<const BEST: bool = false> {
+pub(crate) struct Wide<const BEST: bool = ADD_UP> {
     pub exponent: i64,
     pub mantissa: f64,
 }

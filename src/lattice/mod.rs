@@ -9,8 +9,6 @@ mod prefix;
 mod rails;
 mod shape;
 
-use std::ops::Range;
-
 pub(crate) use anchors::{Corridor, chain_anchors};
 pub use band::Band;
 pub(crate) use prefix::BestBefore;
@@ -112,6 +110,10 @@ impl<const N: usize> Lattice<N> {
         self.lengths
     }
 
+    pub(crate) fn band(&self) -> Option<&Band> {
+        self.band.as_ref()
+    }
+
     pub(crate) fn order(&self) -> Order {
         if self.row_axis.is_some() { Order::Rows } else { Order::Diagonals }
     }
@@ -154,13 +156,6 @@ impl<const N: usize> Lattice<N> {
                 Shape::row(slice, axis, low, high)
             }
         }
-    }
-
-    /// For two tapes, the same as positions on the first.
-    fn positions(&self, diagonal: usize, corner: Cell<N>) -> Range<usize> {
-        let ((low, high), (other_low, other_high)) = (self.limits(0, diagonal), self.limits(N - 1, diagonal));
-        let start = low.max(diagonal.saturating_sub(other_high.min(corner[N - 1])));
-        start..(high.min(corner[0]) + 1).min((diagonal + 1).saturating_sub(other_low))
     }
 
     /// The first and last anti-diagonal on which the band meets a row.

@@ -35,8 +35,10 @@ impl Rails {
         // that has left it behind.
         let (mut rails, mut begun, mut ended) = (vec![[0, columns as u32 + 1]; rows + 1], 0, 0);
         for diagonal in 0..lattice.slice_count() {
-            let positions = lattice.positions(diagonal, [rows, columns]);
-            for (side, next, reached) in [(0, &mut begun, positions.end), (1, &mut ended, positions.start)] {
+            let run = lattice.shape(diagonal, [rows, columns]).runs[0];
+            for (side, next, reached) in
+                [(0, &mut begun, run.first[0] + run.len), (1, &mut ended, run.first[0])]
+            {
                 while *next < reached.min(rows + 1) {
                     rails[*next][side] = (diagonal - *next) as u32;
                     *next += 1;

@@ -7,7 +7,7 @@ use super::multiple::Row;
 use super::weights::{MATCH, NODES, SEQUENCE, Weighted};
 use super::{Mode, MultipleAlignment, Profile};
 use crate::decode::{PairPosteriors, Pairs, Path, Picking};
-use crate::engine::{Batch, Engine, Query, for_some};
+use crate::engine::{Batch, Engine, Query, Queue, for_some};
 use crate::error::Result;
 use crate::record::{Entry, Record};
 
@@ -84,15 +84,16 @@ impl Scorer {
         &self,
         engine: &Engine,
         entries: &'a [Entry],
-        work: impl Fn(&[&'a Entry]) -> Result<Vec<T>>,
+        work: impl Fn(&[&'a Entry]) -> Result<Vec<T>> + Send,
         deliver: &mut dyn FnMut(&'a Entry, T) -> Result<()>,
     ) -> Result<()> {
-        let mut batch = Batch::in_stages(engine, work);
-        for entry in entries {
-            let lengths = [self.profile.node_count(), entry.text().len()];
-            batch.push_sized(entry, (&lengths, Pairs::usual_bytes(lengths)), deliver)?;
-        }
-        batch.flush(deliver)
+        let mut produce = |queue: &mut Queue<_, _>| {
+            entries.iter().try_for_each(|entry| {
+                let lengths = [self.profile.node_count(), entry.text().len()];
+                queue.push_sized(entry, &lengths, Pairs::usual_bytes(lengths))
+            })
+        };
+        Batch::in_stages(engine, work).run(&mut produce, deliver)
     }
 
     fn records(&self, weighted: &Weighted, entries: &[&Entry]) -> Result<Vec<Record<2>>> {

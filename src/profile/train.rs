@@ -7,7 +7,7 @@ use super::weights::Weighted;
 use super::{Mode, Profile};
 use crate::align::{Aligner, Pairing};
 use crate::alphabet::Alphabet;
-use crate::engine::{Batch, Engine, Query};
+use crate::engine::{Batch, Engine, Query, Queue};
 use crate::error::{Result, bail};
 use crate::random::Random;
 use crate::record::{Entry, Sequence};
@@ -223,7 +223,7 @@ impl Run<'_> {
             Ok(())
         };
         let engine = trainer.engine.holding(self.sequences.iter().map(|sequence| 2 * sequence.bytes()).sum());
-        let mut batch = Batch::in_stages(&engine, |indexes: &[usize]| {
+        let batch = Batch::in_stages(&engine, |indexes: &[usize]| {
             let records: Vec<_> = indexes
                 .iter()
                 .map(|&index| weighted.record(self.sequences[index].clone()))
@@ -234,14 +234,13 @@ impl Run<'_> {
                 .into_iter()
                 .collect()
         });
-        for (index, sequence) in self.sequences.iter().enumerate() {
-            batch.push_sized(
-                index,
-                (&[profile.node_count(), sequence.len()], 400 * profile.node_count()),
-                &mut add,
-            )?;
-        }
-        batch.flush(&mut add)?;
+        let mut produce = |queue: &mut Queue<_, _>| {
+            let (nodes, mut sequences) = (profile.node_count(), self.sequences.iter().enumerate());
+            sequences.try_for_each(|(index, sequence)| {
+                queue.push_sized(index, &[nodes, sequence.len()], 400 * nodes)
+            })
+        };
+        batch.run(&mut produce, &mut add)?;
         self.previous = Some(plain);
         let mut scaled = empty;
         scaled.add(&sum, self.sequences.len() as f64 / self.weights.iter().sum::<f64>());

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use crate::kernel::{Combine, Keep, Kernel, Slices, Wide, output};
+use crate::kernel::{Combine, KEEP_BEST, Keep, Kernel, Slices, Wide, output};
 use crate::lattice::Cell;
 
 /// A pass from the last slice to the first.
@@ -137,7 +137,7 @@ impl<const N: usize> Replay<'_, N> {
                 let (trellis, value) =
                     (self.kernel.trellis(), |node| self.kernel.value(&table, node, corner));
                 self.total = Some(if self.combine == Combine::Best {
-                    output(trellis, 0, |node| value(node).cast::<true>()).cast()
+                    output(trellis, 0, |node| value(node).cast::<KEEP_BEST>()).cast()
                 } else {
                     output(trellis, 0, value)
                 });

@@ -13,7 +13,7 @@ pub(crate) use budget::{Budget, describe_bytes};
 pub(crate) use checkpoint::{Retreat, Schedule, replay};
 pub(crate) use linear::{Outputs, outputs};
 pub use plan::Estimate;
-pub(crate) use plan::{Arithmetic, Planner, SINGLE_COUNTER_SLICES, STREAM_BYTES, Work};
+pub(crate) use plan::{Arithmetic, Planner, STREAM_BYTES, Work};
 pub(crate) use tiles::TilePlanner;
 
 use crate::error::{Error, error};

@@ -19,7 +19,7 @@ const GROUP: usize = 512;
 /// What a one-tape stream takes for its pieces and blocks.
 pub(crate) const STREAM_BYTES: usize = 3 << 20;
 /// Linear-memory counters add a little to much at every step; `f32` can for this many slices.
-pub(crate) const SINGLE_COUNTER_SLICES: usize = 50_000;
+const SINGLE_COUNTER_SLICES: usize = 50_000;
 /// The positions of one tape from which a longer table is no quicker.
 const LONG_TABLE: f64 = 32_768.0;
 /// What the allocator wastes.
@@ -40,6 +40,8 @@ pub struct Estimate {
     pub(crate) bytes: f64,
     /// Whether it is for the kernel with a tile in each lane.
     pub(crate) uses_lanes: bool,
+    /// Whether it is for double precision, whatever was asked for.
+    pub(crate) needs_double: bool,
 }
 
 /// Which kernel computes a trellis.
@@ -87,6 +89,8 @@ pub(crate) struct Planner {
     pub work: Work,
     /// If the trellis suits that kernel.
     pub tiles: Option<TilePlanner>,
+    /// The same in double precision, for counts.
+    pub double_tiles: Option<TilePlanner>,
     /// Whether that kernel has the counters that the linear strategies would need.
     pub counts_in_lanes: bool,
     /// What a table of one tape may take however many levels are asked for. Smaller ones would save next
@@ -137,6 +141,7 @@ impl Planner {
             threads: threads as f64,
             work,
             tiles: None,
+            double_tiles: None,
             counts_in_lanes: false,
             least_table_bytes: 0.0,
             given_bytes: fixed_bytes + graph_bytes,
@@ -186,9 +191,28 @@ impl Planner {
 
     /// On tiles in lanes if those fit, or take less than the other kernel.
     pub fn estimate(&self, strategy: Strategy, budget: &Budget) -> Estimate {
+        let is_linear = strategy.counters().is_some() && matches!(self.work, Work::Counts(_));
+        if is_linear && self.slices > SINGLE_COUNTER_SLICES && self.tapes > 1 {
+            let arithmetic =
+                if self.arithmetic == Arithmetic::Single { Arithmetic::Double } else { self.arithmetic };
+            let double = Self { arithmetic, tiles: self.double_tiles, ..*self };
+            return Estimate { needs_double: true, ..double.estimate_as_it_is(strategy, budget) };
+        }
+        self.estimate_as_it_is(strategy, budget)
+    }
+
+    fn estimate_as_it_is(&self, strategy: Strategy, budget: &Budget) -> Estimate {
         let estimate = |nanoseconds: f64, bytes: f64, uses_lanes| {
             let (fits, memory) = (bytes <= budget.for_jobs() as f64, Budget::needed_for(bytes) as u64);
-            Estimate { strategy, seconds: nanoseconds / 1e9, memory, fits, bytes, uses_lanes }
+            Estimate {
+                strategy,
+                seconds: nanoseconds / 1e9,
+                memory,
+                fits,
+                bytes,
+                uses_lanes,
+                needs_double: false,
+            }
         };
         let in_lanes = self
             .tiles
@@ -215,9 +239,6 @@ impl Planner {
 
     /// Time and bytes.
     fn linear(&self, all: usize, counters: usize) -> (f64, f64) {
-        if self.arithmetic == Arithmetic::Single && self.slices > SINGLE_COUNTER_SLICES {
-            return Self { arithmetic: Arithmetic::Double, ..*self }.linear(all, counters);
-        }
         let copies = counters as f64;
         let pass = Self {
             nodes: self.nodes + copies * (self.nodes + 1.0),

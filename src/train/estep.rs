@@ -6,7 +6,7 @@ use super::fingerprint::{Fingerprint, Hasher};
 use super::many::{CountMany, CountOne};
 use super::stream::{PIECE, Stream};
 use super::{AnyCounts, Counts};
-use crate::engine::{Batch, Corpus, Engine, Kernel};
+use crate::engine::{Batch, Corpus, Engine, Kernel, Queue};
 use crate::error::{Result, bail};
 use crate::lattice::PerTape;
 use crate::model::{AnyModel, Model};
@@ -184,40 +184,40 @@ impl Engine {
             None => self.letters_to_hold(model),
         };
         let (mut audit, alone) = (Audit::new(model, self.precision, pass.purpose), corpus.count);
-        let mut batch = Batch::at_once(self, |records: &[(usize, AnyRecord)]| {
+        let batch = Batch::at_once(self, |records: &[(usize, AnyRecord)]| {
             let records: Vec<_> = records.iter().map(|(index, record)| (*index, (model, record))).collect();
             count_batch(self, CountMany { records: &records, counters, paths, alone }, &mut audit)
         });
         let (mut next, mut streamed, mut stream) = (0, 0, None);
-        (corpus.read)(hold.max(PIECE), &mut |record, continues| {
-            notice(&record, continues);
-            let index = next;
-            next += usize::from(!continues);
-            if index % of != number {
-                return Ok(());
-            }
-            if !continues && streamed == 0 {
-                let lengths: PerTape = record.sequences.iter().map(Sequence::len).collect();
-                let bytes = record.bytes() + 24 * counters.len();
-                return batch.push_sized((index, record), (&lengths, bytes), &mut |(_, record), counts| {
-                    deliver(&record, counts)
-                });
-            }
-            streamed += record.letters();
-            if record.sequences.len() == 1 && can_stream {
-                batch.flush(&mut |(_, record), counts| deliver(&record, counts))?;
-                let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
-                open.push(&record)?;
-                if continues {
-                    stream = Some(open);
+        let mut produce = |queue: &mut Queue<_, _>| {
+            (corpus.read)(hold.max(PIECE), &mut |record, continues| {
+                notice(&record, continues);
+                let index = next;
+                next += usize::from(!continues);
+                if index % of != number {
                     return Ok(());
                 }
-                streamed = 0;
-                return deliver(&record, open.finish()?);
-            }
-            if continues { Ok(()) } else { self.refuse_to_hold(&record, streamed) }
-        })?;
-        batch.flush(&mut |(_, record), counts| deliver(&record, counts))
+                if !continues && streamed == 0 {
+                    let lengths: PerTape = record.sequences.iter().map(Sequence::len).collect();
+                    let bytes = record.bytes() + 24 * counters.len();
+                    return queue.push_sized((index, record), &lengths, bytes);
+                }
+                streamed += record.letters();
+                if record.sequences.len() == 1 && can_stream {
+                    queue.flush()?;
+                    let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
+                    open.push(&record)?;
+                    if continues {
+                        stream = Some(open);
+                        return Ok(());
+                    }
+                    streamed = 0;
+                    return queue.deliver((index, record), open.finish()?);
+                }
+                if continues { Ok(()) } else { self.refuse_to_hold(&record, streamed) }
+            })
+        };
+        batch.run(&mut produce, &mut |(_, record), counts| deliver(&record, counts))
     }
 
     /// The longest one-tape record that leaves room for checkpoints beside it.

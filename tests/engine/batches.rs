@@ -101,7 +101,7 @@ fn records_of_unequal_lengths() {
 }
 
 /// A model of so many diagonal, down and across states, in a shuffled order. The others feed only the
-/// diagonal ones and themselves, but for one transition from a down state to an across one.
+/// diagonal ones and themselves, but for a down state and an across one that feed each other.
 fn star(sizes: [usize; 3], alphabet: &Alphabet, rng: &mut ChaCha8Rng) -> Model<2> {
     let kinds = [("m", [1, 1]), ("x", [1, 0]), ("y", [0, 1])].into_iter().zip(sizes);
     let mut states: Vec<_> = kinds
@@ -113,7 +113,10 @@ fn star(sizes: [usize; 3], alphabet: &Alphabet, rng: &mut ChaCha8Rng) -> Model<2
         .start(states.iter().map(|state| (&state.0, 0.3)));
     for (from, reads) in &states {
         let feeds = |to: &&String| {
-            *reads == [1, 1] || to.starts_with('m') || *to == from || (from == "x0" && *to == "y0")
+            *reads == [1, 1]
+                || to.starts_with('m')
+                || *to == from
+                || [(from, *to), (*to, from)].iter().any(|pair| pair.0 == "x0" && pair.1 == "y0")
         };
         let next: Vec<_> = states
             .iter()
@@ -138,7 +141,7 @@ fn random_record(model: &Model<2>, rng: &mut ChaCha8Rng) -> Record<2> {
     model.record([text(), text()]).unwrap()
 }
 
-/// The stray transition is open on one row of each record, so its neighbours decide which rows are fused.
+/// The stray transitions are open on one row of each record, so its neighbours decide which rows are fused.
 #[test]
 fn every_fused_shape_agrees_with_the_interpreter() {
     let rng = &mut ChaCha8Rng::seed_from_u64(1);
@@ -153,12 +156,16 @@ fn every_fused_shape_agrees_with_the_interpreter() {
                 0,
                 (0..=rows).map(|_| rng.random_range(0.0..1.5f64).floor().max(0.5 * f64::from(rows > 50))),
             );
+            let stray = Track::along(0, (0..=rows).map(|row| f64::from(row == open)));
             record
-                .weigh_transition("x0", "y0", Track::along(0, (0..=rows).map(|row| f64::from(row == open))))
+                .weigh_transition("x0", "y0", stray.clone())
+                .weigh_transition("y0", "x0", stray)
                 .weigh_transition("m0", "x0", varying)
         };
         check(&model, &(0..19).map(&mut record).collect::<Vec<_>>());
     }
+    let rimmed = star([1, 1, 1], &Alphabet::dna(), rng);
+    check(&rimmed, &(0..19).map(|_| random_record(&rimmed, rng)).collect::<Vec<_>>());
     assert!(Tier::Star.was_used() || std::env::var("NHMM_VECTORS").is_ok_and(|level| level == "baseline"));
 }
 

@@ -22,7 +22,7 @@ use self::program::{FactorRows, Program, Slots};
 use self::rows::{Direction, Rows};
 use super::reference::{edge_term, forward_value};
 use super::wide::power_of_two;
-use super::{Combine, DOUBLE_REACH, Flow, Keep, Kernel, Slices, Tier, Wide, vector};
+use super::{Combine, DOUBLE_REACH, Flow, KEEP_BEST, Keep, Kernel, Slices, Tier, Wide, vector};
 use crate::lattice::Cell;
 use crate::trellis::{Node, Trellis};
 
@@ -236,7 +236,7 @@ impl<'a, const N: usize> Chain<'a, N> {
                 let earlier = |from: usize, source: Cell<N>| -> Wide {
                     values[(source[0] + self.depth - positions.start) * nodes + from]
                 };
-                let best = |from, source| earlier(from, source).cast::<true>();
+                let best = |from, source| earlier(from, source).cast::<KEEP_BEST>();
                 values.push(match self.combine {
                     Combine::Sum => forward_value(self.trellis, node, [position; N], earlier),
                     Combine::Best => forward_value(self.trellis, node, [position; N], best).cast(),

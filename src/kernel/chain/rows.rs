@@ -5,6 +5,7 @@ use fearless_simd::{Level, f64x4};
 
 use super::program::{LANES, Panel, Program, Source};
 use crate::kernel::vector::dispatch;
+use crate::kernel::{ADD_UP, KEEP_BEST};
 use crate::trellis::Factor;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -80,8 +81,10 @@ impl Rows<'_> {
     /// by its factors. Returns whether every value is zero, or finite and at least `floor`.
     pub fn compute(&self, level: Level, values: &mut [f64], direction: Direction, floor: f64) -> bool {
         match direction {
-            Direction::Best => dispatch!(level, simd => self.compute_on::<_, true>(simd, values, direction)),
-            _ => dispatch!(level, simd => self.compute_on::<_, false>(simd, values, direction)),
+            Direction::Best => {
+                dispatch!(level, simd => self.compute_on::<_, KEEP_BEST>(simd, values, direction))
+            }
+            _ => dispatch!(level, simd => self.compute_on::<_, ADD_UP>(simd, values, direction)),
         }
         dispatch!(level, simd => all_in_range(simd, values, floor))
     }

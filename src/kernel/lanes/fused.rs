@@ -9,7 +9,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::lookup::{Lookups, PERMUTED, permute};
-use super::memory::{NodeVector, Sweep};
+use super::memory::{NodeVector, Sweep, unrolled};
 use super::rows::{Pass, trust};
 use super::star::{COUNTING_SHAPES, Member, SHAPES, Star};
 use super::words::LaneSet;
@@ -32,19 +32,18 @@ impl<F: Real> Fused<'_, '_, F> {
             ($($shape:literal)*) => {
                 match self.star.shape {
                     $($shape if const { !P::IS_COUNTER || $shape < COUNTING_SHAPES } => simd.vectorize(#[inline(always)] || {
-                        const SIZES: [usize; 3] = SHAPES[$shape];
-                        self.sweep_rows::<S, P, { SIZES[0] }, { SIZES[0] + SIZES[1] }, { SIZES[0] + SIZES[1] + SIZES[2] }>(simd)
+                        self.sweep_rows::<S, P, $shape, { SHAPES[$shape].members() }>(simd)
                     }),)*
                     _ => unreachable!("every shape has a loop"),
                 }
             };
         }
-        of_shape!(0 1 2 3 4 5 6);
+        of_shape!(0 1 2 3 4 5 6 7);
     }
 
     /// Panics unless all that the star names lies within the floats.
     fn check(&self, lanes: usize, width: usize) {
-        let (Self { sweep, star, rows, .. }, count) = (self, SHAPES[self.star.shape].iter().sum());
+        let (Self { sweep, star, rows, .. }, count) = (self, SHAPES[self.star.shape].members());
         let bounds = sweep.bounds(lanes, width);
         let is_sound = rows.end <= sweep.height
             && bounds.has_line(sweep.layout.band())
@@ -62,21 +61,20 @@ impl<F: Real> Fused<'_, '_, F> {
         assert!(is_sound, "a star lies outside its tile");
     }
 
-    /// The members are diagonal up to `DOWN`, move down from there up to `ACROSS`, and then across.
     #[inline(always)]
-    fn sweep_rows<S: Simd, P: Pass<F>, const DOWN: usize, const ACROSS: usize, const ALL: usize>(
-        self,
-        simd: S,
-    ) {
+    fn sweep_rows<S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
+        // The members are diagonal up to `down`, move down from there up to `across`, and then across.
+        let shape = const { SHAPES[SHAPE] };
+        let (down, across) = (shape.sizes[0], shape.sizes[0] + shape.sizes[1]);
         let Self { sweep, lookups, star, rows } = self;
         let (lanes, width) = (Vector::<F, S>::LEN, super::tile::width(size_of::<S::f32s>()));
         let (zero, row_size) = (splat::<F, S>(simd, F::zero()), sweep.layout.row);
         let members: [Member; ALL] = *star.members.first_chunk().expect("no shape has more");
         // Through locals, which the compiler need not read again after each store.
         let mut sweep = sweep.reborrow();
-        let has_lines_across = members[ACROSS..].iter().any(|member| member.line != sweep.layout.ones());
+        let has_lines_across = members[across..].iter().any(|member| member.line != sweep.layout.ones());
         let mut all_rows = [S::u32s::splat(simd, u32::MAX); ALL];
-        let only = lookups.only_table(&sweep.ops.mixed, members[0].line).filter(|_| DOWN == 1);
+        let only = lookups.only_table(&sweep.ops.mixed, members[0].line).filter(|_| down == 1);
         let in_registers = only.and_then(|index| {
             lookups.in_registers::<S>(index, &lookups.lattices.columns.tables[index].values)
         });
@@ -95,18 +93,18 @@ impl<F: Real> Fused<'_, '_, F> {
             };
             // SAFETY: `check` has seen every member and spoke and the rows, and the lookups their own line.
             unsafe {
-                let mut weights =
-                    Spokes { inward: [[zero; ALL]; DOWN], outward: [[zero; DOWN]; ALL], own: [zero; ALL] };
+                let mut weights = [[zero; ALL]; ALL];
                 macro_rules! set_weights {
                     (|$spoke:ident| $weight:expr) => {
-                        for to in 0..ALL {
+                        unrolled!(to in ALL => {
                             let factor = sweep.row_lines.get(simd, members[to].row_line, row);
-                            for from in 0..if to < DOWN { ALL } else { DOWN + 1 } {
-                                let $spoke =
-                                    star.spokes[to][if to < DOWN || from < DOWN { from } else { to }];
-                                *weights.slot(to, from) = $weight * factor;
+                            for from in 0..shape.feeders(to) {
+                                let $spoke = star.spokes[to][from];
+                                weights[to][from] = $weight * factor;
                             }
-                        }
+                            let $spoke = star.spokes[to][to];
+                            weights[to][to] = $weight * factor;
+                        })
                     };
                 }
                 if star.has_tracks {
@@ -125,30 +123,34 @@ impl<F: Real> Fused<'_, '_, F> {
                 }
                 // As in `add_loop`, a node's sum goes on along the row with its factor in the weight.
                 let (mut sums, mut onward, mut least) =
-                    (values, weights.own, [S::u32s::splat(simd, u32::MAX); ALL]);
+                    (values, values, [S::u32s::splat(simd, u32::MAX); ALL]);
                 // The products of some weights and values, added up.
                 macro_rules! sum {
-                    ($weights:expr, $values:expr, $to:expr, $column:expr) => {{
+                    ($values:expr, $to:expr, $column:expr) => {{
                         let mut sum = if P::IS_COUNTER {
-                            $values[0].mul_add($weights[0], sweep.lines.get(simd, members[$to].gain, $column))
+                            $values[0]
+                                .mul_add(weights[$to][0], sweep.lines.get(simd, members[$to].gain, $column))
                         } else {
-                            $values[0] * $weights[0]
+                            $values[0] * weights[$to][0]
                         };
-                        for from in 1..$weights.len() {
-                            sum = P::combine::<S>(sum, $weights[from], $values[from]);
+                        for from in 1..shape.feeders($to) {
+                            sum = P::combine::<S>(sum, weights[$to][from], $values[from]);
                         }
                         sum
                     }};
                 }
-                for (to, sum) in sums[..DOWN].iter_mut().enumerate() {
-                    *sum = sum!(weights.inward[to], upper, to, 0);
+                for (to, sum) in sums[..down].iter_mut().enumerate() {
+                    *sum = sum!(upper, to, 0);
+                }
+                for (to, onward) in onward.iter_mut().enumerate() {
+                    *onward = weights[to][to];
                 }
                 // A diagonal member's sum is made a column ahead, so that nothing waits for it.
                 macro_rules! columns {
                     (cut: $is_cut:expr, across: $has_lines_across:expr, permuted: $is_permuted:expr) => {
                         for column in 0..width {
-                            for to in ACROSS..ALL {
-                                let mut entering = sum!(weights.outward[to], values, to, column);
+                            for to in across..ALL {
+                                let mut entering = sum!(values, to, column);
                                 if $is_cut {
                                     entering *= sweep.lines.get(simd, band, column);
                                 }
@@ -156,13 +158,13 @@ impl<F: Real> Fused<'_, '_, F> {
                                 values[to] = sums[to];
                                 if $has_lines_across {
                                     let factor = sweep.lines.get(simd, members[to].line, column);
-                                    (values[to], onward[to]) = (sums[to] * factor, weights.own[to] * factor);
+                                    (values[to], onward[to]) = (sums[to] * factor, weights[to][to] * factor);
                                 }
                             }
                             for at in 0..ALL {
                                 upper[at] = sweep.table.get(simd, above + members[at].values, column);
                             }
-                            for to in 0..DOWN {
+                            for to in 0..down {
                                 let line = if to == 0 { line } else { members[to].line };
                                 let mut factor = sweep.lines.get(simd, line, column);
                                 if $is_permuted {
@@ -170,11 +172,15 @@ impl<F: Real> Fused<'_, '_, F> {
                                     factor = permute::<F, S, PERMUTED>(simd, &table, entries);
                                 }
                                 values[to] = sums[to] * factor;
-                                sums[to] = sum!(weights.inward[to], upper, to, column + 1);
+                                sums[to] = sum!(upper, to, column + 1);
                             }
-                            for to in DOWN..ACROSS {
-                                let entering = sum!(weights.outward[to], upper, to, column);
-                                values[to] = P::combine::<S>(entering, weights.own[to], upper[to]);
+                            for to in down..across {
+                                let entering = sum!(upper, to, column);
+                                values[to] = if shape.has_rim {
+                                    entering
+                                } else {
+                                    P::combine::<S>(entering, weights[to][to], upper[to])
+                                };
                             }
                             for at in 0..ALL {
                                 if $is_cut {
@@ -191,7 +197,7 @@ impl<F: Real> Fused<'_, '_, F> {
                     (false, true, true) if ALL <= 5 => columns!(cut: false, across: true, permuted: true),
                     (false, false, true) if ALL <= 5 => columns!(cut: false, across: false, permuted: true),
                     (false, true, false) if ALL <= 3 => columns!(cut: false, across: true, permuted: false),
-                    (cut, across, permuted) => columns!(cut: cut, across: across, permuted: permuted),
+                    (cut, lines, permuted) => columns!(cut: cut, across: lines, permuted: permuted),
                 }
                 let mut has_zero = S::mask32s::splat(simd, false);
                 for (at, member) in members.iter().enumerate() {
@@ -250,26 +256,5 @@ unsafe fn least_above_zero<F: Real, S: Simd>(
             }
         }
         lowest.min(S::u32s::splat(simd, i32::MAX as u32)) + trusted.bitcast::<S::u32s>()
-    }
-}
-
-/// The weights of one row, with the factors of that row in them.
-struct Spokes<V, const DOWN: usize, const ALL: usize> {
-    /// Into the diagonal members, from those into the others, and from each of the others to itself.
-    inward: [[V; ALL]; DOWN],
-    outward: [[V; DOWN]; ALL],
-    own: [V; ALL],
-}
-
-impl<V, const DOWN: usize, const ALL: usize> Spokes<V, DOWN, ALL> {
-    #[inline(always)]
-    fn slot(&mut self, to: usize, from: usize) -> &mut V {
-        if to < DOWN {
-            &mut self.inward[to][from]
-        } else if from < DOWN {
-            &mut self.outward[to][from]
-        } else {
-            &mut self.own[to]
-        }
     }
 }

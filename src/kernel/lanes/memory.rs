@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use super::floats::{Floats, FloatsMut};
 use super::grid::HEIGHT;
-use super::ops::{Ops, PLAIN, Role, Term, TileLayout};
+use super::ops::{Direction, Ops, PLAIN, Role, Term, TileLayout};
 use crate::kernel::real::{Real, Vector, load};
 
 /// A loop over a line that the compiler cannot leave rolled, which would put the line in memory.
@@ -171,8 +171,9 @@ impl<F: Real> Sweep<'_, F> {
 
     /// Where a term's source is, given the table's row of its sum.
     #[inline(always)]
-    pub fn source(&self, term: &Term, table_row: usize, is_backward: bool) -> usize {
-        let row = if is_backward { table_row + term.rows } else { table_row - term.rows };
+    pub fn source(&self, term: &Term, table_row: usize, direction: Direction) -> usize {
+        let row =
+            if direction == Direction::Backward { table_row + term.rows } else { table_row - term.rows };
         (row & self.row_mask) * self.layout.row + term.source
     }
 }

@@ -12,7 +12,7 @@ use fearless_simd::prelude::*;
 
 use super::lookup::Lookups;
 use super::memory::{NodeVector, Seed, Sweep, column, line, unrolled};
-use super::ops::{Op, PLAIN, Role, Term};
+use super::ops::{Direction, Op, PLAIN, Role, Term};
 use crate::kernel::real::{Best, Combining, Real, Sum, Vector, load, splat, splat_high};
 
 /// What a sweep makes of its sums.
@@ -208,7 +208,11 @@ impl<'a, F: Real> Sweep<'a, F> {
         sums: &mut [Vector<F, S>; W],
     ) {
         for term in self.terms(here.op).0 {
-            let source = self.source(term, here.table_row, P::IS_BACKWARD);
+            let source = self.source(
+                term,
+                here.table_row,
+                if P::IS_BACKWARD { Direction::Backward } else { Direction::Forward },
+            );
             // SAFETY: the invariant of `Here`.
             unsafe {
                 // Forwards, the row's factor costs little if it is in the weights.

@@ -7,12 +7,51 @@
 use super::front::{Edge, FrontLayout};
 use super::memory::NodeVector;
 use super::ops::{Op, PLAIN, Role, Term, TileLayout};
-use super::program::{Move, Program};
+use super::program::{Link, Move, Program};
 use crate::kernel::Tier;
 
-/// The loops that are compiled, by their diagonal, down and across nodes, from the quickest.
-pub(super) const SHAPES: [[usize; 3]; 7] =
-    [[1, 1, 1], [1, 2, 2], [1, 3, 1], [1, 3, 3], [1, 4, 4], [3, 2, 2], [3, 3, 3]];
+/// A loop that is compiled.
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    /// Its diagonal, down and across nodes.
+    pub sizes: [usize; 3],
+    /// Whether the down and across ones also feed each other.
+    pub has_rim: bool,
+}
+
+impl Shape {
+    const fn new(sizes: [usize; 3]) -> Self {
+        Self { sizes, has_rim: false }
+    }
+
+    pub const fn members(self) -> usize {
+        self.sizes[0] + self.sizes[1] + self.sizes[2]
+    }
+
+    /// The first so many members feed a member, beside itself.
+    pub const fn feeders(self, member: usize) -> usize {
+        let [diagonal, down, _] = self.sizes;
+        if member < diagonal || (self.has_rim && member < diagonal + down) {
+            self.members()
+        } else if self.has_rim {
+            diagonal + down
+        } else {
+            diagonal
+        }
+    }
+}
+
+/// From the quickest.
+pub(super) const SHAPES: [Shape; 8] = [
+    Shape::new([1, 1, 1]),
+    Shape { sizes: [1, 1, 1], has_rim: true },
+    Shape::new([1, 2, 2]),
+    Shape::new([1, 3, 1]),
+    Shape::new([1, 3, 3]),
+    Shape::new([1, 4, 4]),
+    Shape::new([3, 2, 2]),
+    Shape::new([3, 3, 3]),
+];
 /// Counters have only the first few, which keeps builds short.
 pub(super) const COUNTING_SHAPES: usize = 3;
 const MOST_MEMBERS: usize = 9;
@@ -64,8 +103,15 @@ impl Star {
         };
         let counts = [Move::Diagonal, Move::Down, Move::Across]
             .map(|one| ops.iter().filter(|op| kind(op) == one).count());
-        let shape = SHAPES.iter().position(|sizes| (0..3).all(|at| counts[at] <= sizes[at]))?;
-        let [diagonal, down, across] = SHAPES[shape];
+        let is_on_rim = |link: &Link| {
+            let kinds = [link.from, link.to].map(|node| program.nodes[node].kind);
+            link.row_line == 0 && matches!(kinds, [Move::Down, Move::Across] | [Move::Across, Move::Down])
+        };
+        let needs_rim = terms.iter().any(|term| is_on_rim(&program.links[term.weight / lanes]));
+        let holds =
+            |shape: &Shape| (0..3).all(|at| counts[at] <= shape.sizes[at]) && shape.has_rim == needs_rim;
+        let shape = SHAPES.iter().position(holds)?;
+        let [diagonal, down, across] = SHAPES[shape].sizes;
         let products = diagonal * diagonal + (2 * diagonal + 1) * (down + across);
         if program.reach != [1, 1] || !ops.iter().all(fits) || products > terms.len() + 4 * ops.len() {
             return None;
@@ -105,7 +151,7 @@ impl Star {
                 else {
                     continue;
                 };
-                if term.line != PLAIN || (to >= diagonal && from >= diagonal && from != to) {
+                if term.line != PLAIN || (from >= SHAPES[shape].feeders(to) && from != to) {
                     star.strays.push(link);
                     continue;
                 }

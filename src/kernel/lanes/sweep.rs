@@ -10,7 +10,7 @@ use super::grid::Moment;
 use super::tile::{Kept, Tile};
 use crate::kernel::real::Real;
 use crate::kernel::reference::edge_term;
-use crate::kernel::{Combine, Wide};
+use crate::kernel::{Combine, KEEP_BEST, Wide};
 use crate::parallel;
 use crate::semiring::Semiring;
 
@@ -197,7 +197,7 @@ impl<'a, F: Real> Lattices<'a, F> {
             self.ending(tile, record).map(|(_, term)| term).fold(Wide::ZERO, |total, term| {
                 match self.combine {
                     Combine::Sum => total.plus(term),
-                    Combine::Best => total.cast::<true>().plus(term.cast()).cast(),
+                    Combine::Best => total.cast::<KEEP_BEST>().plus(term.cast()).cast(),
                 }
             });
         if self.is_counting {

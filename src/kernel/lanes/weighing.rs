@@ -7,7 +7,7 @@ use super::grid::PerLane;
 use super::ledger::{Ledger, lift};
 use super::memory::{Sweep, column, line, unrolled};
 use super::operands::{code_as_float, code_of_float};
-use super::ops::{Op, PLAIN};
+use super::ops::{Direction, Op, PLAIN};
 use super::rows::Pass;
 use crate::kernel::Visit;
 use crate::kernel::real::{Real, Sum, Vector, load, splat, store};
@@ -45,7 +45,7 @@ impl<F: Real> Weighing<'_, F> {
         let (line_of_forward, mut forward) = (self.forward_line::<S, W>(op, row), [zero; W]);
         unrolled!(at in W => { forward[at] = column::<F, S>(simd, line_of_forward, at) });
         for term in &sweep.ops.terms[op.terms.clone()] {
-            let onward = line::<F, S, W>(sweep.table.all(), sweep.source(term, row, true));
+            let onward = line::<F, S, W>(sweep.table.all(), sweep.source(term, row, Direction::Backward));
             // The weight comes first, since the product of the two values alone may overflow.
             let (weight, mut sums) =
                 (sweep.checked_weight(simd, term, row), [splat::<F, S>(simd, F::zero()); 4]);

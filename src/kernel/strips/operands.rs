@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::lookup::{REGISTER, Writing, lookup};
 use crate::kernel::real::Real;
 use crate::lattice::PerTape;
-use crate::trellis::{Axis, Codes, Factor, Kind};
+use crate::trellis::{Axis, Factor, Kind};
 
 /// The most cells that are computed at once.
 pub(super) const STRIP: usize = 768;
@@ -232,12 +232,6 @@ impl<'a, F: Real> OperandBuilder<'a, F> {
         let (tape, tapes) = (self.factors[factors[0]].axes[0].tape, self.lengths.len());
         append_line(&mut self.operands.fixed, (self.lengths[tape], shift[tape]), tape == tapes - 1, |line| {
             let Factor { axes, weights } = &self.factors[factors[0]];
-            if let ([_], Codes::Position) = (factors, &axes[0].codes) {
-                return line
-                    .iter_mut()
-                    .zip(&*weights.values)
-                    .for_each(|(value, &weight)| *value = F::narrow(weight));
-            }
             if factors.len() == 1 {
                 return axes[0]
                     .zip(0, line.iter_mut(), |value, code| *value = F::narrow(weights.values[code]));

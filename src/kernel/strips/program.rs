@@ -76,12 +76,12 @@ impl<F: Real> Program<F> {
         let is_possible = |node: usize| is_reached[node];
 
         let (reaches, mut pools) = (graph.reaches(), SmallVec::<[Share; 4]>::new());
-        let mut pool_of = |node: usize, is_stored: bool| {
+        let mut pool_of = |node: usize, planes: usize| {
             let pool = pools.iter().take_while(|pool| pool.reach != reaches[node]).count();
             if pool == pools.len() {
                 pools.push(Share { reach: reaches[node], nodes: 0 });
             }
-            pools[pool].nodes += usize::from(is_stored);
+            pools[pool].nodes += planes;
             pool
         };
         let (mut steps, mut factors, mut nodes) = (Vec::new(), Vec::new(), Vec::with_capacity(start));
@@ -124,13 +124,13 @@ impl<F: Real> Program<F> {
                 has_mixed_track: inputs[first..]
                     .iter()
                     .any(|input| input.track.is_some_and(|track| track.kind == Kind::Mixed)),
-                pool: pool_of(index, inputs.len() > first),
+                pool: pool_of(index, usize::from(inputs.len() > first)),
             });
         }
         if nodes.iter().any(|node| node.gate.is_some()) {
             builder.operands.index_gates();
         }
-        let pool_of_start = pool_of(start, true);
+        let pool_of_start = pool_of(start, 1);
         (Self { nodes, inputs, operands: builder.operands, factors, pools, pool_of_start }, steps)
     }
 

@@ -1,0 +1,170 @@
+//! Items that wait to be worked on together, and whose results are delivered in order.
+
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::{Mutex, PoisonError};
+
+use super::Engine;
+use crate::error::Result;
+use crate::lattice::is_small;
+
+/// The items that are sorted into groups at a time, for each thread.
+const WINDOW: usize = 2048;
+/// The same for items that share no lanes.
+const LONE_WINDOW: usize = 256;
+
+type Work<'a, I, T> = Mutex<Box<dyn FnMut(&[I]) -> Vec<Result<T>> + Send + 'a>>;
+type Done<I, T> = (Vec<I>, Vec<Result<T>>);
+
+/// What is done with the items.
+pub(crate) struct Batch<'a, I, T> {
+    engine: &'a Engine,
+    work: Work<'a, I, T>,
+}
+
+impl<'a, I: Send + Sync, T: Send> Batch<'a, I, T> {
+    /// For work that is done item by item, in parallel.
+    pub fn new(engine: &'a Engine, work: impl Fn(&Engine, &I) -> Result<T> + Send + Sync + 'a) -> Self {
+        Self::at_once(engine, move |items| {
+            engine.map(items.len(), &|engine, index| work(engine, &items[index]))
+        })
+    }
+
+    /// For work that takes all items through one stage after another, and stops at any error. The items
+    /// before the faulty one are then worked on again, one by one, so that they are still delivered.
+    pub fn in_stages(engine: &'a Engine, work: impl Fn(&[I]) -> Result<Vec<T>> + Send + 'a) -> Self {
+        Self::at_once(engine, move |items| match work(items) {
+            Ok(results) => results.into_iter().map(Ok).collect(),
+            Err(error) if items.len() == 1 => vec![Err(error)],
+            Err(_) => {
+                let mut results: Vec<Result<T>> = Vec::new();
+                while results.len() < items.len() && results.last().is_none_or(Result::is_ok) {
+                    results.push(work(&items[results.len()..][..1]).map(|mut one| one.remove(0)));
+                }
+                results
+            }
+        })
+    }
+
+    /// For work that takes all items, and gives each a result.
+    pub fn at_once(engine: &'a Engine, work: impl FnMut(&[I]) -> Vec<Result<T>> + Send + 'a) -> Self {
+        Self { engine, work: Mutex::new(Box::new(work)) }
+    }
+
+    /// Works on all that `produce` pushes, and delivers every result in order, up to the first error.
+    pub fn run(
+        self,
+        produce: &mut dyn FnMut(&mut Queue<I, T>) -> Result<()>,
+        deliver: &mut dyn FnMut(I, T) -> Result<()>,
+    ) -> Result<()> {
+        let work = |items: Vec<I>| {
+            let results = self.work.lock().unwrap_or_else(PoisonError::into_inner)(&items);
+            (items, results)
+        };
+        let mut drive = |start: Option<&Start<I, T>>| {
+            let window = Window { items: Vec::new(), bytes: 0, awaits_company: false };
+            let mut queue = Queue {
+                engine: self.engine,
+                work: &work,
+                start,
+                deliver,
+                window,
+                running: None,
+                is_stopped: false,
+            };
+            // What was read before a fault in the input is still delivered.
+            let produced = produce(&mut queue);
+            if queue.is_stopped { produced } else { queue.flush().and(produced) }
+        };
+        let Some(pool) = self.engine.pool() else { return drive(None) };
+        pool.in_place_scope(|scope| {
+            drive(Some(&|items| {
+                let ((sender, receiver), work) = (sync_channel(1), &work);
+                scope.spawn(move |_| drop(sender.send(work(items))));
+                receiver
+            }))
+        })
+    }
+}
+
+/// Starts work on the engine's threads.
+type Start<'a, I, T> = dyn Fn(Vec<I>) -> Receiver<Done<I, T>> + 'a;
+
+struct Window<I> {
+    items: Vec<I>,
+    bytes: usize,
+    /// Whether any may share the vector lanes, and so gains from waiting for more like it.
+    awaits_company: bool,
+}
+
+/// Reading and writing short pairs takes a good part of their time, so that goes on while the threads
+/// work on the window before.
+pub(crate) struct Queue<'a, I, T> {
+    engine: &'a Engine,
+    work: &'a dyn Fn(Vec<I>) -> Done<I, T>,
+    start: Option<&'a Start<'a, I, T>>,
+    deliver: &'a mut dyn FnMut(I, T) -> Result<()>,
+    window: Window<I>,
+    running: Option<Receiver<Done<I, T>>>,
+    /// Whether a result or its delivery has been an error.
+    is_stopped: bool,
+}
+
+impl<I, T> Queue<'_, I, T> {
+    /// Adds an item that, with its result, takes `bytes`.
+    pub fn push(&mut self, item: I, bytes: usize) -> Result<()> {
+        let (Engine { threads, budget, .. }, window) = (self.engine, &mut self.window);
+        window.items.push(item);
+        window.bytes += bytes;
+        let start = self.start.filter(|_| window.awaits_company);
+        let enough = match (window.awaits_company, threads) {
+            (true, _) => WINDOW * threads,
+            (false, 1) => 1,
+            (false, _) => LONE_WINDOW * threads,
+        };
+        let windows = if start.is_some() { 2 } else { 1 };
+        if window.items.len() < enough && windows * (window.bytes as u64) < budget.batch() {
+            return Ok(());
+        }
+        let Some(start) = start else { return self.flush() };
+        let earlier = self.wait();
+        self.running = Some(start(self.take()));
+        self.deliver_all(earlier)
+    }
+
+    /// The same for an item that is about sequences of these lengths.
+    pub fn push_sized(&mut self, item: I, lengths: &[usize], bytes: usize) -> Result<()> {
+        self.window.awaits_company |= lengths.try_into().is_ok_and(is_small);
+        self.push(item, bytes)
+    }
+
+    /// Delivers the results of all that has been pushed.
+    pub fn flush(&mut self) -> Result<()> {
+        let earlier = self.wait();
+        self.deliver_all(earlier)?;
+        let done = (self.work)(self.take());
+        self.deliver_all(done)
+    }
+
+    /// Delivers a result that was got in another way, after all that has been pushed.
+    pub fn deliver(&mut self, item: I, result: T) -> Result<()> {
+        self.flush()?;
+        self.deliver_all((vec![item], vec![Ok(result)]))
+    }
+
+    fn take(&mut self) -> Vec<I> {
+        (self.window.bytes, self.window.awaits_company) = (0, false);
+        std::mem::take(&mut self.window.items)
+    }
+
+    fn wait(&mut self) -> Done<I, T> {
+        // Work that has panicked sends nothing, and its scope passes the panic on.
+        self.running.take().and_then(|receiver| receiver.recv().ok()).unwrap_or_default()
+    }
+
+    fn deliver_all(&mut self, (items, results): Done<I, T>) -> Result<()> {
+        let outcome =
+            items.into_iter().zip(results).try_for_each(|(item, result)| (self.deliver)(item, result?));
+        self.is_stopped |= outcome.is_err();
+        outcome
+    }
+}

@@ -8,7 +8,7 @@ use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
 use super::vector::dispatch;
-use crate::kernel::{DOUBLE_REACH, SINGLE_REACH, Wide};
+use crate::kernel::{Combine, DOUBLE_REACH, SINGLE_REACH, Wide};
 
 /// Added to every stored exponent, so that a slot of zero bits is the least of all.
 const EXPONENT_OFFSET: i32 = 1 << 30;
@@ -159,8 +159,10 @@ pub(super) fn splat<F: Real, S: Simd>(simd: S, value: F) -> Vector<F, S> {
     Vector::<F, S>::splat(simd, value)
 }
 
-/// [`Combine`](super::Combine) as a type, so that a loop is compiled for each.
+/// [`Combine`] as a type, so that a loop is compiled for each.
 pub(super) trait Combining {
+    const KIND: Combine;
+
     fn add<F: Real, S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S>;
 }
 
@@ -168,6 +170,8 @@ pub(super) struct Sum;
 pub(super) struct Best;
 
 impl Combining for Sum {
+    const KIND: Combine = Combine::Sum;
+
     #[inline(always)]
     fn add<F: Real, S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S> {
         value.mul_add(weight, sum)
@@ -175,6 +179,8 @@ impl Combining for Sum {
 }
 
 impl Combining for Best {
+    const KIND: Combine = Combine::Best;
+
     #[inline(always)]
     fn add<F: Real, S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S> {
         greater::<F, S>(sum, weight * value)

@@ -146,3 +146,40 @@ fn posteriors_of_a_long_banded_pair_stay_in_single_floats_and_sum_to_one() {
         .for_each(|letter| assert_close(letter.sum().into(), 1.0, 1e-5, "a letter"));
     assert!(Tier::SingleLanes.was_used() && !Tier::DoubleLanes.was_used());
 }
+
+/// On the first row and column, the less likely gap state falls thousands of bits behind the other.
+#[test]
+fn two_gap_states_that_both_begin_paths_stay_in_single_floats() {
+    let gaps = [("x", [1, 0], 0.6), ("y", [0, 1], 0.6), ("u", [1, 0], 0.95), ("v", [0, 1], 0.95)];
+    let all = [("m", 0.9), ("x", 0.04), ("y", 0.04), ("u", 0.01), ("v", 0.01)];
+    let builder = Model::builder([Alphabet::dna(), Alphabet::dna()])
+        .start(all)
+        .state(State::new("m", [1, 1]).emit("pair").next(all))
+        .emission_values("pair", (0..16).map(|pair| if pair % 5 == 0 { 0.19 } else { 0.02 }))
+        .emission_values("letter", [0.25; 4]);
+    let gap =
+        |(name, reads, stay)| State::new(name, reads).emit("letter").next([(name, stay), ("m", 1.0 - stay)]);
+    let five =
+        gaps.into_iter().map(gap).fold(builder, |builder, state| builder.state(state)).build().unwrap();
+    let record = Record::new(record(&model(2), 8, [900, 800]).sequences().clone());
+    let (engine, reference) = (Engine::new(), Engine::new().kernel(Kernel::Reference));
+    let [found, expected] =
+        [&engine, &reference].map(|engine| engine.viterbi(&five, &record).unwrap().unwrap());
+    assert_close(found.log_probability(), expected.log_probability(), 1e-6, "the path");
+    assert_close(
+        engine.score(&five, &record).unwrap(),
+        reference.score(&five, &record).unwrap(),
+        1e-6,
+        "the score",
+    );
+    assert!(Tier::SingleLanes.was_used() && !Tier::DoubleLanes.was_used() && !Tier::SingleStrips.was_used());
+    let [found, expected] = [engine, reference].map(|engine| engine.counts(&five, &record).unwrap());
+    for (from, to, _) in five.transitions() {
+        assert_close(
+            found.transition(from, to).unwrap(),
+            expected.transition(from, to).unwrap(),
+            1e-3,
+            (from, to),
+        );
+    }
+}

@@ -77,6 +77,7 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
                 self.ledger.stepless[record] += mass;
                 continue;
             };
+            let node = lattices.program.variants.at(node, lattices.grid.ends[record]).expect("it has mass");
             let at = spot.column * layout.lanes + spot.lane;
             let forward = tile.table
                 [(spot.row + layout.halo_rows) * layout.row + node * layout.line + layout.halo + at];
@@ -129,6 +130,7 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
             nodes: (&mut *tile.nodes).into(),
             front: (&mut *self.front.floats).into(),
             seeds: &self.seeds,
+            borders: None,
         };
         interpret(sweep, &mut weighing, lookups, 0..tile.height);
         edges.export(&mut self.front, &self.table);

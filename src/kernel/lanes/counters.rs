@@ -12,13 +12,14 @@ use fearless_simd::prelude::*;
 use super::aligned::Aligned;
 use super::edges::Edges;
 use super::front::Front;
-use super::lookup::{Lookups, PERMUTED, permute};
+use super::lookup::Lookups;
 use super::memory::{Sweep, column, line};
 use super::operands::{Columns, arrange};
 use super::ops::{Direction, Op, Ops, PLAIN, Role, Term};
+use super::permute::{PERMUTED, pick};
 use super::program::Program;
 use super::scale::Limits;
-use super::tile::{Kept, Tile};
+use super::tile::{Kept, Tile, width};
 use super::words::Words;
 use super::{Lattices, runs};
 use crate::kernel::Wide;
@@ -54,7 +55,8 @@ impl<F: Real> Sources<F> {
                 let mut values = Vec::new();
                 arrange(&graph.factors[*factor], weights, &mut values);
                 values.resize(values.len() + PERMUTED, F::zero());
-                let nodes = (0..graph.nodes.len()).filter(|&node| graph.nodes[node].factors.contains(factor));
+                let nodes = (0..program.start())
+                    .filter(|&node| graph.nodes[program.origin(node)].factors.contains(factor));
                 shares.extend(nodes.map(|node| (node, columns.table_of(*factor), values.clone())));
             }
             Self { index, links: links.collect(), shares }
@@ -116,7 +118,7 @@ impl<F: Real> Gains<'_, F> {
         simd.vectorize(
             #[inline(always)]
             || {
-                if const { size_of::<S::f32s>() == 64 } {
+                if const { width(size_of::<S::f32s>()) == 16 } {
                     self.fill_lines::<S, 16>(simd, lookups, row, lines)
                 } else {
                     self.fill_lines::<S, 8>(simd, lookups, row, lines)
@@ -164,7 +166,7 @@ impl<F: Real> Gains<'_, F> {
                         for at in 0..W {
                             let code =
                                 column::<F, S>(simd, line::<F, S, W>(fixed, codes), at).bitcast::<S::u32s>();
-                            let share = permute::<F, S, PERMUTED>(simd, &shares, code + offsets);
+                            let share = pick::<F, S>(simd, &shares, code + offsets);
                             store::<F, S>(share * column::<F, S>(simd, bare, at), out, at * lanes);
                         }
                     } else {
@@ -278,6 +280,7 @@ impl<F: Real> Tile<'_, F> {
                 nodes: (&mut *self.nodes).into(),
                 front: (&mut *front.floats).into(),
                 seeds: &[],
+                borders: None,
             };
             runs::forward(sweep, Lookups { gains: Some(&gains), ..lookups }, self.moment, last_values);
             edges.export(front, ring);
@@ -290,7 +293,7 @@ impl<F: Real> Tile<'_, F> {
         let (Lattices { graphs, grid, program, .. }, graph) = (self.lattices, self.lattices.graphs[0]);
         let total = |values: &[F]| {
             let values: Vec<Wide> =
-                (0..program.start()).map(|node| self.last_among(values, 0, node)).collect::<Option<_>>()?;
+                (0..graph.nodes.len()).map(|node| self.last_among(values, 0, node)).collect::<Option<_>>()?;
             let edges = graphs[0].outputs[0].clone().filter(|&edge| graph.edges[edge].from.is_some());
             Some(
                 edges

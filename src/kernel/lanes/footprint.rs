@@ -4,6 +4,7 @@ use super::front::FrontLayout;
 use super::grid::HEIGHT;
 use super::ledger::MOST_VISITS;
 use super::operands::column_codes;
+use super::variants::Variants;
 use super::{Float, program};
 use crate::kernel::Visit;
 use crate::trellis::{Graph, Kind};
@@ -36,9 +37,13 @@ impl Footprint {
     pub fn new(float: Float, graphs: &[&Graph]) -> Self {
         let (grid, graph) = (&float.grid(graphs), graphs[0]);
         let (reach, size, vector) = (program::reach(graph), float.bytes(), float.bytes() * grid.lanes);
-        let layout = FrontLayout::new(grid, graph.nodes.len(), reach);
+        let nodes = Variants::new(graph).list.len();
+        let (layout, links) = (
+            FrontLayout::new(grid, nodes, reach),
+            graph.edges.len() * nodes.div_ceil(graph.nodes.len()).pow(2).min(4),
+        );
         let (line, rows) = ((reach[1] + grid.width) * vector, 2 * reach[0] + HEIGHT + 1);
-        let lines = 2 * graph.nodes.len() + graph.edges.len() + graph.factors.len();
+        let lines = 2 * nodes + links + graph.factors.len();
         let by_columns = || graph.factors.iter().filter(|factor| factor.kind(2) != Kind::Rising);
         let tables: usize = by_columns()
             .filter(|factor| factor.axes.len() > 1)
@@ -61,7 +66,7 @@ impl Footprint {
             vectors: rows_and_steps as f64 * grid.width as f64,
             front: (layout.saved() * size) as f64,
             border: ((handing + 8) * (layout.handed_down(grid) * size + 32)) as f64,
-            tile: (2 * (graph.nodes.len() + 1) * rows * line
+            tile: (2 * (nodes + 1) * rows * line
                 + lines * (line + rows * vector + 600)
                 + graph.factors.len() * 8 * HEIGHT * vector) as f64,
             operands: (2 * tables * size * grid.ends.len()

@@ -8,12 +8,13 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::lookup::{Lookups, PERMUTED, permute};
+use super::lookup::Lookups;
 use super::memory::{NodeVector, Sweep, unrolled};
+use super::permute::{PERMUTED, pick};
 use super::rows::{Pass, trust};
-use super::star::{COUNTING_SHAPES, Member, SHAPES, Star};
+use super::star::{Loop, Member, SHAPES, Star};
 use super::words::LaneSet;
-use crate::kernel::real::{Real, Vector, load, splat, store};
+use crate::kernel::real::{Combining, Real, Vector, load, splat, store};
 
 /// Some rows of a tile, on which no stray is open and the start is zero.
 pub(super) struct Fused<'a, 'b, F> {
@@ -31,7 +32,7 @@ impl<F: Real> Fused<'_, '_, F> {
         macro_rules! of_shape {
             ($($shape:literal)*) => {
                 match self.star.shape {
-                    $($shape if const { !P::IS_COUNTER || $shape < COUNTING_SHAPES } => simd.vectorize(#[inline(always)] || {
+                    $($shape if const { $shape < Loop { bytes: size_of::<F>(), combine: P::Combining::KIND, is_counter: P::IS_COUNTER }.shapes() } => simd.vectorize(#[inline(always)] || {
                         self.sweep_rows::<S, P, $shape, { SHAPES[$shape].members() }>(simd)
                     }),)*
                     _ => unreachable!("every shape has a loop"),
@@ -169,7 +170,7 @@ impl<F: Real> Fused<'_, '_, F> {
                                 let mut factor = sweep.lines.get(simd, line, column);
                                 if $is_permuted {
                                     let entries = factor.bitcast::<S::u32s>() + offsets;
-                                    factor = permute::<F, S, PERMUTED>(simd, &table, entries);
+                                    factor = pick::<F, S>(simd, &table, entries);
                                 }
                                 values[to] = sums[to] * factor;
                                 sums[to] = sum!(upper, to, column + 1);

@@ -127,7 +127,11 @@ impl<F: Real> Ledger<F> {
             len += rows * size;
         }
         let account = |factor: &usize| accounts.iter().find(|account| account.factor == *factor).copied();
-        let of_nodes = graphs[0].nodes.iter().map(|node| node.factors.iter().filter_map(account).collect());
+        let of_nodes = program
+            .variants
+            .list
+            .iter()
+            .map(|&(node, _)| graphs[0].nodes[node].factors.iter().filter_map(account).collect());
         let of_link = |edge: usize| Some(account(&graphs[0].edges[edge].factor?)?.first);
         let lifted =
             |mass: f64| F::narrow(mass * power_of_two(lift::<F>().into())).max(F::min_positive_value());

@@ -7,14 +7,13 @@ use super::counters::Gains;
 use super::grid::{HEIGHT, MOST_LANES};
 use super::memory::unrolled;
 use super::operands::{Table, code_as_float, code_of_float};
+use super::permute::{PERMUTED, permutable, permute};
 use super::program::CellLine;
 use super::stripes::Stripes;
+use super::tile::width;
 use super::weave::transpose;
 use super::words::Words;
 use crate::kernel::real::{Real, Vector, load, splat, store};
-
-/// The most entries that a permute picks from. So many can be read from any row of a table.
-pub(super) const PERMUTED: usize = 32;
 
 /// The most codes that [`Access::FewCodes`] takes.
 pub(super) const FEW_CODES: usize = 8;
@@ -56,17 +55,6 @@ impl Access {
             Self::SharedRow => table.row_len,
             Self::FewCodes | Self::OwnRows => usize::MAX,
         }
-    }
-}
-
-/// The most entries that `permute` takes with vectors of so many bytes.
-#[inline(always)]
-fn permutable<F: Real>(bytes: usize) -> usize {
-    match (bytes, size_of::<F>()) {
-        _ if !cfg!(target_arch = "x86_64") => 0,
-        (32 | 64, 4) => PERMUTED,
-        (64, 8) => PERMUTED / 2,
-        _ => 0,
     }
 }
 
@@ -115,11 +103,11 @@ impl<'a, F: Real> Lookups<'a, F> {
         (layout.cells(CellLine::Mixed(only)) == line).then_some(index)
     }
 
-    /// A table with these `values`, if a row of it fits two registers. Narrower levels have none to spare.
+    /// A table with these `values`, if a row of it fits two registers.
     #[inline(always)]
     pub fn in_registers<S: Simd>(&self, index: usize, values: &'a [F]) -> Option<InRegisters<'a, F>> {
         let (table, access) = (&self.lattices.columns.tables[index], self.rows.accesses[index]);
-        (size_of::<S::f32s>() == 64 && access.entries(table) <= permutable::<F>(size_of::<S::f32s>())).then(
+        (access.entries(table) <= permutable::<F>(size_of::<S::f32s>()).min(2 * Vector::<F, S>::LEN)).then(
             || InRegisters {
                 values,
                 starts: &self.rows.table_rows[index * HEIGHT * Vector::<F, S>::LEN..],
@@ -174,7 +162,7 @@ impl<'a, F: Real> Lookups<'a, F> {
         simd.vectorize(
             #[inline(always)]
             || {
-                if const { size_of::<S::f32s>() == 64 } {
+                if const { width(size_of::<S::f32s>()) == 16 } {
                     self.fill_lines::<S, 16>(simd, row, mixed, lines)
                 } else {
                     self.fill_lines::<S, 8>(simd, row, mixed, lines)
@@ -318,80 +306,4 @@ fn one_by_one<F: Real>(values: &[F], starts: &[F], codes: &[F], out: &mut [F]) {
             *out = values.get(start.low() as usize + code_of_float(code)).copied().unwrap_or(F::zero());
         }
     }
-}
-
-/// For each lane, the one of the first `LEN` entries that the last bits of its index name.
-#[inline(always)]
-pub(super) fn permute<F: Real, S: Simd, const LEN: usize>(
-    simd: S,
-    table: &[F; PERMUTED],
-    index: S::u32s,
-) -> Vector<F, S> {
-    #[cfg(target_arch = "x86_64")]
-    {
-        use bytemuck::{cast_slice, pod_read_unaligned as read};
-        let (table, index): (&[u8], &[u8]) = (cast_slice(table), cast_slice(index.as_slice()));
-        let vector = |words: &[u32]| S::u32s::from_slice(simd, words).bitcast();
-        if let Some(avx512) = simd.level().as_avx512() {
-            let (registers, index) = (read(&table[..128]), read(index));
-            return vector(&match (size_of::<F>(), LEN) {
-                (8, _) => x86::of_16_doubles(avx512, registers, index),
-                (_, PERMUTED) => x86::of_32(avx512, registers, index),
-                _ => x86::of_16(avx512, registers[0], index),
-            });
-        } else if let Some(avx2) = simd.level().as_avx2() {
-            let (low, index) = (read(&table[..64]), read(index));
-            return vector(&match LEN {
-                PERMUTED => x86::narrow_of_32(avx2, [low, read(&table[64..128])], index),
-                _ => x86::narrow_of_16(avx2, low, index),
-            });
-        }
-    }
-    let _ = (simd, table, index);
-    unreachable!("this level has no permutes")
-}
-
-#[cfg(target_arch = "x86_64")]
-mod x86 {
-    use std::arch::x86_64::*;
-
-    use bytemuck::cast;
-
-    fearless_simd::kernel!(
-        #[inline(always)]
-        pub(super) fn of_16(avx512: Avx512, table: [u32; 16], index: [u32; 16]) -> [u32; 16] {
-            cast(_mm512_permutexvar_ps(cast(index), cast(table)))
-        }
-    );
-
-    fearless_simd::kernel!(
-        #[inline(always)]
-        pub(super) fn of_32(avx512: Avx512, table: [[u32; 16]; 2], index: [u32; 16]) -> [u32; 16] {
-            cast(_mm512_permutex2var_ps(cast(table[0]), cast(index), cast(table[1])))
-        }
-    );
-
-    fearless_simd::kernel!(
-        #[inline(always)]
-        pub(super) fn of_16_doubles(avx512: Avx512, table: [[u32; 16]; 2], index: [u32; 16]) -> [u32; 16] {
-            cast(_mm512_permutex2var_pd(cast(table[0]), cast(index), cast(table[1])))
-        }
-    );
-
-    fearless_simd::kernel!(
-        #[inline(always)]
-        pub(super) fn narrow_of_16(avx2: Avx2, table: [[u32; 8]; 2], index: [u32; 8]) -> [u32; 8] {
-            let low = _mm256_permutevar8x32_ps(cast(table[0]), cast(index));
-            let high = _mm256_permutevar8x32_ps(cast(table[1]), cast(index));
-            cast(_mm256_blendv_ps(low, high, cast(_mm256_slli_epi32::<28>(cast(index)))))
-        }
-    );
-
-    fearless_simd::kernel!(
-        #[inline(always)]
-        pub(super) fn narrow_of_32(avx2: Avx2, table: [[[u32; 8]; 2]; 2], index: [u32; 8]) -> [u32; 8] {
-            let (low, high) = (narrow_of_16(avx2, table[0], index), narrow_of_16(avx2, table[1], index));
-            cast(_mm256_blendv_ps(cast(low), cast(high), cast(_mm256_slli_epi32::<27>(cast(index)))))
-        }
-    );
 }

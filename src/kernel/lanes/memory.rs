@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 use super::floats::{Floats, FloatsMut};
 use super::grid::HEIGHT;
 use super::ops::{Direction, Ops, PLAIN, Role, Term, TileLayout};
+use super::words::Words;
 use crate::kernel::real::{Real, Vector, load};
 
 /// A loop over a line that the compiler cannot leave rolled, which would put the line in memory.
@@ -67,6 +68,8 @@ pub(super) struct Sweep<'a, F> {
     pub nodes: FloatsMut<'a, F>,
     pub front: FloatsMut<'a, F>,
     pub seeds: &'a [Seed<F>],
+    /// See [`Tile::borders`](super::tile::Tile::borders).
+    pub borders: Option<&'a [Words; 2]>,
 }
 
 /// For each kind of place, the first at which it would not fit.

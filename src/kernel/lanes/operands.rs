@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 
 use super::aligned::Aligned;
 use super::grid::Grid;
-use super::lookup::PERMUTED;
+use super::permute::PERMUTED;
 use super::program::Program;
 use super::weave::weave;
 use crate::kernel::real::{Real, Vector, load, store};

@@ -130,6 +130,7 @@ pub(super) struct Op {
     pub inner: usize,
     pub row_line: usize,
     pub has_row_factor: bool,
+    pub has_read: usize,
     pub line: usize,
     /// The `Open` ops of the cycle that is to be solved before this.
     pub solves: Range<usize>,
@@ -252,6 +253,7 @@ impl Ops {
                     inner,
                     row_line: layout.rows(parts.row_line),
                     has_row_factor: parts.row_line > 0,
+                    has_read: parts.has_read,
                     line: parts.cell_line.map_or(PLAIN, |line| layout.cells(line)),
                     solves: 0..0,
                 });

@@ -1,7 +1,7 @@
 //! A graph in the order in which a row is computed, with its factors gathered into lines.
 //!
-//! Rows are positions on the first tape, and columns on the second. The start is one more node, after
-//! the others.
+//! Rows are positions on the first tape, and columns on the second. Its nodes are the graph's
+//! [variants](super::variants), and after them the start.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::operands::{CODES, column_codes};
+use super::variants::{Variants, unread};
 use crate::lattice::Rails;
 use crate::sort::sort_by_key;
 use crate::trellis::{Edge, Factor, Graph, Kind};
@@ -52,6 +53,8 @@ pub(super) struct Node {
     pub rows: usize,
     /// A bit for each tape that neither it nor any path after it reads. It then counts only at that tape's end.
     pub confinement: usize,
+    /// A bit for each tape at whose first position it is sure to be zero.
+    pub has_read: usize,
 }
 
 /// How a node moves. A sum takes its terms in this order, and then in that of the nodes.
@@ -82,6 +85,7 @@ pub(super) struct Stage {
 }
 
 pub(super) struct Program {
+    pub variants: Variants,
     pub nodes: Vec<Node>,
     /// By the node that they enter.
     pub links: Vec<Link>,
@@ -110,7 +114,7 @@ fn index_of<T: PartialEq>(known: &mut Vec<T>, item: T) -> usize {
 pub(super) fn suits(graph: &Graph) -> bool {
     // The tables of all lanes are addressed in 32 bits.
     let is_modest = |table: &Factor| column_codes(table) <= CODES && table.weights.values.len() < 1 << 27;
-    graph.nodes.len() <= MOST_NODES
+    (4 * graph.nodes.len() <= MOST_NODES || Variants::new(graph).list.len() <= MOST_NODES)
         && !matches!(graph.rails, Rails::Narrow)
         && graph.factors.iter().filter(|factor| factor.axes.len() > 1).all(is_modest)
         && graph.nodes.iter().all(|node| node.step.iter().all(|&letters| letters <= LONGEST_STEP))
@@ -140,7 +144,8 @@ pub(crate) fn have_same_shape(one: &Graph, other: &Graph) -> bool {
 
 impl Program {
     pub fn new(graph: &Graph) -> Self {
-        let start = graph.nodes.len();
+        let variants = Variants::new(graph);
+        let start = variants.list.len();
         let (mut row_lines, mut column_lines, mut mixed_lines) =
             (vec![Product::new()], Vec::new(), Vec::new());
         let (mut nodes, mut links, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
@@ -156,7 +161,8 @@ impl Program {
             let column_line = (!columns.is_empty()).then(|| index_of(&mut column_lines, columns));
             (index_of(&mut row_lines, rows), column_line, mixed)
         };
-        for (to, node) in graph.nodes.iter().enumerate() {
+        for (to, &(node, without)) in variants.list.iter().enumerate() {
+            let node = &graph.nodes[node];
             let (row_line, column_line, mixed) = lines_of(&node.factors);
             let mixed = (!mixed.is_empty())
                 .then(|| CellLine::Mixed(index_of(&mut mixed_lines, (mixed, column_line))));
@@ -167,24 +173,54 @@ impl Program {
                 kind: Move::of(&node.step),
                 rows: node.step[0],
                 confinement: unread(node.step()),
+                has_read: (variants.tapes | !unread(node.step())) & !without & 0b11,
             });
-            inputs.push(links.len()..links.len() + node.inputs.len());
             let mut edges: SmallVec<[usize; 8]> = node.inputs.clone().collect();
             let rank = |from: usize| (Move::of(&graph.nodes[from].step), from);
             sort_by_key(&mut edges, |&edge| graph.edges[edge].from.map(rank));
             for edge in edges {
-                let (from, track) = (graph.edges[edge].from.unwrap_or(start), graph.edges[edge].factor);
-                let (row_line, column_line, _) = lines_of(track.as_slice());
-                outputs[from].push(links.len());
-                links.push(Link { from, to, step: node.step(), edge, row_line, column_line });
+                let (row_line, column_line, _) = lines_of(graph.edges[edge].factor.as_slice());
+                for from in variants
+                    .sources(graph.edges[edge].from, node.step(), without)
+                    .map(|from| from.unwrap_or(start))
+                {
+                    outputs[from].push(links.len());
+                    links.push(Link { from, to, step: node.step(), edge, row_line, column_line });
+                }
             }
+            inputs.push(inputs.last().map_or(0, |last: &Range<usize>| last.end)..links.len());
         }
-        nodes.push(Node { row_line: 0, cell_line: None, kind: Move::Other, rows: 0, confinement: 0 });
+        nodes.push(Node {
+            row_line: 0,
+            cell_line: None,
+            kind: Move::Other,
+            rows: 0,
+            confinement: 0,
+            has_read: 0,
+        });
         confine(&mut nodes, &links);
         inputs.push(0..0);
-        let (order, stages) = stages(graph, &links);
+        let (order, stages) = stages(graph, nodes.len(), &links);
         let reach = reach(graph);
-        Self { nodes, links, inputs, outputs, row_lines, column_lines, mixed_lines, order, stages, reach }
+        Self {
+            variants,
+            nodes,
+            links,
+            inputs,
+            outputs,
+            row_lines,
+            column_lines,
+            mixed_lines,
+            order,
+            stages,
+            reach,
+        }
+    }
+
+    /// The graph's node that one of its own stands for.
+    #[inline]
+    pub fn origin(&self, node: usize) -> usize {
+        self.variants.list[node].0
     }
 
     #[inline]
@@ -195,10 +231,6 @@ impl Program {
 
 pub(super) fn reach(graph: &Graph) -> [usize; 2] {
     [0, 1].map(|tape| graph.nodes.iter().map(|node| node.step[tape]).fold(1, usize::max))
-}
-
-fn unread(step: [usize; 2]) -> usize {
-    usize::from(step[0] == 0) | usize::from(step[1] == 0) << 1
 }
 
 /// Frees each node from the tapes that are read after it.
@@ -213,9 +245,9 @@ fn confine(nodes: &mut [Node], links: &[Link]) {
 }
 
 /// Each node after all that it reads in its own row, unless they read it too.
-fn stages(graph: &Graph, links: &[Link]) -> (Vec<usize>, Vec<Stage>) {
+fn stages(graph: &Graph, nodes: usize, links: &[Link]) -> (Vec<usize>, Vec<Stage>) {
     let within_row = || links.iter().filter(|link| link.step[0] == 0);
-    let mut ancestors: Vec<u128> = (0..=graph.nodes.len()).map(|node| 1 << node).collect();
+    let mut ancestors: Vec<u128> = (0..nodes).map(|node| 1 << node).collect();
     let mut has_grown = true;
     while std::mem::take(&mut has_grown) {
         for link in within_row() {

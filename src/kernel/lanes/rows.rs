@@ -328,10 +328,20 @@ impl<'a, F: Real> Sweep<'a, F> {
             }
             if !P::IS_BACKWARD {
                 let state = NodeVector::Trust.at(op.node, lanes);
-                let trust = trust::<F, S>(simd, self.nodes.get(simd, state, 0), row_factor);
+                let mut trust = trust::<F, S>(simd, self.nodes.get(simd, state, 0), row_factor);
+                let mut first_trust = S::u32s::splat(simd, 0);
+                if let Some([rows, columns]) = self.borders {
+                    if op.has_read & 0b01 != 0 && here.row == 0 {
+                        trust |= rows.get(simd).bitcast::<S::u32s>();
+                    }
+                    if op.has_read & 0b10 != 0 {
+                        first_trust = columns.get(simd).bitcast();
+                    }
+                }
                 let mut least = [self.nodes.get(simd, state, 1).bitcast::<S::u32s>(); 2];
                 for (at, value) in values.iter().enumerate() {
-                    least[at % 2] = least[at % 2].min(value.bitcast::<S::u32s>() - trust);
+                    least[at % 2] = least[at % 2]
+                        .min(value.bitcast::<S::u32s>() - if at == 0 { trust | first_trust } else { trust });
                 }
                 self.nodes.set::<S>(state, 1, least[0].min(least[1]).bitcast());
             }

@@ -9,6 +9,8 @@ use super::grid::Moment;
 use super::lookup::Lookups;
 use super::memory::Sweep;
 use super::rows::{Count, Pass};
+use super::star::Loop;
+use super::tile::width;
 use crate::kernel::Combine;
 use crate::kernel::real::{Best, Real, Sum};
 use crate::kernel::vector::dispatch;
@@ -19,9 +21,13 @@ const FUSED_BYTES: usize = if cfg!(target_arch = "x86_64") { 32 } else { 16 };
 /// A bit for each row that the fused loop cannot compute.
 fn unfused_rows<F: Real>(sweep: &Sweep<F>, lookups: &Lookups<F>, moment: Moment) -> u64 {
     let (lattices, is_ring) = (lookups.lattices, sweep.row_mask != usize::MAX);
-    let is_compiled = lattices.grid.lanes * size_of::<F>() >= FUSED_BYTES;
-    let star =
-        sweep.ops.star.as_ref().filter(|star| is_compiled && (lookups.gains.is_none() || star.can_count()));
+    let job = Loop { bytes: size_of::<F>(), combine: lattices.combine, is_counter: lookups.gains.is_some() };
+    let is_wide = lattices.grid.lanes * size_of::<F>() >= FUSED_BYTES;
+    let star = sweep
+        .ops
+        .star
+        .as_ref()
+        .filter(|star| is_wide && star.shape < job.shapes() && sweep.borders.is_none());
     let from_start = match (moment == Moment { pass: 0, step: 0 }, is_ring) {
         (false, _) => 0,
         // After three rows, the start is zero all over a ring.
@@ -100,7 +106,7 @@ pub(super) fn interpret<F: Real, P: Pass<F>>(
         lookups: Lookups<F>,
         rows: Range<usize>,
     ) {
-        if const { size_of::<S::f32s>() == 64 } {
+        if const { width(size_of::<S::f32s>()) == 16 } {
             sweep.run::<S, P, 16>(simd, pass, lookups, rows)
         } else {
             sweep.run::<S, P, 8>(simd, pass, lookups, rows)

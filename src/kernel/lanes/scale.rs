@@ -111,8 +111,9 @@ impl<F: Real> Weights<F> {
         let (tilt, limits, mut can_grow) = (tilt(graph), Limits::of::<F>(), false);
         for (link, weight) in program.links.iter().zip(&mut self.links) {
             let edge = &graph.edges[link.edge];
-            let (least, greatest) =
-                graph.factor_range(graph.nodes[link.to].factors.iter().copied().chain(edge.factor));
+            let (least, greatest) = graph.factor_range(
+                graph.nodes[program.origin(link.to)].factors.iter().copied().chain(edge.factor),
+            );
             let own = <Wide>::new(edge.weight, 0);
             let tilted = own.exponent as i32 + tilt[0] * link.step[0] as i32 + tilt[1] * link.step[1] as i32;
             weight.mantissa[lane] = F::narrow(own.mantissa);
@@ -244,6 +245,18 @@ impl Scale {
             fails |= exponent.simd_gt(none) & (is_low | exponent.max(-exponent).simd_gt(LIMIT));
         }
         LaneSet::of::<F, S>(fails)
+    }
+
+    /// Whether any zero may have underflowed.
+    #[inline(always)]
+    pub fn has_doubts<F: Real, S: Simd>(&self, simd: S) -> bool {
+        let mut doubts = LaneSet::default();
+        for node in &self.nodes {
+            doubts |= LaneSet::of::<F, S>(
+                node.exponent.get(simd).simd_gt(NONE) & node.trusts_zero.get(simd).simd_eq(0),
+            );
+        }
+        !doubts.is_empty()
     }
 
     /// Centres each node's inputs in the range, but puts no node far below one that feeds it.

@@ -8,7 +8,7 @@ use super::front::{Edge, FrontLayout};
 use super::memory::NodeVector;
 use super::ops::{Op, PLAIN, Role, Term, TileLayout};
 use super::program::{Link, Move, Program};
-use crate::kernel::Tier;
+use crate::kernel::{Combine, Tier};
 
 /// A loop that is compiled.
 #[derive(Clone, Copy)]
@@ -52,8 +52,27 @@ pub(super) const SHAPES: [Shape; 8] = [
     Shape::new([3, 2, 2]),
     Shape::new([3, 3, 3]),
 ];
-/// Counters have only the first few, which keeps builds short.
-pub(super) const COUNTING_SHAPES: usize = 3;
+
+/// What a fused loop computes.
+pub(super) struct Loop {
+    /// Those of a float.
+    pub bytes: usize,
+    pub combine: Combine,
+    pub is_counter: bool,
+}
+
+impl Loop {
+    /// How many of the shapes it is compiled for. Rarer work has fewer, which keeps builds short.
+    pub const fn shapes(&self) -> usize {
+        match (self.bytes, self.combine, self.is_counter) {
+            (4, Combine::Sum, false) => SHAPES.len(),
+            (4, Combine::Best, _) => 5,
+            (4, ..) | (_, Combine::Sum, false) => 3,
+            _ => 1,
+        }
+    }
+}
+
 const MOST_MEMBERS: usize = 9;
 
 /// A node's places, as in its [`Op`].
@@ -86,10 +105,6 @@ pub(super) struct Star {
 }
 
 impl Star {
-    pub fn can_count(&self) -> bool {
-        self.shape < COUNTING_SHAPES
-    }
-
     pub fn new(
         program: &Program,
         (layout, front): (&TileLayout, &FrontLayout),

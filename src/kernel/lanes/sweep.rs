@@ -190,7 +190,7 @@ impl<'a, F: Real> Lattices<'a, F> {
     }
 
     fn note_total(&self, tile: &Tile<F>, record: usize) {
-        if (0..self.program.start()).any(|node| tile.last_value(record, node).is_none()) {
+        if (0..self.graphs[record].nodes.len()).any(|node| tile.last_value(record, node).is_none()) {
             return self.fail(record);
         }
         let total =

@@ -52,6 +52,9 @@ pub(super) struct Tile<'a, F> {
     pub repertoire: Repertoire,
     /// Each lane's first column, if a band's edge cuts any of the last step's tiles.
     pub cut: Option<Words>,
+    /// One in the high word of the lanes whose tile has the first row, and of those whose tile has the first
+    /// column; nothing unless a node there doubts its zeros.
+    pub borders: Option<[Words; 2]>,
     pub carried: Carried<F>,
     seeds: Vec<Seed<F>>,
     /// The lanes that have left the range in this pass.
@@ -81,6 +84,7 @@ impl<'a, F: Real> Tile<'a, F> {
             nodes: Aligned::zeroed((program.nodes.len() + 1) * NodeVector::COUNT * grid.lanes),
             repertoire: Repertoire::default(),
             cut: None,
+            borders: None,
             carried: Carried::new(lattices),
             seeds: Vec::new(),
             failed: LaneSet::default(),
@@ -160,6 +164,7 @@ impl<'a, F: Real> Tile<'a, F> {
             nodes: (&mut *self.nodes).into(),
             front: (&mut *self.front.floats).into(),
             seeds: &self.seeds,
+            borders: self.borders.as_ref(),
         };
         runs::forward(sweep, lookups, self.moment, &mut self.last_values);
         edges.export(&mut self.front, &self.table);
@@ -170,7 +175,8 @@ impl<'a, F: Real> Tile<'a, F> {
     /// first cell is `corner`, or in its halo.
     #[inline]
     pub fn value(&self, (lane, corner): (usize, Cell<2>), node: usize, cell: Cell<2>) -> Wide {
-        let layout = &self.lattices.layout;
+        let Lattices { program, layout, .. } = self.lattices;
+        let Some(node) = program.variants.at(node, cell) else { return Wide::ZERO };
         let (row, column) = (
             cell[0] + layout.halo_rows - corner[0],
             layout.halo + cell[1] * layout.lanes - corner[1] * layout.lanes,
@@ -186,6 +192,7 @@ impl<'a, F: Real> Tile<'a, F> {
     /// The same for any values in the forward ones' scale.
     pub fn last_among(&self, values: &[F], record: usize, node: usize) -> Option<Wide> {
         let Lattices { program, grid, ends, .. } = self.lattices;
+        let Some(node) = program.variants.at(node, grid.ends[record]) else { return Some(Wide::ZERO) };
         let (value, lane) = (values[record * program.start() + node], ends[record].lane);
         let is_sound = value.is_finite() || self.scale.nodes[node].exponent.lane::<F>(lane) == NONE;
         is_sound.then(|| self.unscaled(value, lane, node, grid.ends[record]))
@@ -236,6 +243,16 @@ impl<'a, F: Real> Tile<'a, F> {
             &mut self.weights,
         );
 
+        let (one, zero) = (splat_high::<F, S>(simd, 1), S::i32s::splat(simd, 0));
+        let delay = self.steps[3].get(simd);
+        let borders = [(delay + self.moment.pass as i32).simd_eq(0) & is_busy, now.simd_eq(delay) & is_busy];
+        self.borders = None;
+        if !LaneSet::of::<F, S>(borders[0] | borders[1]).is_empty() && self.scale.has_doubts::<F, S>(simd) {
+            self.borders = Some([
+                Words::new::<S>(borders[0].select(one, zero)),
+                Words::new::<S>(borders[1].select(one, zero)),
+            ]);
+        }
         columns.copy(simd, grid, step, layout.line, &mut self.lines);
         let links = program.links.iter().zip(&self.scale.links).enumerate();
         for (index, (link, scale)) in links.filter(|(_, (_, scale))| scale.is_alive && scale.is_faint) {
@@ -302,8 +319,8 @@ impl<'a, F: Real> Tile<'a, F> {
     }
 }
 
-/// The columns of a tile: as many as leave a level's registers room for the weights.
+/// The columns of a tile, for vectors of so many bytes. A row's set-up outweighs a few spilled sums.
 #[inline(always)]
-pub(super) const fn width(lanes_bytes: usize) -> usize {
-    if lanes_bytes == 64 { 16 } else { 8 }
+pub(super) const fn width(bytes: usize) -> usize {
+    if bytes >= 32 { 16 } else { 8 }
 }

@@ -110,18 +110,14 @@ impl<F: Real> Weighing<'_, F> {
         unrolled!(at in W => {
             likely[at * lanes / 64] |= column::<F, S>(simd, masses, at).simd_ge(floor).to_bitmask() << (at * lanes % 64);
         });
+        let node = self.lattices.program.origin(op.node) as u16;
         let (lower, stagger) = (power_of_two((-lift::<F>()).into()), usize::from(grid.is_wave()));
         for (word, mut likely) in likely.into_iter().enumerate().take((W * lanes).div_ceil(64)) {
             while likely != 0 {
                 let at = 64 * word + likely.trailing_zeros() as usize;
                 let column = ((self.step - stagger * (at % lanes)) * W + at / lanes) as u32;
                 let mass = masses[at].widen() * lower;
-                self.ledger.visits[at % lanes].push(Visit {
-                    node: op.node as u16,
-                    row: row as u16,
-                    column,
-                    mass,
-                });
+                self.ledger.visits[at % lanes].push(Visit { node, row: row as u16, column, mass });
                 likely &= likely - 1;
             }
         }

@@ -83,7 +83,9 @@ impl PairPosteriors {
 
     /// Sorts the pairs, and adds up those that several states read.
     fn merge(&mut self) {
-        self.pairs.sort_unstable_by_key(|pair| u64::from(pair.letters[0]) << 32 | u64::from(pair.letters[1]));
+        let mut by_column = self.pairs.clone();
+        sort_along(1, self.paired[1].len(), &self.pairs, &mut by_column);
+        sort_along(0, self.paired[0].len(), &by_column, &mut self.pairs);
         self.pairs.dedup_by(|next, kept| {
             let is_same = next.letters == kept.letters;
             kept.probability += if is_same { next.probability } else { 0.0 };
@@ -133,6 +135,18 @@ impl PairPosteriors {
     }
 }
 
+/// A stable counting sort by the letter on a tape of so many `letters`.
+fn sort_along(tape: usize, letters: usize, pairs: &[Pair], out: &mut [Pair]) {
+    let mut starts = vec![0u32; letters + 1];
+    pairs.iter().for_each(|pair| starts[pair.letters[tape] as usize + 1] += 1);
+    (0..letters).for_each(|letter| starts[letter + 1] += starts[letter]);
+    for pair in pairs {
+        let start = &mut starts[pair.letters[tape] as usize];
+        out[*start as usize] = *pair;
+        *start += 1;
+    }
+}
+
 /// The fold that makes [`PairPosteriors`] for one model.
 #[derive(Clone, Debug)]
 pub(crate) struct Pairs {
@@ -167,7 +181,7 @@ impl Fold<2> for Pairs {
         // Each letter's posteriors sum to one, which bounds the likely pairs of a short record.
         let most =
             Self::room(lengths).min((rows * columns * self.states.len()).min(1000 * rows.min(columns)));
-        most * (size_of::<Pair>() + 4) + 28 * (rows + columns)
+        most * 2 * size_of::<Pair>() + 28 * (rows + columns)
     }
 
     fn empty(&self, lengths: Cell<2>) -> PairPosteriors {

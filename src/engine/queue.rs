@@ -9,6 +9,8 @@ use crate::lattice::is_small;
 
 /// The items that are sorted into groups at a time, for each thread.
 const WINDOW: usize = 2048;
+/// The same if they are of like sizes. Fewer then fill the lanes as well, and stay in the cache.
+const EVEN_WINDOW: usize = 512;
 /// The same for items that share no lanes.
 const LONE_WINDOW: usize = 256;
 
@@ -61,7 +63,7 @@ impl<'a, I: Send + Sync, T: Send> Batch<'a, I, T> {
             (items, results)
         };
         let mut drive = |start: Option<&Start<I, T>>| {
-            let window = Window { items: Vec::new(), bytes: 0, awaits_company: false };
+            let window = Window { items: Vec::new(), bytes: 0, lengths: None };
             let mut queue = Queue {
                 engine: self.engine,
                 work: &work,
@@ -92,8 +94,9 @@ type Start<'a, I, T> = dyn Fn(Vec<I>) -> Receiver<Done<I, T>> + 'a;
 struct Window<I> {
     items: Vec<I>,
     bytes: usize,
-    /// Whether any may share the vector lanes, and so gains from waiting for more like it.
-    awaits_company: bool,
+    /// For each tape, the least and the greatest length among those that may share the vector lanes,
+    /// and so gain from waiting for more like them.
+    lengths: Option<[[usize; 2]; 2]>,
 }
 
 /// Reading and writing short pairs takes a good part of their time, so that goes on while the threads
@@ -115,11 +118,12 @@ impl<I, T> Queue<'_, I, T> {
         let (Engine { threads, budget, .. }, window) = (self.engine, &mut self.window);
         window.items.push(item);
         window.bytes += bytes;
-        let start = self.start.filter(|_| window.awaits_company);
-        let enough = match (window.awaits_company, threads) {
-            (true, _) => WINDOW * threads,
-            (false, 1) => 1,
-            (false, _) => LONE_WINDOW * threads,
+        let start = self.start.filter(|_| window.lengths.is_some());
+        let enough = match (window.lengths, threads) {
+            (Some(tapes), _) if tapes.iter().all(|&[least, most]| most <= 2 * least) => EVEN_WINDOW * threads,
+            (Some(_), _) => WINDOW * threads,
+            (None, 1) => 1,
+            (None, _) => LONE_WINDOW * threads,
         };
         let windows = if start.is_some() { 2 } else { 1 };
         if window.items.len() < enough && windows * (window.bytes as u64) < budget.batch() {
@@ -133,7 +137,12 @@ impl<I, T> Queue<'_, I, T> {
 
     /// The same for an item that is about sequences of these lengths.
     pub fn push_sized(&mut self, item: I, lengths: &[usize], bytes: usize) -> Result<()> {
-        self.window.awaits_company |= lengths.try_into().is_ok_and(is_small);
+        if let Some(pair) = <[usize; 2]>::try_from(lengths).ok().filter(|&pair| is_small(pair)) {
+            let tapes = self.window.lengths.get_or_insert(pair.map(|length| [length; 2]));
+            for ([least, most], length) in tapes.iter_mut().zip(pair) {
+                (*least, *most) = (length.min(*least), length.max(*most));
+            }
+        }
         self.push(item, bytes)
     }
 
@@ -152,7 +161,7 @@ impl<I, T> Queue<'_, I, T> {
     }
 
     fn take(&mut self) -> Vec<I> {
-        (self.window.bytes, self.window.awaits_company) = (0, false);
+        (self.window.bytes, self.window.lengths) = (0, None);
         std::mem::take(&mut self.window.items)
     }
 

@@ -6,7 +6,7 @@ use super::job::suffices_in_single;
 use super::{Demand, Engine};
 use crate::error::Result;
 use crate::kernel::check_level;
-use crate::kernel::lanes::{Checkpoints, Float, Group, Outcome, Task, have_same_shape};
+use crate::kernel::lanes::{Checkpoints, Group, Outcome, Task, Tiling, WIDE_FROM, have_same_shape};
 use crate::lattice::{SMALL_LATTICE, is_small};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
@@ -38,7 +38,7 @@ pub(crate) trait Many: Sync {
 pub(crate) struct Together<'a> {
     pub indexes: Vec<usize>,
     pub bindings: Vec<&'a Binding<'a>>,
-    float: Float,
+    tiling: Tiling,
     checkpoints: Checkpoints,
 }
 
@@ -47,9 +47,9 @@ impl Together<'_> {
     pub fn run(&self, task: Task) -> Vec<Option<Outcome>> {
         let graphs: Vec<&Graph> = self.bindings.iter().map(|binding| &*binding.graph).collect();
         let mut outcomes =
-            Group { graphs: &graphs, float: self.float, checkpoints: self.checkpoints, pool: None }.run(task);
-        for (outcome, binding) in
-            outcomes.iter_mut().zip(&self.bindings).filter(|_| self.float == Float::Single)
+            Group { graphs: &graphs, tiling: self.tiling, checkpoints: self.checkpoints, pool: None }
+                .run(task);
+        for (outcome, binding) in outcomes.iter_mut().zip(&self.bindings).filter(|_| self.tiling.is_single())
         {
             let steps = binding.graph.lengths.iter().sum::<usize>() + 1;
             outcome.take_if(|outcome| !suffices_in_single(binding, steps, outcome.total));
@@ -96,7 +96,7 @@ impl Engine {
 
     /// Whether a record may share the lanes with others.
     fn may_share(&self, record: &AnyRecord) -> bool {
-        self.first_float(record).is_some() && !record.awaits_band() && is_small(record.lengths())
+        self.first_tiling(record).is_some() && !record.awaits_band() && is_small(record.lengths())
     }
 
     /// What a thread takes at a time: a large record, or a few groups' worth of like size.
@@ -112,7 +112,7 @@ impl Engine {
             keys.push(u128::from(order(record)) << 32 | (rank as u128) << 96 | index as u128);
         }
         keys.sort_unstable();
-        let lanes = Float::Single.lanes();
+        let lanes = Tiling::Single.lanes();
         let groups = (keys.len() / (16 * lanes * self.threads)).clamp(1, 8);
         let indexes = |keys: &[u128]| keys.iter().map(|&key| key as u32 as usize).collect();
         // The largest come first, so that threads end together.
@@ -130,7 +130,7 @@ impl Engine {
         run: &mut dyn FnMut(&Together) -> Vec<bool>,
     ) -> Vec<usize> {
         let first =
-            self.first_float(records[chunk[0]].1).filter(|_| chunk.len() > 1 && check_level().is_ok());
+            self.first_tiling(records[chunk[0]].1).filter(|_| chunk.len() > 1 && check_level().is_ok());
         let (mut binder, mut bindings, mut rest) =
             (Binder::default(), Vec::with_capacity(chunk.len()), Vec::new());
         for &index in chunk.iter().rev() {
@@ -140,28 +140,28 @@ impl Engine {
             }
         }
         let mut undone: Vec<&(usize, Binding)> = bindings.iter().collect();
-        for float in std::iter::successors(first, |float| float.wider()) {
+        for tiling in std::iter::successors(first, |tiling| tiling.next()) {
             let mut waiting: Vec<&(usize, Binding)> = Vec::with_capacity(undone.len());
             undone.retain(|&member| {
                 let graph = &member.1.graph;
                 let suits = waiting.last().is_some_and(|last| last.1.graph.shares_weights_with(graph))
-                    || float.suits(graph);
+                    || tiling.suits(graph);
                 waiting.extend(suits.then_some(member));
                 !suits
             });
             while let Some(&(_, leader)) = waiting.first() {
                 let is_alike =
                     |(_, binding): &mut &(usize, Binding)| have_same_shape(&leader.graph, &binding.graph);
-                let members: Vec<_> = waiting.extract_if(.., is_alike).take(float.lanes()).collect();
+                let members: Vec<_> = waiting.extract_if(.., is_alike).take(tiling.lanes()).collect();
                 let (indexes, bindings): (Vec<usize>, Vec<&Binding>) =
                     members.iter().map(|(index, binding)| (*index, binding)).unzip();
                 // Wider floats would give them other last digits than they get alone.
-                let Some((checkpoints, bytes)) = self.plan_group(float, &bindings, demand) else {
+                let Some((checkpoints, bytes)) = self.plan_group(tiling, &bindings, demand) else {
                     rest.extend(indexes);
                     continue;
                 };
                 let _permit = self.budget.reserve(bytes as u64);
-                let is_done = run(&Together { indexes, bindings, float, checkpoints });
+                let is_done = run(&Together { indexes, bindings, tiling, checkpoints });
                 undone.extend(
                     members
                         .into_iter()
@@ -178,16 +178,16 @@ impl Engine {
     /// Its checkpoints and its bytes; nothing if it does not fit, or its records are faster alone.
     fn plan_group(
         &self,
-        float: Float,
+        tiling: Tiling,
         bindings: &[&Binding],
         demand: &dyn Fn(&Binding) -> Demand,
     ) -> Option<(Checkpoints, f64)> {
         let graphs: Vec<&Graph> = bindings.iter().map(|binding| &*binding.graph).collect();
-        let (planner, work) = (TilePlanner::new(float, &graphs), demand(bindings[0]).work);
+        let (planner, work) = (TilePlanner::new(tiling, &graphs), demand(bindings[0]).work);
         // One record of far more cells than the others would leave them waiting.
         let cells = graphs.iter().map(|graph| graph.cells()).sum::<f64>();
         if planner.lane_cells() > 2.0 * cells {
-            let alone = |graph: &&Graph| SET_UP + TilePlanner::new(float, &[graph]).forward_time();
+            let alone = |graph: &&Graph| SET_UP + TilePlanner::new(tiling, &[graph]).forward_time();
             (planner.forward_time() <= graphs.iter().map(alone).sum()).then_some(())?;
         }
         let given: f64 =
@@ -222,6 +222,7 @@ fn order(record: &AnyRecord) -> u64 {
         .any(|own| own.alphabet().size() <= 5 && own.symbol_bound() > own.alphabet().size());
     // Rows in classes a fifth apart, and within those by columns, up and down in turn.
     let class = u64::from(u128::from(rows + 16).pow(3).ilog2());
+    let is_wide = columns >= WIDE_FROM as u64;
     let columns = if class.is_multiple_of(2) { columns } else { SMALL_LATTICE as u64 - columns };
-    u64::from(is_ambiguous) << 60 | class << 48 | columns << 24 | rows
+    u64::from(is_ambiguous) << 60 | u64::from(is_wide) << 59 | class << 48 | columns << 24 | rows
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::{Engine, Precision};
 use crate::error::{Result, bail, error};
-use crate::kernel::lanes::{Checkpoints, Float, Group, MOST_THREADS, Outcome, Task};
+use crate::kernel::lanes::{Checkpoints, Group, MOST_THREADS, Outcome, Task, Tiling};
 use crate::kernel::{
     Chain, Combine, DOUBLE_REACH, KEEP_BEST, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide, check_level,
 };
@@ -58,7 +58,7 @@ pub(crate) struct Job<'a> {
     pub strategy: Strategy,
     schedule: Schedule,
     /// If it runs with a tile in each lane.
-    pub lanes: Option<(Float, Checkpoints)>,
+    pub lanes: Option<(Tiling, Checkpoints)>,
     /// Whether that kernel could not do it, so that its result is void.
     has_failed: Cell<bool>,
 }
@@ -92,9 +92,9 @@ impl Job<'_> {
 
     /// For a job that has [`lanes`](Self::lanes). If it fails, the engine runs it again in another way.
     pub fn in_lanes(&self, graph: &Graph, task: Task) -> Outcome {
-        let (float, checkpoints) = self.lanes.expect("the job is for that kernel");
+        let (tiling, checkpoints) = self.lanes.expect("the job is for that kernel");
         let pool = (!is_small(per_tape(&graph.lengths))).then(|| self.engine.pool()).flatten();
-        let group = Group { graphs: &[graph], float, checkpoints, pool };
+        let group = Group { graphs: &[graph], tiling, checkpoints, pool };
         let outcome = (!self.has_failed.get()).then(|| group.run(task)[0]).flatten();
         self.has_failed.set(outcome.is_none());
         outcome.unwrap_or(Outcome { total: Wide::ZERO, dropped: 0.0 })
@@ -155,9 +155,13 @@ impl Engine {
     }
 
     /// The floats that tiles in lanes are first tried in, if the record can have those at all.
-    pub(super) fn first_float(&self, record: &AnyRecord) -> Option<Float> {
+    pub(super) fn first_tiling(&self, record: &AnyRecord) -> Option<Tiling> {
         let is_pair = record.sequences.len() == 2 && self.kernel == super::Kernel::Vector;
-        is_pair.then_some(if self.precision == Precision::Single { Float::Single } else { Float::Double })
+        is_pair.then_some(if self.precision == Precision::Single {
+            Tiling::WideSingle
+        } else {
+            Tiling::Double
+        })
     }
 
     #[inline(never)]
@@ -199,9 +203,9 @@ impl Engine {
     ) -> Result<Wide> {
         check_level()?;
         let letters: usize = bound.trellis.lengths.iter().sum();
-        let (mut precision, mut float) = (self.precision, self.first_float(record));
+        let (mut precision, mut tiling) = (self.precision, self.first_tiling(record));
         loop {
-            let planner = self.planner(bound, demand, precision, &mut float);
+            let planner = self.planner(bound, demand, precision, &mut tiling);
             let plan = self.choose(&planner)?;
             if !plan.fits {
                 return Err(self.refusal(&planner, plan).in_record(&record.name()));
@@ -211,7 +215,7 @@ impl Engine {
             }
             let _permit = self.budget.reserve(plan.bytes as u64);
             if plan.needs_double {
-                (precision, float) = (Precision::Double, float.map(|_| Float::Double));
+                (precision, tiling) = (Precision::Double, tiling.map(|_| Tiling::Double));
             }
             let tiles = planner.tiles.filter(|_| plan.uses_lanes);
             let job = Job {
@@ -219,12 +223,12 @@ impl Engine {
                 arithmetic: self.arithmetic(&bound.trellis, precision),
                 strategy: plan.strategy,
                 schedule: planner.schedule(plan.strategy),
-                lanes: float.zip(tiles.map(|tiles| tiles.checkpoints(plan.strategy))),
+                lanes: tiling.zip(tiles.map(|tiles| tiles.checkpoints(plan.strategy))),
                 has_failed: Cell::new(false),
             };
             let total = code(&job).map_err(|error| error.in_record(&record.name()))?;
             if job.has_failed.get() {
-                float = float.and_then(Float::wider);
+                tiling = tiling.and_then(Tiling::next);
                 continue;
             }
             if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
@@ -235,11 +239,11 @@ impl Engine {
                 return Err(error.in_record(&record.name()));
             }
             let is_single =
-                job.lanes.map_or(job.arithmetic == Arithmetic::Single, |(float, _)| float == Float::Single);
+                job.lanes.map_or(job.arithmetic == Arithmetic::Single, |(tiling, _)| tiling.is_single());
             if !is_single || suffices_in_single(&bound.binding, letters + 1, total) {
                 return Ok(total);
             }
-            (precision, float) = (Precision::Double, float.map(|_| Float::Double));
+            (precision, tiling) = (Precision::Double, tiling.map(|_| Tiling::Double));
         }
     }
 
@@ -260,7 +264,7 @@ impl Engine {
         }
     }
 
-    /// The plan must not depend on the threads, or results would, in their last digits. `float` is
+    /// The plan must not depend on the threads, or results would, in their last digits. `tiling` is
     /// widened until it suits the record.
     #[inline(never)]
     pub(super) fn planner<const N: usize>(
@@ -268,7 +272,7 @@ impl Engine {
         bound: &Bound<N>,
         demand: Demand,
         precision: Precision,
-        float: &mut Option<Float>,
+        tiling: &mut Option<Tiling>,
     ) -> Planner {
         let model_bytes = 96 * bound.binding.model.probabilities.len();
         let fixed_bytes = demand.result_bytes + (bound.binding.bytes + model_bytes + self.held) as f64;
@@ -276,10 +280,10 @@ impl Engine {
         let mut planner = Planner::new(trellis, arithmetic, demand.work, fixed_bytes, MOST_THREADS);
         let spare = (self.budget.preferred_for_one() as f64 - fixed_bytes).max(0.0);
         planner.least_table_bytes = (spare * 0.8).min(LEAST_TABLE_BYTES);
-        *float = std::iter::successors(*float, |float| float.wider()).find(|float| float.suits(trellis));
-        planner.tiles = float.map(|float| TilePlanner::new(float, &[trellis]));
-        let is_counting = float.is_some() && matches!(demand.work, Work::Counts(_));
-        planner.double_tiles = is_counting.then(|| TilePlanner::new(Float::Double, &[trellis]));
+        *tiling = std::iter::successors(*tiling, |tiling| tiling.next()).find(|tiling| tiling.suits(trellis));
+        planner.tiles = tiling.map(|tiling| TilePlanner::new(tiling, &[trellis]));
+        let is_counting = tiling.is_some() && matches!(demand.work, Work::Counts(_));
+        planner.double_tiles = is_counting.then(|| TilePlanner::new(Tiling::Double, &[trellis]));
         planner.counts_in_lanes = !demand.counts_tracks;
         planner
     }

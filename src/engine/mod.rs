@@ -182,7 +182,7 @@ impl Engine {
                 Demand::new(Work::Counts(model.probabilities.iter().filter(|&&value| value > 0.0).count()), 0)
             }
         };
-        let planner = self.planner(&bound, demand, self.precision, &mut self.first_float(record));
+        let planner = self.planner(&bound, demand, self.precision, &mut self.first_tiling(record));
         let chosen = self.choose(&planner)?;
         let others =
             planner.candidates().into_iter().filter(|&other| other != chosen.strategy && task != Task::Score);

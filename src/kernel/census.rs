@@ -13,6 +13,8 @@ pub enum Tier {
     Braid,
     /// Plain `f32`, with a tile in each lane.
     SingleLanes,
+    /// Some of those tiles were wide.
+    WideTiles,
     /// Plain `f64`, with a tile in each lane.
     DoubleLanes,
     /// Either of those in the fused loop.

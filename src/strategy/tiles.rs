@@ -1,7 +1,7 @@
 //! Time and memory on the kernel that has a tile in each lane.
 
 use super::{Strategy, Work};
-use crate::kernel::lanes::{Checkpoints, Float, Footprint, MOST_THREADS};
+use crate::kernel::lanes::{Checkpoints, Footprint, MOST_THREADS, Tiling};
 use crate::trellis::Graph;
 
 /// The tiles that a pass over a long pair finds mass in, beside the stripes that it holds.
@@ -16,9 +16,9 @@ pub(crate) struct TilePlanner {
 }
 
 impl TilePlanner {
-    pub fn new(float: Float, graphs: &[&Graph]) -> Self {
-        let (footprint, graph) = (Footprint::new(float, graphs), graphs[0]);
-        let vector_time = (footprint.lanes * float.bytes()) as f64 / 64.0
+    pub fn new(tiling: Tiling, graphs: &[&Graph]) -> Self {
+        let (footprint, graph) = (Footprint::new(tiling, graphs), graphs[0]);
+        let vector_time = (footprint.lanes * tiling.bytes()) as f64 / 64.0
             * (0.15 * graph.edges.len() as f64 + 0.9 * graph.nodes.len() as f64);
         let threads = if graphs.len() == 1 { footprint.passes.min(MOST_THREADS) } else { 1 };
         Self { footprint, vector_time, threads: threads as f64 }

@@ -100,6 +100,23 @@ fn records_of_unequal_lengths() {
     assert_reached(&[Tier::SingleLanes, Tier::DoubleLanes]);
 }
 
+#[test]
+fn records_on_either_side_of_the_width_where_tiles_widen() {
+    let cuts = vec((0..=36usize, 250..=290usize), 2..6);
+    for_all(24, (recipes::<2>(290..=290, &DECADES[..1]), cuts), |(recipe, cuts)| {
+        let model = recipe.problem().model();
+        let records: Vec<_> =
+            cuts.iter().map(|&cut| recipe.cut(cut.into()).problem().record(&model)).collect();
+        check(&model, &records);
+    });
+    let (model, rng) = (Model::<2>::open("models/protein.toml").unwrap(), &mut ChaCha8Rng::seed_from_u64(3));
+    check(
+        &model,
+        &[[70, 300], [33, 256], [64, 255], [5, 287]].map(|lengths| record_of(&model, lengths, rng)),
+    );
+    assert_reached(&[Tier::WideTiles]);
+}
+
 /// A model of so many diagonal, down and across states, in a shuffled order. The others feed only the
 /// diagonal ones and themselves, but for a down state and an across one that feed each other.
 fn star(sizes: [usize; 3], alphabet: &Alphabet, rng: &mut ChaCha8Rng) -> Model<2> {
@@ -131,14 +148,16 @@ fn star(sizes: [usize; 3], alphabet: &Alphabet, rng: &mut ChaCha8Rng) -> Model<2
     builder.build().unwrap()
 }
 
-fn random_record(model: &Model<2>, rng: &mut ChaCha8Rng) -> Record<2> {
+fn record_of(model: &Model<2>, lengths: [usize; 2], rng: &mut ChaCha8Rng) -> Record<2> {
     let letters = model.alphabets()[0].letters().as_bytes();
-    let mut text = || {
-        (0..rng.random_range(1..110))
-            .map(|_| char::from(letters[rng.random_range(0..letters.len())]))
-            .collect::<String>()
+    let text = |length| {
+        (0..length).map(|_| char::from(letters[rng.random_range(0..letters.len())])).collect::<String>()
     };
-    model.record([text(), text()]).unwrap()
+    model.record(lengths.map(text)).unwrap()
+}
+
+fn random_record(model: &Model<2>, rng: &mut ChaCha8Rng) -> Record<2> {
+    record_of(model, [(); 2].map(|_| rng.random_range(1..110)), rng)
 }
 
 /// The stray transitions are open on one row of each record, so its neighbours decide which rows are fused.
@@ -160,7 +179,7 @@ fn every_fused_shape_agrees_with_the_interpreter() {
             record
                 .weigh_transition("x0", "y0", stray.clone())
                 .weigh_transition("y0", "x0", stray)
-                .weigh_transition("m0", "x0", varying)
+                .weigh_transition("m0", ["x0", "y0"][sizes[2] % 2], varying)
         };
         check(&model, &(0..19).map(&mut record).collect::<Vec<_>>());
     }

@@ -8,6 +8,7 @@ mod extremes;
 mod models;
 mod problem;
 mod random;
+mod reads;
 mod tiles;
 mod training;
 

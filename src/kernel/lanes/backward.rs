@@ -46,7 +46,7 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
             lattices,
             observers,
             ledger,
-            front: Front::new(&lattices.grid, lattices.front_layout),
+            front: Front::new(lattices.front_layout),
             table: Aligned::zeroed(lattices.layout.ring_rows() * lattices.layout.row),
             repertoire: Repertoire::default(),
             seeds: Vec::new(),

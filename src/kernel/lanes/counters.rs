@@ -13,13 +13,13 @@ use super::aligned::Aligned;
 use super::edges::Edges;
 use super::front::Front;
 use super::lookup::Lookups;
-use super::memory::{Sweep, column, line};
+use super::memory::Sweep;
 use super::operands::{Columns, arrange};
 use super::ops::{Direction, Op, Ops, PLAIN, Role, Term};
 use super::permute::{PERMUTED, pick};
 use super::program::Program;
 use super::scale::Limits;
-use super::tile::{Kept, Tile, width};
+use super::tile::{Kept, Tile};
 use super::words::Words;
 use super::{Lattices, runs};
 use crate::kernel::Wide;
@@ -53,11 +53,12 @@ impl<F: Real> Sources<F> {
                 counter.shares.iter().filter(|share| share.1.iter().any(|&weight| weight > 0.0))
             {
                 let mut values = Vec::new();
-                arrange(&graph.factors[*factor], weights, &mut values);
+                let table = columns.table_of(*factor);
+                arrange(&graph.factors[*factor], weights, columns.tables[table].row_len, &mut values);
                 values.resize(values.len() + PERMUTED, F::zero());
                 let nodes = (0..program.start())
                     .filter(|&node| graph.nodes[program.origin(node)].factors.contains(factor));
-                shares.extend(nodes.map(|node| (node, columns.table_of(*factor), values.clone())));
+                shares.extend(nodes.map(|node| (node, table, values.clone())));
             }
             Self { index, links: links.collect(), shares }
         });
@@ -69,7 +70,7 @@ impl<F: Real> Sources<F> {
 pub(super) struct Carried<F> {
     pub fronts: Vec<Front<F>>,
     ring: Aligned<F>,
-    /// The forward table without the factors that vary along a row, since a gain is added before those.
+    /// The forward table without the lines that a sum is multiplied by, since a gain is added before that.
     bare: Aligned<F>,
     /// For each counter, the nodes' values at the last cell.
     last_values: Vec<F>,
@@ -81,7 +82,7 @@ impl<F: Real> Carried<F> {
     pub fn new(Lattices { counters, grid, layout, front_layout, program, .. }: &Lattices<F>) -> Self {
         let table = |rows: usize| Aligned::zeroed(if counters.is_empty() { 0 } else { rows * layout.row });
         Self {
-            fronts: counters.iter().map(|_| Front::new(grid, *front_layout)).collect(),
+            fronts: counters.iter().map(|_| Front::new(*front_layout)).collect(),
             ring: table(layout.ring_rows()),
             bare: table(grid.height(0)),
             last_values: vec![F::zero(); counters.len() * program.start()],
@@ -117,30 +118,18 @@ impl<F: Real> Gains<'_, F> {
     pub fn fill<S: Simd>(&self, simd: S, lookups: &Lookups<F>, row: usize, lines: &mut [F]) {
         simd.vectorize(
             #[inline(always)]
-            || {
-                if const { width(size_of::<S::f32s>()) == 16 } {
-                    self.fill_lines::<S, 16>(simd, lookups, row, lines)
-                } else {
-                    self.fill_lines::<S, 8>(simd, lookups, row, lines)
-                }
-            },
+            || self.fill_lines(simd, lookups, row, lines),
         )
     }
 
     #[inline(always)]
-    fn fill_lines<S: Simd, const W: usize>(
-        &self,
-        simd: S,
-        lookups: &Lookups<F>,
-        row: usize,
-        lines: &mut [F],
-    ) {
+    fn fill_lines<S: Simd>(&self, simd: S, lookups: &Lookups<F>, row: usize, lines: &mut [F]) {
         let (lanes, layout, row_lines) =
             (Vector::<F, S>::LEN, &lookups.lattices.layout, &*lookups.rows.lines);
         for (index, (op, origin)) in self.list.iter().enumerate() {
             let is_first = index == 0 || self.list[index - 1].0.node != op.node;
             let (fixed, out) = lines.split_at_mut(if is_first { layout.gain(op.node) } else { layout.spare });
-            let out = &mut out[..W * lanes];
+            let out = &mut out[..layout.own];
             match origin {
                 Origin::Link(term) => {
                     let on_row =
@@ -148,34 +137,35 @@ impl<F: Real> Gains<'_, F> {
                     let weight = load::<F, S>(simd, self.weights, term.weight)
                         * load::<F, S>(simd, row_lines, on_row(term.row_line))
                         * load::<F, S>(simd, row_lines, on_row(op.row_line));
-                    let from = line::<F, S, W>(
-                        self.forward,
-                        (row + layout.halo_rows - term.rows) * layout.row + term.source,
-                    );
-                    for at in 0..W {
-                        store::<F, S>(column::<F, S>(simd, from, at) * weight, out, at * lanes);
+                    let from =
+                        &self.forward[(row + layout.halo_rows - term.rows) * layout.row + term.source..];
+                    for (out, from) in out.chunks_exact_mut(lanes).zip(from.chunks_exact(lanes)) {
+                        store::<F, S>(load::<F, S>(simd, from, 0) * weight, out, 0);
                     }
                     if term.line != PLAIN {
-                        multiply::<F, S, W>(simd, out, line::<F, S, W>(fixed, term.line));
+                        multiply(simd, out, &fixed[term.line..]);
+                    }
+                    if op.folds_line {
+                        multiply(simd, out, &fixed[op.line..]);
                     }
                 }
                 Origin::Share(table, shares) => {
-                    let bare = line::<F, S, W>(self.bare, row * layout.row + op.values);
+                    let bare = &self.bare[row * layout.row + op.values..];
                     if let Some(picked) = lookups.in_registers::<S>(*table, shares) {
                         let (codes, shares, offsets) = picked.on_row(simd, row);
-                        for at in 0..W {
-                            let code =
-                                column::<F, S>(simd, line::<F, S, W>(fixed, codes), at).bitcast::<S::u32s>();
+                        let columns = fixed[codes..].chunks_exact(lanes).zip(bare.chunks_exact(lanes));
+                        for (out, (code, bare)) in out.chunks_exact_mut(lanes).zip(columns) {
+                            let code = load::<F, S>(simd, code, 0).bitcast::<S::u32s>();
                             let share = pick::<F, S>(simd, &shares, code + offsets);
-                            store::<F, S>(share * column::<F, S>(simd, bare, at), out, at * lanes);
+                            store::<F, S>(share * load::<F, S>(simd, bare, 0), out, 0);
                         }
                     } else {
-                        lookups.look_up::<S, W>(simd, (*table, shares), row, fixed, out);
-                        multiply::<F, S, W>(simd, out, bare);
+                        lookups.look_up(simd, (*table, shares), row, fixed, out);
+                        multiply(simd, out, bare);
                     }
                 }
             }
-            for at in (0..if is_first { 0 } else { W }).map(|column| column * lanes) {
+            for at in (0..if is_first { 0 } else { layout.own }).step_by(lanes) {
                 let sum = load::<F, S>(simd, lines, layout.gain(op.node) + at)
                     + load::<F, S>(simd, lines, layout.spare + at);
                 store::<F, S>(sum, lines, layout.gain(op.node) + at);
@@ -185,17 +175,14 @@ impl<F: Real> Gains<'_, F> {
 }
 
 #[inline(always)]
-fn multiply<F: Real, S: Simd, const W: usize>(simd: S, line: &mut [F], factors: &[F]) {
-    for at in 0..W {
-        store::<F, S>(
-            column::<F, S>(simd, line, at) * column::<F, S>(simd, factors, at),
-            line,
-            at * Vector::<F, S>::LEN,
-        );
+fn multiply<F: Real, S: Simd>(simd: S, line: &mut [F], factors: &[F]) {
+    let lanes = Vector::<F, S>::LEN;
+    for (own, factor) in line.chunks_exact_mut(lanes).zip(factors.chunks_exact(lanes)) {
+        store::<F, S>(load::<F, S>(simd, own, 0) * load::<F, S>(simd, factor, 0), own, 0);
     }
 }
 
-/// Divides the factors that vary along a row out of the forward values.
+/// Fills [`Carried::bare`].
 #[inline(always)]
 fn lay_bare<F: Real, S: Simd>(
     simd: S,
@@ -208,8 +195,10 @@ fn lay_bare<F: Real, S: Simd>(
     for row in 0..height {
         lookups.fill(simd, row, &ops.mixed, lines);
         for op in ops.ops.iter().filter(|op| op.role != Role::Close) {
-            let (own, line) =
-                (row * layout.row + op.values, if op.line == PLAIN { layout.ones() } else { op.line });
+            let (own, line) = (
+                row * layout.row + op.values,
+                if op.line == PLAIN || op.folds_line { layout.ones() } else { op.line },
+            );
             for at in (0..grid.width).map(|column| column * lanes) {
                 let factor =
                     load::<F, S>(simd, lines, line + at).max(splat::<F, S>(simd, F::min_positive_value()));

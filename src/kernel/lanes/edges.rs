@@ -7,8 +7,8 @@ use super::front::{Edge, Front};
 use super::memory::NodeVector;
 use super::ops::Direction;
 use super::scale::{NONE, Scale};
-use super::words::power;
-use crate::kernel::real::{Real, Vector, load, splat_high, store};
+use super::words::{LaneSet, power};
+use crate::kernel::real::{Real, Vector, load, splat, splat_high, store};
 use crate::kernel::vector::dispatch;
 
 pub(super) struct Edges<'a, F> {
@@ -26,26 +26,35 @@ impl<F: Real> Edges<'_, F> {
         dispatch!(self.lattices.level, simd => self.import_on(simd, front, table, nodes));
     }
 
-    /// Two powers of two whose product brings an edge into the tile's scale. One could overflow.
+    /// The power of two that brings an edge into the tile's scale. What a float cannot hold of it is
+    /// applied at once.
     #[inline(always)]
-    fn rescaling<S: Simd>(&self, simd: S, front: &Front<F>, edge: Edge, node: usize) -> [Vector<F, S>; 2] {
-        let mut exponent = S::i32s::splat(simd, NONE);
-        if node < self.lattices.program.start() {
-            let old: S::i32s =
-                load::<F, S>(simd, &front.floats, front.layout.exponents(edge, node).start).bitcast();
-            let new = self.scale.nodes[node].exponent.get(simd);
-            // Backward values are in the inverse units of forward ones.
-            let difference = if self.direction == Direction::Forward { old - new } else { new - old };
-            exponent = old.min(new).simd_gt(NONE).select(difference, exponent);
+    fn rescaling<S: Simd>(&self, simd: S, front: &mut Front<F>, edge: Edge, node: usize) -> Vector<F, S> {
+        if node == self.lattices.program.start() {
+            return splat::<F, S>(simd, F::zero());
         }
-        [power::<F, S>(simd, exponent >> 1), power::<F, S>(simd, exponent - (exponent >> 1))]
+        let old: S::i32s =
+            load::<F, S>(simd, &front.floats, front.layout.exponents(edge, node).start).bitcast();
+        let new = self.scale.nodes[node].exponent.get(simd);
+        let is_alive = old.min(new).simd_gt(NONE);
+        // Backward values are in the inverse units of forward ones.
+        let difference = if self.direction == Direction::Forward { old - new } else { new - old };
+        let difference = is_alive.select(difference, S::i32s::splat(simd, 0));
+        let held = difference.max(1 - F::FIELD_BIAS).min(F::FIELD_BIAS);
+        if !LaneSet::of::<F, S>(!held.simd_eq(difference)).is_empty() {
+            let (rest, values) = (power::<F, S>(simd, difference - held), front.layout.values(edge, node));
+            for vector in front.floats[values].chunks_exact_mut(Vector::<F, S>::LEN) {
+                store::<F, S>(load::<F, S>(simd, vector, 0) * rest, vector, 0);
+            }
+        }
+        power::<F, S>(simd, is_alive.select(held, S::i32s::splat(simd, NONE)))
     }
 
     #[inline(always)]
     fn import_on<S: Simd>(&self, simd: S, front: &mut Front<F>, table: &mut [F], nodes: &mut [F]) {
         let (lanes, layout, is_forward) =
             (Vector::<F, S>::LEN, &self.lattices.layout, self.direction == Direction::Forward);
-        let width = lanes * super::tile::width(size_of::<S::f32s>());
+        let width = layout.own;
         let (own, halo, far) = if is_forward { (layout.halo, 0, width) } else { (0, width, 0) };
         for (node, scale) in self.scale.nodes.iter().enumerate().filter(|(_, scale)| scale.is_alive) {
             let (of_side, of_top) =
@@ -57,9 +66,7 @@ impl<F: Real> Edges<'_, F> {
                 .get(simd)
                 .simd_gt(NONE)
                 .select(splat_high::<F, S>(simd, 1), S::i32s::splat(simd, 0));
-            for (at, vector) in
-                [of_side[0], of_side[1], trust, least, alive.bitcast()].into_iter().enumerate()
-            {
+            for (at, vector) in [of_side, trust, least, alive.bitcast()].into_iter().enumerate() {
                 store::<F, S>(vector, state, at * lanes);
             }
             let (side, top) =
@@ -92,7 +99,7 @@ impl<F: Real> Edges<'_, F> {
     #[inline(always)]
     fn export_on<S: Simd>(&self, simd: S, front: &mut Front<F>, table: &[F]) {
         let (lanes, layout, floats) = (Vector::<F, S>::LEN, &self.lattices.layout, &mut *front.floats);
-        let width = lanes * super::tile::width(size_of::<S::f32s>());
+        let width = layout.own;
         let (first_row, own) =
             if self.direction == Direction::Forward { (self.height, layout.halo) } else { (0, 0) };
         for (node, scale) in self.scale.nodes[..self.lattices.program.start()].iter().enumerate() {
@@ -116,9 +123,9 @@ impl<F: Real> Edges<'_, F> {
 }
 
 #[inline(always)]
-fn rescale<F: Real, S: Simd>(simd: S, from: &[F], to: &mut [F], [one, other]: [Vector<F, S>; 2]) {
+fn rescale<F: Real, S: Simd>(simd: S, from: &[F], to: &mut [F], factor: Vector<F, S>) {
     let lanes = Vector::<F, S>::LEN;
     for (from, to) in from.chunks_exact(lanes).zip(to.chunks_exact_mut(lanes)) {
-        store::<F, S>(load::<F, S>(simd, from, 0) * one * other, to, 0);
+        store::<F, S>(load::<F, S>(simd, from, 0) * factor, to, 0);
     }
 }

@@ -4,8 +4,9 @@ use super::front::FrontLayout;
 use super::grid::HEIGHT;
 use super::ledger::MOST_VISITS;
 use super::operands::column_codes;
+use super::star::MOST_FOLDED;
 use super::variants::Variants;
-use super::{Float, program};
+use super::{Tiling, program};
 use crate::kernel::Visit;
 use crate::trellis::{Graph, Kind};
 
@@ -34,9 +35,9 @@ pub(crate) struct Footprint {
 
 impl Footprint {
     /// For records whose factors are all like the first one's.
-    pub fn new(float: Float, graphs: &[&Graph]) -> Self {
-        let (grid, graph) = (&float.grid(graphs), graphs[0]);
-        let (reach, size, vector) = (program::reach(graph), float.bytes(), float.bytes() * grid.lanes);
+    pub fn new(tiling: Tiling, graphs: &[&Graph]) -> Self {
+        let (grid, graph) = (&tiling.grid(graphs), graphs[0]);
+        let (reach, size, vector) = (program::reach(graph), tiling.bytes(), tiling.bytes() * grid.lanes);
         let nodes = Variants::new(graph).list.len();
         let (layout, links) = (
             FrontLayout::new(grid, nodes, reach),
@@ -65,8 +66,9 @@ impl Footprint {
             steps,
             vectors: rows_and_steps as f64 * grid.width as f64,
             front: (layout.saved() * size) as f64,
-            border: ((handing + 8) * (layout.handed_down(grid) * size + 32)) as f64,
+            border: ((handing + 8) * (layout.handed_down() * size + 32)) as f64,
             tile: (2 * (nodes + 1) * rows * line
+                + (2 * nodes * reach[0] + MOST_FOLDED) * line
                 + lines * (line + rows * vector + 600)
                 + graph.factors.len() * 8 * HEIGHT * vector) as f64,
             operands: (2 * tables * size * grid.ends.len()

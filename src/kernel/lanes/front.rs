@@ -20,20 +20,21 @@ pub(super) enum Edge {
 }
 
 /// Where things are in a front, in floats. It holds each edge's values, node by node, and then their
-/// exponents. The start is zero at every edge, so it has a place only beyond what is saved.
+/// exponents. The start is zero at every edge, so it has a place only beyond both.
 #[derive(Clone, Copy)]
 pub(crate) struct FrontLayout {
     lanes: usize,
     nodes: usize,
     /// The floats that a node has in each edge.
     sizes: [usize; 2],
+    is_wave: bool,
 }
 
 impl FrontLayout {
     pub(super) fn new(grid: &Grid, nodes: usize, reach: [usize; 2]) -> Self {
         let sizes =
             [(reach[0] + HEIGHT) * reach[1], reach[0] * grid.width].map(|vectors| vectors * grid.lanes);
-        Self { lanes: grid.lanes, nodes, sizes }
+        Self { lanes: grid.lanes, nodes, sizes, is_wave: grid.is_wave() }
     }
 
     #[inline(always)]
@@ -45,21 +46,25 @@ impl FrontLayout {
         }
     }
 
-    /// The floats that it takes to go on from a step.
-    #[inline(always)]
+    /// The floats that it takes to go on from a step, beside the border above. That has the whole top
+    /// edge, unless the lanes are a wave.
     pub fn saved(&self) -> usize {
-        self.all_of(Edge::Top).end
+        self.all_of(if self.is_wave { Edge::Top } else { Edge::Side }).end
     }
 
     /// The floats that a pass hands down for each tile.
-    pub fn handed_down(&self, grid: &Grid) -> usize {
-        self.all_of(Edge::Top).len() / if grid.is_wave() { self.lanes } else { 1 }
+    pub fn handed_down(&self) -> usize {
+        self.all_of(Edge::Top).len() / if self.is_wave { self.lanes } else { 1 }
     }
 
     #[inline(always)]
     pub(super) fn values(&self, edge: Edge, node: usize) -> Range<usize> {
         let size = self.sizes[edge as usize];
-        let start = if node < self.nodes { self.all_of(edge).start + node * size } else { self.saved() };
+        let start = if node < self.nodes {
+            self.all_of(edge).start + node * size
+        } else {
+            self.all_of(Edge::Top).end
+        };
         start..start + size
     }
 
@@ -75,7 +80,6 @@ pub(super) struct Front<F> {
     pub floats: Aligned<F>,
     /// A top edge of zeros, as it is handed down.
     blank: Vec<F>,
-    is_wave: bool,
 }
 
 /// Which way a wave's stripes hand their edges on.
@@ -86,12 +90,12 @@ pub(super) enum Heading {
 }
 
 impl<F: Real> Front<F> {
-    pub fn new(grid: &Grid, layout: FrontLayout) -> Self {
-        let mut blank = vec![F::zero(); layout.handed_down(grid)];
-        let exponents = blank.len() - layout.nodes * if grid.is_wave() { 1 } else { grid.lanes };
+    pub fn new(layout: FrontLayout) -> Self {
+        let mut blank = vec![F::zero(); layout.handed_down()];
+        let exponents = blank.len() - layout.nodes * if layout.is_wave { 1 } else { layout.lanes };
         blank[exponents..].fill(F::from_high(NONE));
-        let floats = Aligned::zeroed(layout.saved() + layout.sizes[0].max(layout.sizes[1]));
-        Self { layout, floats, blank, is_wave: grid.is_wave() }
+        let floats = Aligned::zeroed(layout.all_of(Edge::Top).end + layout.sizes[0].max(layout.sizes[1]));
+        Self { layout, floats, blank }
     }
 
     pub fn clear(&mut self) {
@@ -106,14 +110,17 @@ impl<F: Real> Front<F> {
         &self.floats[..self.layout.saved()]
     }
 
-    pub fn restore(&mut self, saved: &[F]) {
+    pub fn restore(&mut self, saved: &[F], handed: Option<&[F]>) {
         self.floats[..saved.len()].copy_from_slice(saved);
+        if !self.layout.is_wave {
+            self.receive(Heading::Down, handed);
+        }
     }
 
     /// Appends the edge that leaves the lanes after a step.
     pub fn hand_on(&self, heading: Heading, out: &mut Vec<F>) {
         let (top, lanes) = (&self.floats[self.layout.all_of(Edge::Top)], self.layout.lanes);
-        if self.is_wave {
+        if self.layout.is_wave {
             let last = if heading == Heading::Down { lanes - 1 } else { 0 };
             out.extend(top.chunks_exact(lanes).map(|vector| vector[last]));
         } else {
@@ -123,7 +130,7 @@ impl<F: Real> Front<F> {
 
     /// Whether an edge that was handed on has a value above zero.
     pub fn is_above_zero(&self, handed: &[F]) -> bool {
-        let lanes = if self.is_wave { 1 } else { self.layout.lanes };
+        let lanes = if self.layout.is_wave { 1 } else { self.layout.lanes };
         let (values, exponents) = handed.split_at(handed.len() - self.layout.nodes * lanes);
         let nodes = values.chunks_exact(values.len() / self.layout.nodes).zip(exponents.chunks_exact(lanes));
         let mut alive = nodes.filter(|(_, exponents)| exponents.iter().any(|slot| slot.high() != NONE));
@@ -135,7 +142,7 @@ impl<F: Real> Front<F> {
     pub fn receive(&mut self, heading: Heading, handed: Option<&[F]>) {
         let handed = handed.unwrap_or(&self.blank);
         let top = &mut self.floats[self.layout.all_of(Edge::Top)];
-        if !self.is_wave {
+        if !self.layout.is_wave {
             return top.copy_from_slice(handed);
         }
         dispatch!(vector::level(), simd => shift(simd, top, heading, handed));
@@ -144,7 +151,7 @@ impl<F: Real> Front<F> {
 
 /// Moves each vector's values to the next lane, and fills the lane that is left.
 #[inline(always)]
-fn shift<F: Real, S: Simd>(simd: S, vectors: &mut [F], heading: Heading, handed: &[F]) {
+pub(super) fn shift<F: Real, S: Simd>(simd: S, vectors: &mut [F], heading: Heading, handed: &[F]) {
     let vectors = vectors.chunks_exact_mut(Vector::<F, S>::LEN).zip(handed);
     if heading == Heading::Down {
         for (vector, &value) in vectors {

@@ -8,13 +8,14 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::lookup::Lookups;
+use super::grid::HEIGHT;
+use super::lookup::{Lookups, choose_among_four};
 use super::memory::{NodeVector, Sweep, unrolled};
 use super::permute::{PERMUTED, pick};
 use super::rows::{Pass, trust};
-use super::star::{Loop, Member, SHAPES, Star};
+use super::star::{Member, SHAPES, Star};
 use super::words::LaneSet;
-use crate::kernel::real::{Combining, Real, Vector, load, splat, store};
+use crate::kernel::real::{Real, Vector, load, splat, store};
 
 /// Some rows of a tile, on which no stray is open and the start is zero.
 pub(super) struct Fused<'a, 'b, F> {
@@ -24,17 +25,24 @@ pub(super) struct Fused<'a, 'b, F> {
     pub rows: Range<usize>,
 }
 
+/// The vectors that are the same on all rows.
+#[repr(align(64))]
+struct Fixed<V, const ALL: usize> {
+    weights: [[V; ALL]; ALL],
+    rescale: [V; ALL],
+    alive: [V; ALL],
+}
+
 impl<F: Real> Fused<'_, '_, F> {
-    /// Each shape has a function of its own, which the compiler takes less time over.
     #[inline(always)]
     pub fn run<S: Simd, P: Pass<F>>(self, simd: S) {
-        self.check(Vector::<F, S>::LEN, super::tile::width(size_of::<S::f32s>()));
+        self.check(Vector::<F, S>::LEN);
         macro_rules! of_shape {
             ($($shape:literal)*) => {
                 match self.star.shape {
-                    $($shape if const { $shape < Loop { bytes: size_of::<F>(), combine: P::Combining::KIND, is_counter: P::IS_COUNTER }.shapes() } => simd.vectorize(#[inline(always)] || {
-                        self.sweep_rows::<S, P, $shape, { SHAPES[$shape].members() }>(simd)
-                    }),)*
+                    $($shape if const { $shape < P::LOOP.shapes() } => {
+                        self.run_shape::<S, P, $shape, { SHAPES[$shape].members() }>(simd)
+                    })*
                     _ => unreachable!("every shape has a loop"),
                 }
             };
@@ -42,12 +50,24 @@ impl<F: Real> Fused<'_, '_, F> {
         of_shape!(0 1 2 3 4 5 6 7);
     }
 
+    /// Each shape has a function of its own, which the compiler takes less time over.
+    #[inline(never)]
+    fn run_shape<S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
+        simd.vectorize(
+            #[inline(always)]
+            || self.sweep_rows::<S, P, SHAPE, ALL>(simd),
+        )
+    }
+
     /// Panics unless all that the star names lies within the floats.
-    fn check(&self, lanes: usize, width: usize) {
+    fn check(&self, lanes: usize) {
         let (Self { sweep, star, rows, .. }, count) = (self, SHAPES[self.star.shape].members());
-        let bounds = sweep.bounds(lanes, width);
+        let bounds = sweep.bounds(lanes, 1);
         let is_sound = rows.end <= sweep.height
             && bounds.has_line(sweep.layout.band())
+            && star.folded.is_none_or(|first| {
+                bounds.has_line(first + (SHAPES[star.shape].folded() - 1) * sweep.layout.own)
+            })
             && (sweep.layout.halo, sweep.layout.halo_rows) == (lanes, 1)
             && star.members[..count].iter().zip(&star.spokes).all(|(member, spokes)| {
                 bounds.has_values(member.values.wrapping_sub(lanes), member.side, member.state)
@@ -68,63 +88,108 @@ impl<F: Real> Fused<'_, '_, F> {
         let shape = const { SHAPES[SHAPE] };
         let (down, across) = (shape.sizes[0], shape.sizes[0] + shape.sizes[1]);
         let Self { sweep, lookups, star, rows } = self;
-        let (lanes, width) = (Vector::<F, S>::LEN, super::tile::width(size_of::<S::f32s>()));
+        let (lanes, width) = (Vector::<F, S>::LEN, sweep.layout.own / Vector::<F, S>::LEN);
         let (zero, row_size) = (splat::<F, S>(simd, F::zero()), sweep.layout.row);
         let members: [Member; ALL] = *star.members.first_chunk().expect("no shape has more");
         // Through locals, which the compiler need not read again after each store.
         let mut sweep = sweep.reborrow();
-        let has_lines_across = members[across..].iter().any(|member| member.line != sweep.layout.ones());
+        // Each column's folded weights lie together: by member, and by feeder with the member itself last.
+        let (folded, inputs) = (star.folded.unwrap_or(0), shape.feeders(across) + 1);
+        let fold_at =
+            |to: usize, input: usize, column: usize| column * shape.folded() + (to - across) * inputs + input;
         let mut all_rows = [S::u32s::splat(simd, u32::MAX); ALL];
         let only = lookups.only_table(&sweep.ops.mixed, members[0].line).filter(|_| down == 1);
         let in_registers = only.and_then(|index| {
             lookups.in_registers::<S>(index, &lookups.lattices.columns.tables[index].values)
         });
-        let (mixed, band) =
-            (if in_registers.is_some() { &[] } else { &sweep.ops.mixed[..] }, sweep.layout.band());
+        let is_simple = ALL == 3 && size_of::<F>() == 4 && lookups.cut.is_none() && star.folded.is_none();
+        let among_four = only.filter(|_| is_simple).and_then(|index| lookups.among_four(index));
+        let (mixed, band) = (
+            if in_registers.is_some() || among_four.is_some() { &[] } else { &sweep.ops.mixed[..] },
+            sweep.layout.band(),
+        );
         assert!(
-            in_registers.is_none_or(|table| table.codes < members[0].line),
+            in_registers
+                .map(|table| table.codes)
+                .or(among_four.map(|four| four.0))
+                .is_none_or(|codes| codes < members[0].line),
             "the columns' lines come first"
         );
-        for row in rows {
-            let (above, here) = ((row & sweep.row_mask) * row_size, ((row + 1) & sweep.row_mask) * row_size);
+        let mut fixed = Fixed { weights: [[zero; ALL]; ALL], rescale: [zero; ALL], alive: [zero; ALL] };
+        for (to, member) in members.iter().enumerate() {
+            // SAFETY: `check` has seen every member and spoke.
+            unsafe {
+                for from in (0..ALL).filter(|&from| from < shape.feeders(to) || from == to) {
+                    fixed.weights[to][from] = sweep.weights.get(simd, star.spokes[to][from].weight, 0);
+                }
+                fixed.rescale[to] = sweep.nodes.get(simd, member.state, NodeVector::Rescale as usize);
+                fixed.alive[to] = sweep.nodes.get(simd, member.state, NodeVector::Alive as usize);
+            }
+        }
+        // This keeps them on the stack, and makes the compiler align all that it spills there.
+        std::hint::black_box(&mut fixed);
+        let is_plain = !star.varies_by_row && rows.end <= lookups.rows.least_height;
+        // In a ring, each row takes the place of the one before, which is where the last must be left.
+        let (mut here, last) =
+            ((rows.start & sweep.row_mask) * row_size, (rows.end & sweep.row_mask) * row_size);
+        for row in rows.clone() {
+            let above = here;
+            here = if sweep.row_mask == usize::MAX { here + row_size } else { last };
             lookups.fill(simd, row, mixed, sweep.lines.all_mut());
             let (line, table, offsets) = match in_registers {
                 Some(picked) => picked.on_row(simd, row),
                 None => (members[0].line, [F::zero(); PERMUTED], S::u32s::splat(simd, 0)),
             };
+            let (line, mut four) = (among_four.map_or(line, |four| four.0), [zero; 4]);
+            if let Some((_, entries)) = among_four {
+                unrolled!(code in 4 => { four[code] = load::<F, S>(simd, entries, (code * HEIGHT + row) * lanes) });
+            }
             // SAFETY: `check` has seen every member and spoke and the rows, and the lookups their own line.
             unsafe {
                 let mut weights = [[zero; ALL]; ALL];
                 macro_rules! set_weights {
-                    (|$spoke:ident| $weight:expr) => {
-                        unrolled!(to in ALL => {
-                            let factor = sweep.row_lines.get(simd, members[to].row_line, row);
-                            for from in 0..shape.feeders(to) {
-                                let $spoke = star.spokes[to][from];
-                                weights[to][from] = $weight * factor;
+                    (|$to:ident, $spoke:ident, $fixed:ident, $factor:ident| $weight:expr) => {
+                        unrolled!($to in ALL => {
+                            let $factor = sweep.row_lines.get(simd, members[$to].row_line, row);
+                            for from in 0..shape.feeders($to) {
+                                let ($spoke, $fixed) = (star.spokes[$to][from], fixed.weights[$to][from]);
+                                weights[$to][from] = $weight;
                             }
-                            let $spoke = star.spokes[to][to];
-                            weights[to][to] = $weight * factor;
+                            let ($spoke, $fixed) = (star.spokes[$to][$to], fixed.weights[$to][$to]);
+                            weights[$to][$to] = $weight;
                         })
                     };
                 }
-                if star.has_tracks {
-                    set_weights!(|spoke| sweep.weights.get(simd, spoke.weight, 0)
-                        * sweep.row_lines.get(simd, spoke.row_line, row));
+                if is_plain {
+                    set_weights!(|to, _spoke, weight, factor| if (down..across).contains(&to) {
+                        weight * factor
+                    } else {
+                        weight
+                    });
                 } else {
-                    set_weights!(|spoke| sweep.weights.get(simd, spoke.weight, 0));
+                    set_weights!(|to, spoke, weight, factor| weight
+                        * sweep.row_lines.get(simd, spoke.row_line, row)
+                        * factor);
+                }
+                // Past a record's end a row is zero whatever these weights are, since all else on it is.
+                if star.folded.is_some() && (row == rows.start || star.refolds) {
+                    for column in 0..width {
+                        for to in across..ALL {
+                            let factor = sweep.lines.get(simd, members[to].line, column);
+                            for input in 0..inputs {
+                                let weight = weights[to][if input + 1 < inputs { input } else { to }];
+                                sweep.lines.set::<S>(folded, fold_at(to, input, column), weight * factor);
+                            }
+                        }
+                    }
                 }
                 let (mut values, mut upper) = ([zero; ALL], [zero; ALL]);
                 for (at, member) in members.iter().enumerate() {
-                    values[at] = sweep.front.get(simd, member.side, row + 1)
-                        * sweep.nodes.get(simd, member.state, 0)
-                        * sweep.nodes.get(simd, member.state, 1);
-                    sweep.table.set::<S>(here + member.values - lanes, 0, values[at]);
+                    values[at] = sweep.front.get(simd, member.side, row + 1) * fixed.rescale[at];
                     upper[at] = sweep.table.get(simd, above + member.values - lanes, 0);
+                    sweep.table.set::<S>(here + member.values - lanes, 0, values[at]);
                 }
-                // As in `add_loop`, a node's sum goes on along the row with its factor in the weight.
-                let (mut sums, mut onward, mut least) =
-                    (values, values, [S::u32s::splat(simd, u32::MAX); ALL]);
+                let (mut sums, mut least) = ([zero; ALL], [S::u32s::splat(simd, u32::MAX); ALL]);
                 // The products of some weights and values, added up.
                 macro_rules! sum {
                     ($values:expr, $to:expr, $column:expr) => {{
@@ -143,24 +208,22 @@ impl<F: Real> Fused<'_, '_, F> {
                 for (to, sum) in sums[..down].iter_mut().enumerate() {
                     *sum = sum!(upper, to, 0);
                 }
-                for (to, onward) in onward.iter_mut().enumerate() {
-                    *onward = weights[to][to];
-                }
                 // A diagonal member's sum is made a column ahead, so that nothing waits for it.
                 macro_rules! columns {
-                    (cut: $is_cut:expr, across: $has_lines_across:expr, permuted: $is_permuted:expr) => {
+                    (cut: $is_cut:expr, folded: $is_folded:expr, permuted: $is_permuted:expr, among_four: $is_among_four:expr) => {
                         for column in 0..width {
                             for to in across..ALL {
+                                if $is_folded {
+                                    for input in 0..inputs {
+                                        weights[to][if input + 1 < inputs { input } else { to }] =
+                                            sweep.lines.get(simd, folded, fold_at(to, input, column));
+                                    }
+                                }
                                 let mut entering = sum!(values, to, column);
                                 if $is_cut {
                                     entering *= sweep.lines.get(simd, band, column);
                                 }
-                                sums[to] = P::combine::<S>(entering, onward[to], sums[to]);
-                                values[to] = sums[to];
-                                if $has_lines_across {
-                                    let factor = sweep.lines.get(simd, members[to].line, column);
-                                    (values[to], onward[to]) = (sums[to] * factor, weights[to][to] * factor);
-                                }
+                                values[to] = P::combine::<S>(entering, weights[to][to], values[to]);
                             }
                             for at in 0..ALL {
                                 upper[at] = sweep.table.get(simd, above + members[at].values, column);
@@ -171,6 +234,8 @@ impl<F: Real> Fused<'_, '_, F> {
                                 if $is_permuted {
                                     let entries = factor.bitcast::<S::u32s>() + offsets;
                                     factor = pick::<F, S>(simd, &table, entries);
+                                } else if $is_among_four {
+                                    factor = choose_among_four::<F, S>(&four, factor);
                                 }
                                 values[to] = sums[to] * factor;
                                 sums[to] = sum!(upper, to, column + 1);
@@ -194,17 +259,27 @@ impl<F: Real> Fused<'_, '_, F> {
                     };
                 }
                 // In the smaller stars a test for each column would show.
-                match (lookups.cut.is_some(), has_lines_across, in_registers.is_some()) {
-                    (false, true, true) if ALL <= 5 => columns!(cut: false, across: true, permuted: true),
-                    (false, false, true) if ALL <= 5 => columns!(cut: false, across: false, permuted: true),
-                    (false, true, false) if ALL <= 3 => columns!(cut: false, across: true, permuted: false),
-                    (cut, lines, permuted) => columns!(cut: cut, across: lines, permuted: permuted),
+                match (lookups.cut.is_some(), star.folded.is_some(), in_registers.is_some()) {
+                    _ if among_four.is_some() => {
+                        columns!(cut: false, folded: false, permuted: false, among_four: true)
+                    }
+                    (false, true, true) if ALL <= 5 => {
+                        columns!(cut: false, folded: true, permuted: true, among_four: false)
+                    }
+                    (false, false, true) if ALL <= 5 => {
+                        columns!(cut: false, folded: false, permuted: true, among_four: false)
+                    }
+                    (false, true, false) if ALL <= 3 => {
+                        columns!(cut: false, folded: true, permuted: false, among_four: false)
+                    }
+                    (cut, lines, permuted) => {
+                        columns!(cut: cut, folded: lines, permuted: permuted, among_four: false)
+                    }
                 }
                 let mut has_zero = S::mask32s::splat(simd, false);
                 for (at, member) in members.iter().enumerate() {
                     sweep.front.set::<S>(member.side, row + 1, values[at]);
-                    let alive = sweep.nodes.get(simd, member.state, NodeVector::Alive as usize);
-                    has_zero |= least[at].simd_lt(alive.bitcast::<S::u32s>());
+                    has_zero |= least[at].simd_lt(fixed.alive[at].bitcast::<S::u32s>());
                 }
                 for (at, member) in members.iter().enumerate() {
                     if !P::IS_COUNTER && !LaneSet::of::<F, S>(has_zero).is_empty() {
@@ -251,7 +326,7 @@ unsafe fn least_above_zero<F: Real, S: Simd>(
         )
         .is_empty()
         {
-            for column in 0..super::tile::width(size_of::<S::f32s>()) {
+            for column in 0..sweep.layout.own / Vector::<F, S>::LEN {
                 lowest = lowest
                     .min(sweep.table.get(simd, here + member.values, column).bitcast::<S::u32s>() - trust);
             }

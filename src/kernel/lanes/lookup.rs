@@ -10,7 +10,6 @@ use super::operands::{Table, code_as_float, code_of_float};
 use super::permute::{PERMUTED, permutable, permute};
 use super::program::CellLine;
 use super::stripes::Stripes;
-use super::tile::width;
 use super::weave::transpose;
 use super::words::Words;
 use crate::kernel::real::{Real, Vector, load, splat, store};
@@ -40,7 +39,7 @@ impl Access {
             Self::SharedRow
         } else if table.values.len() <= PERMUTED + most {
             Self::Whole { len: table.values.len() - PERMUTED }
-        } else if table.used_codes <= FEW_CODES {
+        } else if table.row_len <= FEW_CODES {
             Self::FewCodes
         } else {
             Self::OwnRows
@@ -117,9 +116,17 @@ impl<'a, F: Real> Lookups<'a, F> {
         )
     }
 
+    /// If the columns have at most four codes: the line of those, and a table's entries by code, row and lane.
+    #[inline(always)]
+    pub fn among_four(&self, index: usize) -> Option<(usize, &'a [F])> {
+        let table = &self.lattices.columns.tables[index];
+        (self.rows.accesses[index] == Access::FewCodes && table.row_len <= 4)
+            .then(|| (self.lattices.layout.cells(CellLine::Column(table.codes)), &*self.rows.by_code[index]))
+    }
+
     /// Sets `out` to a row of a table with these `values`, given the `lines` of the columns.
     #[inline(always)]
-    pub fn look_up<S: Simd, const W: usize>(
+    pub fn look_up<S: Simd>(
         &self,
         simd: S,
         (index, values): (usize, &[F]),
@@ -128,11 +135,12 @@ impl<'a, F: Real> Lookups<'a, F> {
         out: &mut [F],
     ) {
         let (lanes, table) = (Vector::<F, S>::LEN, &self.lattices.columns.tables[index]);
+        let out = &mut out[..self.lattices.layout.own];
         // Counters look their shares up like a table's own values, which alone have been laid out by code.
         if self.rows.accesses[index] == Access::FewCodes && std::ptr::eq(values, &table.values[..]) {
             let entries = &self.rows.by_code[index][row * lanes..];
             let codes = &lines[self.lattices.layout.cells(CellLine::Column(table.codes))..];
-            return choose::<F, S, W>(simd, (entries, table.used_codes), codes, out);
+            return choose::<F, S>(simd, (entries, table.row_len), codes, out);
         }
         let lookup = Lookup {
             table,
@@ -140,9 +148,9 @@ impl<'a, F: Real> Lookups<'a, F> {
             access: self.rows.accesses[index],
             starts: &self.rows.table_rows[(index * HEIGHT + row) * lanes..],
             codes: &lines[self.lattices.layout.cells(CellLine::Column(table.codes))..],
-            transposed_codes: &self.transposed_codes[index * W * lanes..],
+            transposed_codes: &self.transposed_codes[index * out.len()..],
         };
-        lookup.fill::<S, W>(simd, out);
+        lookup.fill(simd, out);
     }
 
     /// Sets a row's lines: some mixed ones, and those of any band and gains. This is called and not
@@ -161,24 +169,18 @@ impl<'a, F: Real> Lookups<'a, F> {
     fn fill_apart<S: Simd>(&self, simd: S, row: usize, mixed: &[usize], lines: &mut [F]) {
         simd.vectorize(
             #[inline(always)]
-            || {
-                if const { width(size_of::<S::f32s>()) == 16 } {
-                    self.fill_lines::<S, 16>(simd, row, mixed, lines)
-                } else {
-                    self.fill_lines::<S, 8>(simd, row, mixed, lines)
-                }
-            },
+            || self.fill_lines(simd, row, mixed, lines),
         )
     }
 
     #[inline(always)]
-    fn fill_lines<S: Simd, const W: usize>(&self, simd: S, row: usize, mixed: &[usize], lines: &mut [F]) {
+    fn fill_lines<S: Simd>(&self, simd: S, row: usize, mixed: &[usize], lines: &mut [F]) {
         let (lanes, Lattices { program, columns, layout, mixed_tables, .. }) =
             (Vector::<F, S>::LEN, self.lattices);
         if let Some(first) = self.cut {
             let [start, end] = [self.rows.rails[row][0].get(simd), self.rows.rails[row][1].get(simd)];
             let (one, zero) = (splat::<F, S>(simd, F::one()).bitcast::<S::i32s>(), S::i32s::splat(simd, 0));
-            for (at, out) in lines[layout.band()..][..W * lanes].chunks_exact_mut(lanes).enumerate() {
+            for (at, out) in lines[layout.band()..][..layout.own].chunks_exact_mut(lanes).enumerate() {
                 let column = first.get(simd) + at as i32;
                 store::<F, S>(
                     (column.simd_ge(start) & column.simd_lt(end)).select(one, zero).bitcast(),
@@ -190,14 +192,14 @@ impl<'a, F: Real> Lookups<'a, F> {
         for &index in mixed {
             let (own, column_line) = (layout.cells(CellLine::Mixed(index)), program.mixed_lines[index].1);
             let multiply = |lines: &mut [F], other: usize| {
-                for at in (0..W).map(|column| column * lanes) {
+                for at in (0..layout.own).step_by(lanes) {
                     let product = load::<F, S>(simd, lines, own + at) * load::<F, S>(simd, lines, other + at);
                     store::<F, S>(product, lines, own + at);
                 }
             };
             for (number, &index) in mixed_tables[index].iter().enumerate() {
                 let (fixed, out) = lines.split_at_mut(if number == 0 { own } else { layout.spare });
-                self.look_up::<S, W>(simd, (index, &columns.tables[index].values), row, fixed, out);
+                self.look_up(simd, (index, &columns.tables[index].values), row, fixed, out);
                 if number > 0 {
                     multiply(lines, layout.spare);
                 }
@@ -230,9 +232,9 @@ impl<F: Real> Lookup<'_, F> {
     }
 
     #[inline(always)]
-    pub fn fill<S: Simd, const W: usize>(&self, simd: S, out: &mut [F]) {
+    pub fn fill<S: Simd>(&self, simd: S, out: &mut [F]) {
         let (lanes, values) = (Vector::<F, S>::LEN, self.values);
-        let (codes, starts, out) = (&self.codes[..W * lanes], &self.starts[..lanes], &mut out[..W * lanes]);
+        let (codes, starts) = (&self.codes[..out.len()], &self.starts[..lanes]);
         let len = self.access.entries(self.table);
         if len <= permutable::<F>(size_of::<S::f32s>()) {
             let (first, offsets) = match self.access {
@@ -242,15 +244,15 @@ impl<F: Real> Lookup<'_, F> {
             let table = values[first..].first_chunk().expect("tables are padded");
             macro_rules! fill {
                 ($len:expr) => {
-                    for at in (0..W).map(|column| column * lanes) {
-                        let index = load::<F, S>(simd, codes, at).bitcast::<S::u32s>() + offsets;
-                        store::<F, S>(permute::<F, S, { $len }>(simd, table, index), out, at);
+                    for (codes, out) in codes.chunks_exact(lanes).zip(out.chunks_exact_mut(lanes)) {
+                        let index = load::<F, S>(simd, codes, 0).bitcast::<S::u32s>() + offsets;
+                        store::<F, S>(permute::<F, S, { $len }>(simd, table, index), out, 0);
                     }
                 };
             }
             if len <= PERMUTED / 2 { fill!(PERMUTED / 2) } else { fill!(PERMUTED) }
         } else if self.table.row_len <= permutable::<F>(size_of::<S::f32s>()) {
-            let squares = self.transposed_codes[..W * lanes].chunks_exact(lanes * lanes);
+            let squares = self.transposed_codes[..out.len()].chunks_exact(lanes * lanes);
             for (codes, out) in squares.zip(out.chunks_exact_mut(lanes * lanes)) {
                 let mut rows = [load::<F, S>(simd, codes, 0); MOST_LANES];
                 for (lane, row) in rows[..lanes].iter_mut().enumerate() {
@@ -273,16 +275,25 @@ impl<F: Real> Lookup<'_, F> {
     }
 }
 
+/// For each lane, the entry of the vector that the last two bits of its code name. For `f32` alone.
+#[inline(always)]
+pub(super) fn choose_among_four<F: Real, S: Simd>(
+    vectors: &[Vector<F, S>; 4],
+    codes: Vector<F, S>,
+) -> Vector<F, S> {
+    let codes: S::i32s = codes.bitcast();
+    let (is_even, is_low) = ((codes & 1).simd_eq(0), (codes & 2).simd_eq(0));
+    let low = is_even.select(vectors[0].bitcast::<S::i32s>(), vectors[1].bitcast::<S::i32s>());
+    is_low
+        .select(low, is_even.select(vectors[2].bitcast::<S::i32s>(), vectors[3].bitcast::<S::i32s>()))
+        .bitcast()
+}
+
 /// For each column, the vector of its code. Those of consecutive codes are a stripe apart in `entries`.
 #[inline(always)]
-fn choose<F: Real, S: Simd, const W: usize>(
-    simd: S,
-    (entries, count): (&[F], usize),
-    codes: &[F],
-    out: &mut [F],
-) {
+fn choose<F: Real, S: Simd>(simd: S, (entries, count): (&[F], usize), codes: &[F], out: &mut [F]) {
     let lanes = Vector::<F, S>::LEN;
-    let (codes, out) = (codes[..W * lanes].chunks_exact(lanes), out[..W * lanes].chunks_exact_mut(lanes));
+    let (codes, out) = (codes[..out.len()].chunks_exact(lanes), out.chunks_exact_mut(lanes));
     let mut vectors = [load::<F, S>(simd, entries, 0); FEW_CODES];
     for (code, vector) in vectors.iter_mut().enumerate() {
         *vector = load::<F, S>(simd, entries, code.min(count - 1) * HEIGHT * lanes);

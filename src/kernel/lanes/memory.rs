@@ -25,18 +25,18 @@ pub(super) use unrolled;
 /// The vectors that each node has in [`Sweep::nodes`], in this order.
 #[derive(Clone, Copy)]
 pub(super) enum NodeVector {
-    /// Two powers of two, whose product brings the side into the tile's scale.
-    Rescale = 0,
+    /// The power of two that brings the side into the tile's scale.
+    Rescale,
     /// One in the high word where zeros are trusted: less that, the bits of a zero wrap to the top.
-    Trust = 2,
+    Trust,
     /// The least such bits so far.
-    Least = 3,
+    Least,
     /// One in the high word where the node is alive.
-    Alive = 4,
+    Alive,
 }
 
 impl NodeVector {
-    pub const COUNT: usize = 5;
+    pub const COUNT: usize = 4;
 
     #[inline(always)]
     pub fn at(self, node: usize, lanes: usize) -> usize {
@@ -130,13 +130,14 @@ impl<F: Real> Sweep<'_, F> {
         }
     }
 
-    /// What the places in its floats must stay within, for tiles of `width` vectors of `lanes` floats.
+    /// What the places in its floats must stay within, for loops over `span` vectors of `lanes` floats.
     #[inline(always)]
-    pub fn bounds(&self, lanes: usize, width: usize) -> Bounds {
-        let (TileLayout { halo, halo_rows, row, .. }, cells) = (self.layout, width * lanes);
+    pub fn bounds(&self, lanes: usize, span: usize) -> Bounds {
+        let TileLayout { own: cells, halo, halo_rows, row, .. } = self.layout;
+        assert!(cells > 0 && cells % (span * lanes) == 0);
         let rows = halo_rows + self.height;
         let table = rows.min(self.row_mask.saturating_add(1)).checked_mul(row);
-        assert!(self.height <= HEIGHT && (lanes..=cells).contains(&halo) && halo % lanes == 0);
+        assert!(self.height <= HEIGHT && (lanes..=span * lanes).contains(&halo) && halo % lanes == 0);
         assert!(table.is_some_and(|len| len <= self.table.all().len()));
         let room = |all: usize, len: usize| (all + 1).saturating_sub(len);
         Bounds {
@@ -152,23 +153,26 @@ impl<F: Real> Sweep<'_, F> {
 
     /// Panics unless all that the ops name, on any row, lies within the floats.
     #[inline(never)]
-    pub fn check(&self, lanes: usize, width: usize, halo_before: usize) {
-        let bounds = self.bounds(lanes, width);
-        let is_sound = self.ops.terms.iter().all(|term| {
-            term.rows <= self.layout.halo_rows
-                && term.source < bounds.cells
-                && bounds.has_weight(term.weight)
-                && (term.line == PLAIN || bounds.has_line(term.line))
-                && (term.row_line == PLAIN || bounds.has_row_line(term.row_line))
-        }) && self.ops.ops.iter().all(|op| {
-            bounds.has_values(
-                op.values.wrapping_sub(halo_before),
-                op.side,
-                NodeVector::Rescale.at(op.node, lanes),
-            ) && (op.role == Role::Whole || op.sums < bounds.cells)
-                && (op.line == PLAIN || bounds.has_line(op.line))
-                && bounds.has_row_line(op.row_line)
-        });
+    pub fn check(&self, lanes: usize, span: usize, halo_before: usize) {
+        let bounds = self.bounds(lanes, span);
+        let is_sound = bounds.has_line(self.layout.ones())
+            && self.ops.terms.iter().all(|term| {
+                term.rows <= self.layout.halo_rows
+                    && term.source < bounds.cells
+                    && bounds.has_weight(term.weight)
+                    && (term.line == PLAIN || bounds.has_line(term.line))
+                    && (term.row_line == PLAIN || bounds.has_row_line(term.row_line))
+            })
+            && self.ops.ops.iter().all(|op| {
+                bounds.has_values(
+                    op.values.wrapping_sub(halo_before),
+                    op.side,
+                    NodeVector::Rescale.at(op.node, lanes),
+                ) && (op.role == Role::Whole || op.sums < bounds.cells)
+                    && (op.line == PLAIN || bounds.has_line(op.line))
+                    && (op.line != PLAIN || !op.folds_line)
+                    && bounds.has_row_line(op.row_line)
+            });
         assert!(is_sound, "an op lies outside its tile");
     }
 

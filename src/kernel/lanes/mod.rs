@@ -19,6 +19,7 @@ mod lookup;
 mod memory;
 mod operands;
 mod ops;
+mod pardon;
 mod paths;
 mod permute;
 mod program;
@@ -30,6 +31,7 @@ mod star;
 mod stripes;
 mod sweep;
 mod tile;
+mod tiling;
 mod variants;
 mod weave;
 mod weighing;
@@ -50,15 +52,17 @@ pub(crate) use self::ledger::MOST_DROPPED;
 use self::ledger::{Ledger, Wanted};
 use self::operands::Columns;
 use self::ops::TileLayout;
+use self::pardon::MOST_PARDONED;
 use self::paths::Paths;
 pub(crate) use self::paths::Walk;
 use self::program::Program;
 pub(crate) use self::program::have_same_shape;
 pub(crate) use self::replay::Checkpoints;
-use self::scale::{Limits, Weights};
+use self::scale::Weights;
 use self::sweep::{Border, Stretch};
 use self::tile::Tile;
-use super::real::{Real, lanes};
+pub(crate) use self::tiling::{Tiling, WIDE_FROM};
+use super::real::Real;
 use super::{Combine, Observer, Tier, Wide, vector};
 use crate::trellis::{Counter, Graph};
 
@@ -66,42 +70,6 @@ use crate::trellis::{Counter, Graph};
 pub(crate) const MOST_THREADS: usize = 8;
 /// Shorter passes would mostly wait for each other.
 const THREADED_STEPS: usize = 96;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Float {
-    Single,
-    Double,
-}
-
-impl Float {
-    pub fn wider(self) -> Option<Self> {
-        (self == Self::Single).then_some(Self::Double)
-    }
-
-    pub fn bytes(self) -> usize {
-        if self == Self::Single { size_of::<f32>() } else { size_of::<f64>() }
-    }
-
-    /// The records that can be computed at once.
-    pub fn lanes(self) -> usize {
-        lanes::<f32>(vector::level()) * size_of::<f32>() / self.bytes()
-    }
-
-    fn grid(self, graphs: &[&Graph]) -> Grid {
-        Grid::new(self.lanes(), tile::width(self.lanes() * self.bytes()), graphs)
-    }
-
-    /// Whether the kernel can compute a graph of two tapes in these floats.
-    pub fn suits(self, graph: &Graph) -> bool {
-        program::suits(graph)
-            && if self == Self::Single { Limits::of::<f32>() } else { Limits::of::<f64>() }.hold(graph)
-    }
-
-    /// The least mass that a backward pass can be relied on to follow.
-    fn least_mass(self) -> f64 {
-        if self == Self::Single { 1e-31 } else { 0.0 }
-    }
-}
 
 /// What is done with the lattices.
 pub(crate) enum Task<'a, 'b> {
@@ -134,7 +102,7 @@ pub(crate) struct Outcome {
 #[derive(Clone, Copy)]
 pub(crate) struct Group<'a> {
     pub graphs: &'a [&'a Graph],
-    pub float: Float,
+    pub tiling: Tiling,
     pub checkpoints: Checkpoints,
     pub pool: Option<&'a ThreadPool>,
 }
@@ -144,11 +112,16 @@ impl Group<'_> {
     /// walks or its observer have been told is then void.
     #[inline(never)]
     pub fn run(self, task: Task) -> Vec<Option<Outcome>> {
-        let (outcomes, tier) = match self.float {
-            Float::Single => (run::<f32>(self, task), Tier::SingleLanes),
-            Float::Double => (run::<f64>(self, task), Tier::DoubleLanes),
+        let (outcomes, tier) = match self.tiling {
+            Tiling::WideSingle | Tiling::Single => (run::<f32>(self, task), Tier::SingleLanes),
+            Tiling::Double => (run::<f64>(self, task), Tier::DoubleLanes),
         };
-        outcomes.iter().flatten().take(1).for_each(|_| tier.note());
+        if outcomes.iter().any(Option::is_some) {
+            tier.note();
+            if self.tiling == Tiling::WideSingle {
+                Tier::WideTiles.note();
+            }
+        }
         outcomes
     }
 }
@@ -173,6 +146,7 @@ struct Lattices<'a, F> {
     totals: Vec<OnceLock<Wide>>,
     /// A bit for each record.
     failed: AtomicU32,
+    may_pardon: bool,
     is_counting: bool,
     counters: Vec<Sources<F>>,
     counted: OnceLock<Counted>,
@@ -182,12 +156,12 @@ struct Lattices<'a, F> {
 
 impl<'a, F: Real> Lattices<'a, F> {
     fn new(
-        Group { graphs, float, pool, .. }: Group<'a>,
+        Group { graphs, tiling, pool, .. }: Group<'a>,
         combine: Combine,
         counted: &[usize],
         counters: &[Counter],
     ) -> Self {
-        let (program, grid) = (Program::new(graphs[0]), float.grid(graphs));
+        let (program, grid) = (Program::new(graphs[0]), tiling.grid(graphs));
         let tabled: Vec<usize> =
             counters.iter().flat_map(|counter| &counter.shares).map(|share| share.0).collect();
         let columns = Columns::new(&program, graphs, &grid, [&tabled, counted]);
@@ -210,6 +184,7 @@ impl<'a, F: Real> Lattices<'a, F> {
             pool: pool.filter(|_| grid.steps(grid.passes / 2, grid.tiles).len() >= THREADED_STEPS),
             totals: vec![OnceLock::new(); graphs.len()],
             failed: AtomicU32::new(0),
+            may_pardon: false,
             is_counting: !counters.is_empty(),
             counters: Sources::of(counters, graphs[0], &program, &columns),
             counted: OnceLock::new(),
@@ -224,7 +199,7 @@ impl<'a, F: Real> Lattices<'a, F> {
 fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
     let is_in_reach: Vec<bool> = match &task {
         Task::Spread { negligible, .. } => {
-            negligible.iter().map(|&mass| mass >= group.float.least_mass()).collect()
+            negligible.iter().map(|&mass| mass >= group.tiling.least_mass()).collect()
         }
         _ => vec![true; group.graphs.len()],
     };
@@ -239,10 +214,14 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
         }
     };
     let counters = if let Task::Count { counters, .. } = task { counters } else { &[] };
-    let lattices =
-        &Lattices::<F>::new(group, combine, wanted.as_ref().map_or(&[], Wanted::counted), counters);
+    let mut lattices =
+        Lattices::<F>::new(group, combine, wanted.as_ref().map_or(&[], Wanted::counted), counters);
+    lattices.may_pardon =
+        matches!(task, Task::Score) && lattices.grid.tiles * lattices.grid.width < MOST_PARDONED;
+    let lattices = &lattices;
     let (grid, tile) = (&lattices.grid, &mut Tile::new(lattices));
     (0..is_in_reach.len()).filter(|&record| !is_in_reach[record]).for_each(|record| lattices.fail(record));
+    lattices.probe(tile);
     let all = Stretch { passes: 0..grid.passes, tiles: grid.tiles, above: Border::empty() };
     let mut dropped = vec![0.0; group.graphs.len()];
     match (task, wanted) {

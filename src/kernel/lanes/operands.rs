@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 
 use super::aligned::Aligned;
+use super::front::{Heading, shift};
 use super::grid::Grid;
 use super::permute::PERMUTED;
 use super::program::Program;
@@ -65,13 +66,15 @@ pub(super) fn multiply_out<F: Real>(graph: &Graph, factors: &[usize], first: usi
     }
 }
 
-/// Appends some weights that are indexed like a factor's, with a row for each code of the first tape.
-pub(super) fn arrange<F: Real>(factor: &Factor, weights: &[f64], out: &mut Vec<F>) {
-    match axis_on(factor, 1).map_or(1, |axis| axis.stride) {
-        1 => out.extend(weights.iter().map(|&weight| F::narrow(weight))),
-        stride => (0..stride).for_each(|row| {
-            out.extend(weights[row..].iter().step_by(stride).map(|&weight| F::narrow(weight)))
-        }),
+/// Appends some weights that are indexed like a factor's: a row for each code of the first tape, with
+/// the first `len` codes of the second.
+pub(super) fn arrange<F: Real>(factor: &Factor, weights: &[f64], len: usize, out: &mut Vec<F>) {
+    let (stride, codes) = (axis_on(factor, 1).map_or(1, |axis| axis.stride), column_codes(factor));
+    let (first, row_stride) = (out.len(), if stride == 1 { codes } else { 1 });
+    out.resize(first + weights.len() / codes * len, F::zero());
+    for (row, out) in out[first..].chunks_exact_mut(len).enumerate() {
+        let weights = &weights[row * row_stride..];
+        out.iter_mut().enumerate().for_each(|(code, slot)| *slot = F::narrow(weights[code * stride]));
     }
 }
 
@@ -82,19 +85,17 @@ pub(super) struct Table<F> {
     pub values: Vec<F>,
     /// For each record, where its rows start and their length.
     pub rows: Vec<(usize, usize)>,
-    /// The longest of those.
+    /// The longest of those: the codes up to the highest that any column has.
     pub row_len: usize,
-    /// The codes up to the highest that any column has.
-    pub used_codes: usize,
     /// The column line that has its codes.
     pub codes: usize,
 }
 
 impl<F: Real> Table<F> {
-    fn new(graphs: &[&Graph], factor: usize, codes: usize) -> Self {
+    fn new(graphs: &[&Graph], factor: usize, codes: usize, row_len: usize) -> Self {
         let (mut values, mut rows) = (Vec::new(), Vec::<(usize, usize)>::new());
         for (record, graph) in graphs.iter().enumerate() {
-            let (own, len) = (&graph.factors[factor], column_codes(&graph.factors[factor]));
+            let (own, len) = (&graph.factors[factor], column_codes(&graph.factors[factor]).min(row_len));
             let is_same = |earlier: &usize| {
                 Arc::ptr_eq(&graphs[*earlier].factors[factor].weights.values, &own.weights.values)
                     && rows[*earlier].1 == len
@@ -104,22 +105,21 @@ impl<F: Real> Table<F> {
                 continue;
             }
             rows.push((values.len(), len));
-            arrange(own, &own.weights.values, &mut values);
+            arrange(own, &own.weights.values, len, &mut values);
         }
         values.resize(values.len() + PERMUTED, F::zero());
-        let row_len = rows.iter().map(|rows| rows.1).fold(0, usize::max);
-        Self { factor, values, rows, row_len, used_codes: 1, codes }
+        Self { factor, values, rows, row_len, codes }
     }
 }
 
 /// What holds for all passes.
 pub(super) struct Columns<F> {
-    /// The column lines, and then the codes of the `coded` factors. For
-    /// several records, a line has a vector for each column. In a wave it has, for each column of a tile
-    /// and of the halo before it, that column of all tiles.
+    /// The column lines, and then the codes of the `coded` factors, from the halo before the first tile on.
+    /// For several records, a line has a vector for each column. In a wave it has a float, and is
+    /// padded at both ends with a tile for each lane.
     values: Aligned<F>,
-    /// The floats from a column to the next, and from a line to the next.
-    strides: [usize; 2],
+    /// The floats from a line to the next.
+    stride: usize,
     pub lines: usize,
     coded: Vec<usize>,
     pub tables: Vec<Table<F>>,
@@ -130,23 +130,19 @@ impl<F: Real> Columns<F> {
     pub fn new(program: &Program, graphs: &[&Graph], grid: &Grid, [tabled, counted]: [&[usize]; 2]) -> Self {
         let (mut coded, mut tables) = (Vec::new(), Vec::<Table<F>>::new());
         for &factor in program.mixed_lines.iter().flat_map(|line| &line.0).chain(tabled) {
-            if !coded.contains(&factor) {
-                tables.push(Table::new(graphs, factor, program.column_lines.len() + coded.len()));
-                coded.push(factor);
-            }
+            coded.extend((!coded.contains(&factor)).then_some(factor));
         }
+        let tabled = program.column_lines.len()..program.column_lines.len() + coded.len();
         for &factor in counted.iter().filter(|&&factor| axis_on(&graphs[0].factors[factor], 1).is_some()) {
             coded.extend((!coded.contains(&factor)).then_some(factor));
         }
         let (lines, halo) = (program.column_lines.len() + coded.len(), program.reach[1]);
         let len = halo + grid.tiles * grid.width;
-        let column = if grid.is_wave() { grid.tiles + 2 * grid.lanes } else { grid.lanes };
-        let strides = [column, column * if grid.is_wave() { halo + grid.width } else { len }];
-        let (mut values, mut runs) = (
-            Aligned::zeroed(lines * strides[1]),
-            vec![F::zero(); len * if grid.is_wave() { 1 } else { grid.lanes }],
-        );
-        for (line, out) in values.chunks_exact_mut(strides[1]).enumerate() {
+        let padding = grid.lanes * grid.width;
+        let (stride, records) =
+            if grid.is_wave() { (len + 2 * padding, 1) } else { (len * grid.lanes, grid.lanes) };
+        let (mut values, mut runs) = (Aligned::zeroed(lines * stride), vec![F::zero(); len * records]);
+        for (line, out) in values.chunks_exact_mut(stride).enumerate() {
             for ((graph, end), run) in graphs.iter().zip(&grid.ends).zip(runs.chunks_exact_mut(len)) {
                 let (own, beyond) = run[halo..].split_at_mut(end[1] + 1);
                 match line.checked_sub(program.column_lines.len()) {
@@ -159,37 +155,42 @@ impl<F: Real> Columns<F> {
                 // The rest of the last tile is computed as if the sequence went on.
                 beyond.fill(own[own.len() - 1]);
             }
-            if let Some(table) = tables.iter_mut().find(|table| table.codes == line) {
-                table.used_codes =
-                    1 + runs.iter().map(|&code| code_of_float(code) as i32).fold(0, i32::max) as usize;
+            if tabled.contains(&line) {
+                let highest = runs.iter().map(|&code| code_of_float(code) as i32).fold(0, i32::max);
+                tables.push(Table::new(graphs, coded[line - tabled.start], line, highest as usize + 1));
             }
+            if grid.is_wave() { out[padding..][..len].copy_from_slice(&runs) } else { weave(&runs, out) }
+        }
+        Self { values, stride, lines, coded, tables }
+    }
+
+    /// Sets a step's lines, each of which takes `line` floats in `out`. That holds those of step `held`.
+    #[inline(always)]
+    pub fn load<S: Simd>(
+        &self,
+        simd: S,
+        grid: &Grid,
+        (step, held): (usize, Option<usize>),
+        line: usize,
+        out: &mut [F],
+    ) {
+        let lanes = Vector::<F, S>::LEN;
+        for (values, out) in self.values.chunks_exact(self.stride).zip(out.chunks_exact_mut(line)) {
             if !grid.is_wave() {
-                weave(&runs, out);
+                let values = values[step * grid.width * lanes..].chunks_exact(lanes);
+                for (out, values) in out.chunks_exact_mut(lanes).zip(values) {
+                    store::<F, S>(load::<F, S>(simd, values, 0), out, 0);
+                }
                 continue;
             }
-            for tile in 0..grid.tiles {
-                let slots = out[Self::first_of(grid, tile)..].iter_mut().step_by(column);
-                slots.zip(&runs[tile * grid.width..]).for_each(|(slot, &value)| *slot = value);
-            }
-        }
-        Self { values, strides, lines, coded, tables }
-    }
-
-    /// Where a step's lanes start. A wave's tiles are in reverse, so that its lanes are neighbours.
-    #[inline(always)]
-    fn first_of(grid: &Grid, step: usize) -> usize {
-        if grid.is_wave() { grid.tiles + grid.lanes - 1 - step } else { step * grid.width * grid.lanes }
-    }
-
-    /// Copies a step's lines, each of which takes `line` floats in `out`.
-    #[inline(always)]
-    pub fn copy<S: Simd>(&self, simd: S, grid: &Grid, step: usize, line: usize, out: &mut [F]) {
-        let (first, values) = (Self::first_of(grid, step), &*self.values);
-        for index in 0..self.lines {
-            let mut at = index * self.strides[1] + first;
-            for vector in out[index * line..][..line].chunks_exact_mut(Vector::<F, S>::LEN) {
-                store::<F, S>(load::<F, S>(simd, values, at), vector, 0);
-                at += self.strides[0];
+            // A wave's lanes pass their columns on, so that a step brings in only one tile's.
+            let (heading, tiles) = match held {
+                Some(held) if held == step + 1 => (Heading::Up, step + 1..step + 2),
+                Some(held) if held <= step => (Heading::Down, step.max(held + lanes) + 1..step + lanes + 1),
+                _ => (Heading::Down, step + 1..step + lanes + 1),
+            };
+            for tile in tiles {
+                shift(simd, out, heading, &values[tile * grid.width..]);
             }
         }
     }

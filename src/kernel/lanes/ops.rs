@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::front::{Edge, FrontLayout};
 use super::grid::{Grid, HEIGHT};
-use super::program::{CellLine, Program};
+use super::program::{CellLine, Move, Program};
 use super::scale::Scale;
 use super::star::Star;
 
@@ -25,13 +25,15 @@ pub(super) enum Direction {
 #[derive(Clone, Copy)]
 pub(super) struct TileLayout {
     pub lanes: usize,
+    /// The floats of a line that are the tile's own.
+    pub own: usize,
     /// The rows of the halo, and its floats in a line.
     pub halo_rows: usize,
     pub halo: usize,
     pub line: usize,
     pub row: usize,
     /// The lines start with the columns', which the mixed ones, the faint links', a spare one,
-    /// one of ones, the band's and the gains follow.
+    /// one of ones, the band's, the gains and a star's folded weights follow.
     first_mixed: usize,
     first_faint: usize,
     pub spare: usize,
@@ -47,7 +49,17 @@ impl TileLayout {
         let first_faint = first_mixed + program.mixed_lines.len() * line;
         let (row, spare) =
             ((program.nodes.len() + in_cycles) * line, first_faint + program.links.len() * line);
-        Self { lanes, halo_rows, halo: halo_columns * lanes, line, row, first_mixed, first_faint, spare }
+        Self {
+            lanes,
+            own: grid.width * lanes,
+            halo_rows,
+            halo: halo_columns * lanes,
+            line,
+            row,
+            first_mixed,
+            first_faint,
+            spare,
+        }
     }
 
     #[inline(always)]
@@ -132,6 +144,9 @@ pub(super) struct Op {
     pub has_row_factor: bool,
     pub has_read: usize,
     pub line: usize,
+    /// Whether that line is multiplied into each term's weight, and not into their sum. This is so for a
+    /// node that moves across, forwards, so that the fused loop can do it once for all rows.
+    pub folds_line: bool,
     /// The `Open` ops of the cycle that is to be solved before this.
     pub solves: Range<usize>,
 }
@@ -255,6 +270,10 @@ impl Ops {
                     has_row_factor: parts.row_line > 0,
                     has_read: parts.has_read,
                     line: parts.cell_line.map_or(PLAIN, |line| layout.cells(line)),
+                    folds_line: is_forward
+                        && parts.kind == Move::Across
+                        && parts.cell_line.is_some()
+                        && !stage.is_cycle,
                     solves: 0..0,
                 });
                 next_sums += if stage.is_cycle { layout.line } else { 0 };

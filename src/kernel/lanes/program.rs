@@ -92,6 +92,8 @@ pub(super) struct Program {
     /// For each node, the links into it and those out of it.
     pub inputs: Vec<Range<usize>>,
     pub outputs: Vec<SmallVec<[usize; 4]>>,
+    /// The links between two different nodes, those from the start first.
+    pub pulls: Vec<usize>,
     /// The first is the empty product, which is one on every row of a record.
     pub row_lines: Vec<Product>,
     pub column_lines: Vec<Product>,
@@ -149,7 +151,7 @@ impl Program {
         let (mut row_lines, mut column_lines, mut mixed_lines) =
             (vec![Product::new()], Vec::new(), Vec::new());
         let (mut nodes, mut links, mut inputs) = (Vec::new(), Vec::new(), Vec::new());
-        let mut outputs = vec![SmallVec::new(); start + 1];
+        let mut outputs = vec![SmallVec::<[usize; 4]>::new(); start + 1];
         let mut lines_of = |factors: &[usize]| {
             let [rows, columns, mixed] = Kind::ALL.map(|kind| {
                 factors
@@ -202,7 +204,10 @@ impl Program {
         inputs.push(0..0);
         let (order, stages) = stages(graph, nodes.len(), &links);
         let reach = reach(graph);
+        let is_inner = |&link: &usize| ![start, links[link].to].contains(&links[link].from);
+        let pulls = outputs[start].iter().copied().chain((0..links.len()).filter(is_inner)).collect();
         Self {
+            pulls,
             variants,
             nodes,
             links,

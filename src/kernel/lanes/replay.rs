@@ -44,11 +44,11 @@ impl<F: Real> Replayed<'_, '_, F> {
             (self.tile.front.layout.saved(), (step - self.steps.start) / self.spacing, &mut *self.tile);
         let first = self.steps.start + mark * self.spacing;
         if step == first {
-            tile.front.restore(&self.marks.fronts[mark * size..][..size]);
+            tile.front.restore(&self.marks.fronts[mark * size..][..size], self.marks.above.get(first));
         } else if self.mark.replace(mark) == Some(mark) {
-            tile.front.restore(&self.fronts[(step - first - 1) * size..][..size]);
+            tile.front.restore(&self.fronts[(step - first - 1) * size..][..size], self.marks.above.get(step));
         } else {
-            tile.front.restore(&self.marks.fronts[mark * size..][..size]);
+            tile.front.restore(&self.marks.fronts[mark * size..][..size], self.marks.above.get(first));
             self.fronts.clear();
             for earlier in first..step {
                 tile.forward(earlier, Kept::Last);

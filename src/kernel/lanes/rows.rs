@@ -1,7 +1,7 @@
 //! The recurrence on the rows of a tile.
 //!
-//! The model is interpreted once for each node and row. The row's `W` sums stay in registers while its
-//! terms are added, so a transition costs one load and one multiply-add for a vector of cells.
+//! The model is interpreted once for each node and *span* of a row. Its `W` sums stay in registers while
+//! its terms are added, so a transition costs one load and one multiply-add for a vector of cells.
 //!
 //! Backwards, the same loops run from the last cell to the first, along the links out of a node.
 #![allow(unsafe_code)]
@@ -13,6 +13,7 @@ use fearless_simd::prelude::*;
 use super::lookup::Lookups;
 use super::memory::{NodeVector, Seed, Sweep, column, line, unrolled};
 use super::ops::{Direction, Op, PLAIN, Role, Term};
+use super::star::Loop;
 use crate::kernel::real::{Best, Combining, Real, Sum, Vector, load, splat, splat_high};
 
 /// What a sweep makes of its sums.
@@ -21,6 +22,8 @@ pub(super) trait Pass<F: Real> {
     const IS_BACKWARD: bool = false;
     /// Whether it is a counter's, whose sums start from its gains and whose values have no floor.
     const IS_COUNTER: bool = false;
+    const LOOP: Loop =
+        Loop { bytes: size_of::<F>(), combine: Self::Combining::KIND, is_counter: Self::IS_COUNTER };
 
     /// Adds a term to a sum.
     #[inline(always)]
@@ -30,19 +33,13 @@ pub(super) trait Pass<F: Real> {
 
     /// Called with a node's sums before its factors. Returns whether `after` is to be called.
     #[inline(always)]
-    fn before<S: Simd, const W: usize>(
-        &mut self,
-        _: S,
-        _: &Op,
-        _row: usize,
-        _sums: &mut [Vector<F, S>; W],
-    ) -> bool {
+    fn before<S: Simd, const W: usize>(&mut self, _: S, _: Here, _sums: &mut [Vector<F, S>; W]) -> bool {
         false
     }
 
     /// Called once the node's values are stored.
     #[inline(always)]
-    fn after<S: Simd, const W: usize>(&mut self, _: S, _: &Sweep<F>, _: &Op, _row: usize) {}
+    fn after<S: Simd, const W: usize>(&mut self, _: S, _: &Sweep<F>, _: Here) {}
 }
 
 pub(super) struct Count;
@@ -60,15 +57,25 @@ impl<F: Real> Pass<F> for Best {
     type Combining = Self;
 }
 
-/// An op on a row. One is made only for the sweep's own ops and rows, once those have been checked, so
+/// An op on a span. One is made only for the sweep's own ops and spans, once those have been checked, so
 /// everything that it leads to lies within the sweep's floats.
 #[derive(Clone, Copy)]
 pub(super) struct Here<'a> {
     op: &'a Op,
     row: usize,
-    /// The same among the table's rows, and where that starts.
+    /// The floats of a line before the span.
+    shift: usize,
+    /// The row among the table's, and where the span starts there.
     table_row: usize,
     start: usize,
+}
+
+impl<'a> Here<'a> {
+    /// The op, the row, and the floats of a line before the span.
+    #[inline(always)]
+    pub fn place(self) -> (&'a Op, usize, usize) {
+        (self.op, self.row, self.shift)
+    }
 }
 
 impl<'a, F: Real> Sweep<'a, F> {
@@ -115,13 +122,22 @@ impl<'a, F: Real> Sweep<'a, F> {
         self.check(Vector::<F, S>::LEN, W, if P::IS_BACKWARD { 0 } else { self.layout.halo });
         assert!(rows.end <= self.height);
         let seeded_rows = self.seeds.iter().fold(0u64, |rows, seed| rows | 1 << seed.row);
-        for done in 0..rows.len() {
-            let row = if P::IS_BACKWARD { rows.end - 1 - done } else { rows.start + done };
+        let (size, own) = (W * Vector::<F, S>::LEN, self.layout.own);
+        let (mut rows_done, mut done) = (0, 0);
+        while rows_done < rows.len() {
+            let (row, shift) = if P::IS_BACKWARD {
+                (rows.end - 1 - rows_done, own - size - done)
+            } else {
+                (rows.start + rows_done, done)
+            };
             let table_row = if P::IS_BACKWARD { row } else { row + self.layout.halo_rows };
-            let start = (table_row & self.row_mask) * self.layout.row;
-            lookups.fill(simd, row, &self.ops.mixed, self.lines.all_mut());
+            let (start, is_first) = ((table_row & self.row_mask) * self.layout.row + shift, done == 0);
+            (rows_done, done) = if done + size < own { (rows_done, done + size) } else { (rows_done + 1, 0) };
+            if is_first {
+                lookups.fill(simd, row, &self.ops.mixed, self.lines.all_mut());
+            }
             for op in &self.ops.ops {
-                let here = Here { op, row, table_row, start };
+                let here = Here { op, row, shift, table_row, start };
                 // SAFETY: the invariant of `Here`.
                 let row_factor = unsafe { self.row_lines.get(simd, op.row_line, row) };
                 let mut sums = [splat::<F, S>(simd, F::zero()); W];
@@ -132,20 +148,26 @@ impl<'a, F: Real> Sweep<'a, F> {
                         *sum = column::<F, S>(simd, solved, at);
                     }
                 } else {
-                    let nearest = self.import_side::<S, P, W>(simd, here);
+                    let nearest = if is_first {
+                        self.import_side::<S, P, W>(simd, here)
+                    } else {
+                        let at = if P::IS_BACKWARD { start + size } else { start - Vector::<F, S>::LEN };
+                        // SAFETY: the invariant of `Here`; the vector is in the span before.
+                        unsafe { self.table.get(simd, at + op.values, 0) }
+                    };
                     self.add_terms::<S, P, W>(simd, here, row_factor, &mut sums);
                     if seeded_rows >> row & 1 == 1 {
-                        let spare = &mut self.lines.all_mut()[self.layout.spare..][..W * Vector::<F, S>::LEN];
+                        let spare = &mut self.lines.all_mut()[self.layout.spare..][..own];
                         lay_out_seeds(self.seeds, [op.node, row], spare);
                         for (at, sum) in sums.iter_mut().enumerate() {
-                            *sum += column::<F, S>(simd, spare, at);
+                            *sum += column::<F, S>(simd, &spare[shift..][..size], at);
                         }
                     }
                     if lookups.gains.is_some() {
-                        let gains = line::<F, S, W>(self.lines.all(), self.layout.gain(op.node));
+                        let gains = line::<F, S, W>(self.lines.all(), self.layout.gain(op.node) + shift);
                         unrolled!(at in W => { sums[at] += column::<F, S>(simd, gains, at) });
                     }
-                    self.cut::<S, W>(simd, &lookups, &mut sums);
+                    self.cut::<S, W>(simd, &lookups, shift, &mut sums);
                     if op.role == Role::Open {
                         for (at, sum) in sums.into_iter().enumerate() {
                             // SAFETY: the invariant of `Here`.
@@ -155,11 +177,11 @@ impl<'a, F: Real> Sweep<'a, F> {
                     }
                     self.add_loop::<S, P, W>(simd, here, row_factor, nearest, &mut sums);
                 }
-                self.cut::<S, W>(simd, &lookups, &mut sums);
-                let is_wanted = pass.before(simd, op, row, &mut sums);
+                self.cut::<S, W>(simd, &lookups, shift, &mut sums);
+                let is_wanted = pass.before(simd, here, &mut sums);
                 self.finish::<S, P, W>(simd, here, row_factor, sums);
                 if is_wanted {
-                    pass.after::<S, W>(simd, &self, op, row);
+                    pass.after::<S, W>(simd, &self, here);
                 }
             }
         }
@@ -168,9 +190,15 @@ impl<'a, F: Real> Sweep<'a, F> {
     /// Zeroes the sums outside the band. Done before a loop along the row, nothing enters the band from
     /// outside, and done after it, nothing leaves.
     #[inline(always)]
-    fn cut<S: Simd, const W: usize>(&self, simd: S, lookups: &Lookups<F>, sums: &mut [Vector<F, S>; W]) {
+    fn cut<S: Simd, const W: usize>(
+        &self,
+        simd: S,
+        lookups: &Lookups<F>,
+        shift: usize,
+        sums: &mut [Vector<F, S>; W],
+    ) {
         if lookups.cut.is_some() {
-            let band = line::<F, S, W>(self.lines.all(), self.layout.band());
+            let band = line::<F, S, W>(self.lines.all(), self.layout.band() + shift);
             unrolled!(at in W => { sums[at] *= column::<F, S>(simd, band, at) });
         }
     }
@@ -186,9 +214,7 @@ impl<'a, F: Real> Sweep<'a, F> {
             let at = if P::IS_BACKWARD { halo - lanes - done } else { done };
             // SAFETY: the invariant of `Here`; the halo is a whole number of vectors.
             let value = unsafe {
-                let value = self.front.get(simd, side + at, 0)
-                    * self.nodes.get(simd, rescale, 0)
-                    * self.nodes.get(simd, rescale, 1);
+                let value = self.front.get(simd, side + at, 0) * self.nodes.get(simd, rescale, 0);
                 self.table.set::<S>(target + at, 0, value);
                 value
             };
@@ -212,19 +238,30 @@ impl<'a, F: Real> Sweep<'a, F> {
                 term,
                 here.table_row,
                 if P::IS_BACKWARD { Direction::Backward } else { Direction::Forward },
-            );
+            ) + here.shift;
             // SAFETY: the invariant of `Here`.
             unsafe {
                 // Forwards, the row's factor costs little if it is in the weights.
                 let weight = self.weight(simd, term, here.row);
                 let weight = if P::IS_BACKWARD { weight } else { weight * row_factor };
-                if term.line == PLAIN {
+                if !P::IS_BACKWARD && here.op.folds_line {
+                    let track = if term.line == PLAIN { self.layout.ones() } else { term.line } + here.shift;
+                    for (at, sum) in sums.iter_mut().enumerate() {
+                        let value = self.table.get(simd, source, at) * self.lines.get(simd, track, at);
+                        *sum = P::combine::<S>(
+                            *sum,
+                            weight * self.lines.get(simd, here.op.line + here.shift, at),
+                            value,
+                        );
+                    }
+                } else if term.line == PLAIN {
                     for (at, sum) in sums.iter_mut().enumerate() {
                         *sum = P::combine::<S>(*sum, weight, self.table.get(simd, source, at));
                     }
                 } else {
                     for (at, sum) in sums.iter_mut().enumerate() {
-                        let value = self.table.get(simd, source, at) * self.lines.get(simd, term.line, at);
+                        let value = self.table.get(simd, source, at)
+                            * self.lines.get(simd, term.line + here.shift, at);
                         *sum = P::combine::<S>(*sum, weight, value);
                     }
                 }
@@ -238,7 +275,7 @@ impl<'a, F: Real> Sweep<'a, F> {
     fn add_loop<S: Simd, P: Pass<F>, const W: usize>(
         &self,
         simd: S,
-        Here { op, row, .. }: Here,
+        Here { op, row, shift, .. }: Here,
         row_factor: Vector<F, S>,
         nearest: Vector<F, S>,
         sums: &mut [Vector<F, S>; W],
@@ -248,15 +285,21 @@ impl<'a, F: Real> Sweep<'a, F> {
         let bare = unsafe { self.weight(simd, term, row) };
         let (weight, nth) =
             (bare * row_factor, |done: usize| if P::IS_BACKWARD { W - 1 - done } else { done });
-        sums[nth(0)] = P::combine::<S>(sums[nth(0)], if P::IS_BACKWARD { bare } else { weight }, nearest);
+        // SAFETY: the invariant of `Here`.
+        let factor = |at: usize| unsafe { self.lines.get(simd, op.line + shift, at) };
+        let first = match (P::IS_BACKWARD, op.line) {
+            (true, _) => bare,
+            (false, PLAIN) => weight,
+            (false, _) => weight * factor(0),
+        };
+        sums[nth(0)] = P::combine::<S>(sums[nth(0)], first, nearest);
         if op.line == PLAIN {
             for done in 1..W {
                 sums[nth(done)] = P::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
             }
         } else {
             for done in 1..W {
-                // SAFETY: the invariant of `Here`.
-                let weight = weight * unsafe { self.lines.get(simd, op.line, nth(done - 1)) };
+                let weight = weight * factor(if P::IS_BACKWARD { nth(done - 1) } else { done });
                 sums[nth(done)] = P::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
             }
         }
@@ -264,7 +307,11 @@ impl<'a, F: Real> Sweep<'a, F> {
 
     /// Adds what the nodes of a cycle give each other, a column at a time.
     #[inline(always)]
-    fn solve<S: Simd, P: Pass<F>, const W: usize>(&mut self, simd: S, Here { op, row, start, .. }: Here) {
+    fn solve<S: Simd, P: Pass<F>, const W: usize>(
+        &mut self,
+        simd: S,
+        Here { op, row, shift, start, .. }: Here,
+    ) {
         let cycle = &self.ops.ops[op.solves.clone()];
         assert!(cycle.iter().all(|member| member.role == Role::Open));
         for done in 0..W * usize::from(!cycle.is_empty()) {
@@ -278,7 +325,7 @@ impl<'a, F: Real> Sweep<'a, F> {
                         let (weight, mut value) =
                             (self.weight(simd, term, row), self.table.get(simd, start + term.source, at));
                         if term.line != PLAIN {
-                            value *= self.lines.get(simd, term.line, at);
+                            value *= self.lines.get(simd, term.line + shift, at);
                         }
                         sum = P::combine::<S>(
                             sum,
@@ -288,7 +335,7 @@ impl<'a, F: Real> Sweep<'a, F> {
                     }
                     self.table.set::<S>(start + member.sums, at, sum);
                     if member.line != PLAIN {
-                        sum *= self.lines.get(simd, member.line, at);
+                        sum *= self.lines.get(simd, member.line + shift, at);
                     }
                     self.table.set::<S>(
                         start + member.values,
@@ -311,11 +358,11 @@ impl<'a, F: Real> Sweep<'a, F> {
     ) {
         let (lanes, halo, op) = (Vector::<F, S>::LEN, self.layout.halo, here.op);
         let (own, side) = (here.start + op.values, op.side + here.table_row * halo);
-        // SAFETY: the invariant of `Here`; the halo is no wider than the tile.
+        // SAFETY: the invariant of `Here`; the halo is no wider than a span.
         unsafe {
-            if op.line != PLAIN {
+            if op.line != PLAIN && !op.folds_line {
                 for (at, value) in values.iter_mut().enumerate() {
-                    *value *= self.lines.get(simd, op.line, at);
+                    *value *= self.lines.get(simd, op.line + here.shift, at);
                 }
             }
             if P::IS_BACKWARD && op.has_row_factor {
@@ -334,7 +381,7 @@ impl<'a, F: Real> Sweep<'a, F> {
                     if op.has_read & 0b01 != 0 && here.row == 0 {
                         trust |= rows.get(simd).bitcast::<S::u32s>();
                     }
-                    if op.has_read & 0b10 != 0 {
+                    if op.has_read & 0b10 != 0 && here.shift == 0 {
                         first_trust = columns.get(simd).bitcast();
                     }
                 }
@@ -349,7 +396,9 @@ impl<'a, F: Real> Sweep<'a, F> {
                 self.front.set::<S>(side, 0, values[if P::IS_BACKWARD { 0 } else { W - 1 }]);
             } else {
                 let from = if P::IS_BACKWARD { own } else { own + W * lanes - halo };
-                self.front.all_mut()[side..][..halo].copy_from_slice(&self.table.all()[from..][..halo]);
+                for at in (0..halo).step_by(lanes) {
+                    self.front.set::<S>(side + at, 0, self.table.get(simd, from + at, 0));
+                }
             }
         }
     }

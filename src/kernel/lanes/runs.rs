@@ -10,7 +10,7 @@ use super::lookup::Lookups;
 use super::memory::Sweep;
 use super::rows::{Count, Pass};
 use super::star::Loop;
-use super::tile::width;
+use super::tiling::span;
 use crate::kernel::Combine;
 use crate::kernel::real::{Best, Real, Sum};
 use crate::kernel::vector::dispatch;
@@ -106,7 +106,7 @@ pub(super) fn interpret<F: Real, P: Pass<F>>(
         lookups: Lookups<F>,
         rows: Range<usize>,
     ) {
-        if const { width(size_of::<S::f32s>()) == 16 } {
+        if const { span(size_of::<S::f32s>()) == 16 } {
             sweep.run::<S, P, 16>(simd, pass, lookups, rows)
         } else {
             sweep.run::<S, P, 8>(simd, pass, lookups, rows)

@@ -85,16 +85,21 @@ pub(super) struct Weights<F> {
     pub links: Vec<Weight<F>>,
     /// For each lane.
     pub tilts: Vec<[i32; 2]>,
+    pub column_tilt: Words,
     /// Where a tile's greatest input is put if all are alike.
     lowest_top: Words,
 }
 
 impl<F: Real> Weights<F> {
     pub fn new(program: &Program, graphs: &[&Graph], lanes: usize) -> Self {
-        let [exponent, pull, least, greatest, lowest_top] = [Words::default(); 5];
+        let [exponent, pull, least, greatest, lowest_top, column_tilt] = [Words::default(); 6];
         let blank = || Weight { mantissa: [F::one(); MOST_LANES], exponent, pull, least, greatest };
-        let mut all =
-            Self { links: program.links.iter().map(|_| blank()).collect(), tilts: Vec::new(), lowest_top };
+        let mut all = Self {
+            links: program.links.iter().map(|_| blank()).collect(),
+            tilts: Vec::new(),
+            column_tilt,
+            lowest_top,
+        };
         for lane in 0..if graphs.len() == 1 { lanes } else { graphs.len() } {
             match lane
                 .checked_sub(1)
@@ -103,6 +108,7 @@ impl<F: Real> Weights<F> {
                 Some(last) => all.copy_lane(last, lane),
                 None => all.set_lane(lane, program, graphs[lane]),
             }
+            all.column_tilt.set_lane::<F>(lane, all.tilts[lane][1]);
         }
         all
     }
@@ -177,6 +183,8 @@ pub(super) struct Scale {
     pub gain: Words,
     /// Where a link is too faint even for two floats, and so is left out.
     pub omits: LaneSet,
+    /// By how many powers of two the inputs clear their floors.
+    pub slack: Words,
 }
 
 impl Scale {
@@ -186,6 +194,7 @@ impl Scale {
             links: vec![LinkScale::default(); program.links.len()],
             gain: Words::default(),
             omits: LaneSet::default(),
+            slack: Words::default(),
         }
     }
 
@@ -238,12 +247,14 @@ impl Scale {
         }
         self.gain.set::<S>(greatest_gain);
         self.omits = LaneSet::of::<F, S>(deepest_rest.simd_lt(limits.least_normal));
-        let mut fails = greatest_gain.simd_gt(F::FIELD_BIAS - 8);
+        let (mut fails, mut slack) =
+            (greatest_gain.simd_gt(F::FIELD_BIAS - 8), S::i32s::splat(simd, i32::MAX));
         for node in self.nodes.iter().filter(|node| node.is_alive) {
-            let exponent = node.exponent.get(simd);
-            let is_low = (node.low.get(simd) - exponent).simd_lt(node.floor.get(simd));
-            fails |= exponent.simd_gt(none) & (is_low | exponent.max(-exponent).simd_gt(LIMIT));
+            let (exponent, is_alive) = (node.exponent.get(simd), node.exponent.get(simd).simd_gt(none));
+            slack = is_alive.select(slack.min(node.low.get(simd) - exponent - node.floor.get(simd)), slack);
+            fails |= is_alive & exponent.max(-exponent).simd_gt(LIMIT);
         }
+        self.slack.set::<S>(slack);
         LaneSet::of::<F, S>(fails)
     }
 
@@ -275,19 +286,26 @@ impl Scale {
             let top = (((high - low) >> 1) + lowest_top).min(limits.highest_top).max(lowest_top);
             node.exponent.set::<S>(high.simd_gt(none).select(high - top, none));
         }
-        let mut has_risen = true;
-        while std::mem::take(&mut has_risen) {
-            for (link, weight) in
-                program.links.iter().zip(&weights.links).filter(|(link, _)| link.from != link.to)
-            {
-                let pulled = (self.nodes[link.from].exponent.get(simd) + weight.pull.get(simd))
+        let is_started = self.nodes[program.start()].exponent.get(simd).simd_gt(none);
+        let skipped = if LaneSet::of::<F, S>(is_started).is_empty() {
+            program.outputs[program.start()].len()
+        } else {
+            0
+        };
+        let pulls = &program.pulls[skipped..];
+        loop {
+            let mut has_risen = S::mask32s::splat(simd, false);
+            for &index in pulls {
+                let link = &program.links[index];
+                let pulled = (self.nodes[link.from].exponent.get(simd) + weights.links[index].pull.get(simd))
                     .min(openings.lines[link.row_line].get(simd))
                     .min(openings.nodes[program.nodes[link.to].confinement].get(simd));
                 let to = &mut self.nodes[link.to].exponent;
-                if !LaneSet::of::<F, S>(pulled.simd_gt(to.get(simd))).is_empty() {
-                    to.set::<S>(pulled.max(to.get(simd)));
-                    has_risen = true;
-                }
+                has_risen |= pulled.simd_gt(to.get(simd));
+                to.set::<S>(pulled.max(to.get(simd)));
+            }
+            if LaneSet::of::<F, S>(has_risen).is_empty() {
+                break;
             }
         }
         for node in &mut self.nodes {

@@ -7,7 +7,7 @@
 use super::front::{Edge, FrontLayout};
 use super::memory::NodeVector;
 use super::ops::{Op, PLAIN, Role, Term, TileLayout};
-use super::program::{Link, Move, Program};
+use super::program::{CellLine, Link, Move, Program};
 use crate::kernel::{Combine, Tier};
 
 /// A loop that is compiled.
@@ -26,6 +26,11 @@ impl Shape {
 
     pub const fn members(self) -> usize {
         self.sizes[0] + self.sizes[1] + self.sizes[2]
+    }
+
+    /// The links into the members that move across.
+    pub const fn folded(self) -> usize {
+        self.sizes[2] * (self.feeders(self.members() - 1) + 1)
     }
 
     /// The first so many members feed a member, beside itself.
@@ -74,6 +79,8 @@ impl Loop {
 }
 
 const MOST_MEMBERS: usize = 9;
+/// The most [`Shape::folded`] of any.
+pub(super) const MOST_FOLDED: usize = 12;
 
 /// A node's places, as in its [`Op`].
 #[derive(Clone, Copy)]
@@ -99,7 +106,12 @@ pub(super) struct Star {
     pub members: [Member; MOST_MEMBERS],
     /// By the member that they enter, and then by that which they leave.
     pub spokes: [[Spoke; MOST_MEMBERS]; MOST_MEMBERS],
-    pub has_tracks: bool,
+    /// Whether anything does but the factors of the nodes that move down.
+    pub varies_by_row: bool,
+    /// If any member that moves across has a line: where the products of its weights and that line go, and
+    /// whether they change from row to row.
+    pub folded: Option<usize>,
+    pub refolds: bool,
     /// The links that are no part of it. It can compute the rows on which they are closed.
     pub strays: Vec<usize>,
 }
@@ -143,7 +155,15 @@ impl Star {
         let closed = Spoke { weight: program.links.len() * lanes, row_line: layout.rows(0) };
         let (members, spokes) = ([absent; MOST_MEMBERS], [[closed; MOST_MEMBERS]; MOST_MEMBERS]);
         Tier::Star.note();
-        let mut star = Self { shape, members, spokes, has_tracks: false, strays: Vec::new() };
+        let mut star = Self {
+            shape,
+            members,
+            spokes,
+            varies_by_row: false,
+            folded: None,
+            refolds: false,
+            strays: Vec::new(),
+        };
         let place = |node: usize| {
             let own = program.nodes[node].kind;
             [0, diagonal, diagonal + down][own as usize]
@@ -152,6 +172,13 @@ impl Star {
         for op in ops.iter().filter(|op| op.node != start) {
             let (to, &Op { values, side, row_line, .. }) = (place(op.node), op);
             let line = if op.line == PLAIN { layout.ones() } else { op.line };
+            star.varies_by_row |= op.has_row_factor && kind(op) != Move::Down;
+            if op.folds_line {
+                star.folded = Some(layout.gain(start + 2));
+            }
+            let is_across = kind(op) == Move::Across;
+            let is_mixed = matches!(program.nodes[op.node].cell_line, Some(CellLine::Mixed(_)));
+            star.refolds |= is_across && (op.has_row_factor || is_mixed);
             star.members[to] = Member {
                 values,
                 side,
@@ -171,7 +198,8 @@ impl Star {
                     continue;
                 }
                 let has_track = term.row_line != PLAIN;
-                star.has_tracks |= has_track;
+                star.varies_by_row |= has_track;
+                star.refolds |= has_track && is_across;
                 star.spokes[to][from] = Spoke {
                     weight: term.weight,
                     row_line: if has_track { term.row_line } else { closed.row_line },

@@ -37,6 +37,8 @@ pub(super) struct Stripes<F> {
     /// For each row line: an opening for the lanes, and a bit for the rows, in which any is above zero.
     pub openings: Vec<Words>,
     pub open_rows: Vec<u64>,
+    /// The rows that every stripe has.
+    pub least_height: usize,
     /// For each table, row and lane, where the table's row starts, in a float's low word.
     pub table_rows: Aligned<F>,
     pub accesses: Vec<Access>,
@@ -64,6 +66,7 @@ impl<F: Real> Stripes<F> {
             lines: Aligned::zeroed(program.row_lines.len() * (program.reach[0] + HEIGHT) * grid.lanes),
             openings: vec![Words::default(); program.row_lines.len()],
             open_rows: vec![0; program.row_lines.len()],
+            least_height: 0,
             table_rows: Aligned::zeroed(columns.tables.len() * HEIGHT * grid.lanes),
             accesses: Vec::new(),
             by_code: columns.tables.iter().map(|_| Aligned::zeroed(0)).collect(),
@@ -81,6 +84,7 @@ impl<F: Real> Stripes<F> {
             let (record, row) = grid.stripe(pass, lane).filter(|_| lane < lanes)?;
             Some((record, row..(row + HEIGHT).min(grid.ends[record][0] + 1)))
         });
+        self.least_height = stripes.iter().flatten().map(|(_, rows)| rows.len()).fold(HEIGHT, usize::min);
         let mut counts = self.is_uniform.iter().map(|&is_uniform| if is_uniform { 1 } else { lanes });
         let lines = self.lines.chunks_exact_mut((halo + HEIGHT) * lanes);
         for ((line, factors), count) in lines.zip(&program.row_lines).zip(&mut counts) {
@@ -144,9 +148,9 @@ impl<F: Real> Stripes<F> {
 
 fn lay_out_by_code<F: Real>(table: &Table<F>, starts: &[F], by_code: &mut Aligned<F>) {
     if by_code.is_empty() {
-        *by_code = Aligned::zeroed(table.used_codes * starts.len());
+        *by_code = Aligned::zeroed(table.row_len.max(4) * starts.len());
     }
-    for (code, entries) in by_code.chunks_exact_mut(starts.len()).enumerate() {
+    for (code, entries) in by_code.chunks_exact_mut(starts.len()).enumerate().take(table.row_len) {
         // A shorter row is followed by the next or by padding, which no column of its record picks.
         let values = &table.values[code..];
         entries.iter_mut().zip(starts).for_each(|(entry, start)| *entry = values[start.low() as usize]);

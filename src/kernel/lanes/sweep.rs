@@ -97,7 +97,7 @@ impl<'a, F: Real> Lattices<'a, F> {
                 let mut next = next.lock().unwrap_or_else(PoisonError::into_inner);
                 let Some(pass) = next.0.next() else { return };
                 let (handing, floats) =
-                    (self.grid.handing_steps(pass, tiles), self.front_layout.handed_down(&self.grid));
+                    (self.grid.handing_steps(pass, tiles), self.front_layout.handed_down());
                 let first_tile = handing.start.saturating_sub(self.grid.delay(self.grid.lanes - 1));
                 let below =
                     Arc::new(Border::new(first_tile, handing.len(), floats * (1 + self.counters.len())));
@@ -117,6 +117,20 @@ impl<'a, F: Real> Lattices<'a, F> {
             None => work(tile),
         }
         (next.into_inner().unwrap_or_else(PoisonError::into_inner).1, marks.into_vec())
+    }
+
+    /// Where steps differ in length, values of unlike phase drift apart down the first columns. A long pair
+    /// that leaves the range so had better find out at once.
+    pub(super) fn probe(&self, tile: &mut Tile<F>) {
+        let grid = &self.grid;
+        if self.program.reach != [1, 1]
+            && grid.rails.is_empty()
+            && grid.passes > 1
+            && grid.tiles > 16 * grid.lanes
+            && grid.is_wave()
+        {
+            self.sweep(Stretch { passes: 0..grid.passes - 1, tiles: 1, above: Border::empty() }, None, tile);
+        }
     }
 
     fn pass(
@@ -200,6 +214,9 @@ impl<'a, F: Real> Lattices<'a, F> {
                     Combine::Best => total.cast::<KEEP_BEST>().plus(term.cast()).cast(),
                 }
             });
+        if !tile.is_harmless(record, total) {
+            return self.fail(record);
+        }
         if self.is_counting {
             self.counted.get_or_init(|| tile.counted());
         }

@@ -10,8 +10,9 @@ use super::grid::{HEIGHT, Moment};
 use super::lookup::{Lookup, Lookups};
 use super::memory::{NodeVector, Seed, Sweep};
 use super::ops::{Direction, Repertoire};
-use super::program::CellLine;
+use super::program::{CellLine, Move};
 use super::scale::{NONE, Openings, Scale};
+use super::star::MOST_FOLDED;
 use super::stripes::Stripes;
 use super::weave::transpose_square;
 use super::words::{LaneSet, Words, field, power};
@@ -37,7 +38,7 @@ pub(super) struct Tile<'a, F> {
     /// For each lane: its first step, the one after its last, that of its record's last column, and its delay.
     steps: [Words; 4],
     /// An opening for the lanes whose stripe has their record's last row.
-    has_last_row: Words,
+    pub has_last_row: Words,
     pub rows: Stripes<F>,
     pub scale: Scale,
     pub front: Front<F>,
@@ -45,6 +46,8 @@ pub(super) struct Tile<'a, F> {
     /// For each record whose last cell the step had, the nodes' values there.
     last_values: Vec<F>,
     pub lines: Aligned<F>,
+    /// The step whose columns they hold.
+    step_of_lines: Option<usize>,
     /// For each table, the codes of its columns by lane.
     pub transposed_codes: Aligned<F>,
     pub weights: Aligned<F>,
@@ -59,12 +62,17 @@ pub(super) struct Tile<'a, F> {
     seeds: Vec<Seed<F>>,
     /// The lanes that have left the range in this pass.
     pub failed: LaneSet,
+    /// The exponent of the greatest error that has been [pardoned](super::pardon) in it, without the columns' tilt.
+    pub pardoned: Words,
 }
 
 impl<'a, F: Real> Tile<'a, F> {
     pub fn new(lattices: &'a Lattices<'a, F>) -> Self {
         let Lattices { program, grid, columns, layout, .. } = lattices;
-        let mut lines = Aligned::zeroed(layout.gain(program.nodes.len() + 1));
+        let folds = program.nodes.iter().any(|node| node.kind == Move::Across && node.cell_line.is_some());
+        let mut lines = Aligned::zeroed(
+            layout.gain(program.nodes.len() + 1) + usize::from(folds) * MOST_FOLDED * layout.own,
+        );
         lines[layout.ones()..][..layout.line].fill(F::one());
         Self {
             lattices,
@@ -74,10 +82,11 @@ impl<'a, F: Real> Tile<'a, F> {
             has_last_row: Words::default(),
             rows: Stripes::new(lattices),
             scale: Scale::new(program),
-            front: Front::new(grid, lattices.front_layout),
+            front: Front::new(lattices.front_layout),
             table: Aligned::zeroed(layout.ring_rows() * layout.row),
             last_values: vec![F::zero(); grid.ends.len() * program.start()],
             lines,
+            step_of_lines: None,
             transposed_codes: Aligned::zeroed(columns.tables.len() * grid.width * grid.lanes),
             // Each has a last place of zeros, for what a star lacks.
             weights: Aligned::zeroed((program.links.len() + 1) * grid.lanes),
@@ -88,6 +97,7 @@ impl<'a, F: Real> Tile<'a, F> {
             carried: Carried::new(lattices),
             seeds: Vec::new(),
             failed: LaneSet::default(),
+            pardoned: Words::splat(NONE),
         }
     }
 
@@ -103,6 +113,7 @@ impl<'a, F: Real> Tile<'a, F> {
             self.rows.fill(self.lattices, pass);
         }
         (self.height, self.failed, self.steps) = (grid.height(pass), LaneSet::default(), Default::default());
+        self.pardoned = Words::splat(NONE);
         for lane in 0..grid.lanes {
             let Some((record, row)) = grid.stripe(pass, lane) else { continue };
             let ([last_row, last_column], delay) = (grid.ends[record], grid.delay(lane));
@@ -206,6 +217,12 @@ impl<'a, F: Real> Tile<'a, F> {
         if exponent == NONE { Wide::ZERO } else { Wide::new(value.widen(), i64::from(exponent) - tilted) }
     }
 
+    /// That of each lane's tile.
+    #[inline(always)]
+    pub fn first_column<S: Simd>(&self, simd: S) -> S::i32s {
+        (-self.steps[3].get(simd) + self.moment.step as i32) * self.lattices.grid.width as i32
+    }
+
     /// Fits the scale to the front, and sets the weights and the lines of the columns.
     #[inline(always)]
     fn prepare<S: Simd>(&mut self, simd: S) {
@@ -215,7 +232,7 @@ impl<'a, F: Real> Tile<'a, F> {
         let is_busy = now.simd_ge(self.steps[0].get(simd)) & now.simd_lt(self.steps[1].get(simd));
         if let (Some([_, end]), Some([start, _])) = (self.rows.rails.first(), self.rows.rails.get(HEIGHT - 1))
         {
-            let (first, width) = ((now - self.steps[3].get(simd)) * grid.width as i32, grid.width as i32);
+            let (first, width) = (self.first_column(simd), grid.width as i32);
             let is_cut = is_busy & (first.simd_lt(start.get(simd)) | (first + width).simd_gt(end.get(simd)));
             self.cut = (!LaneSet::of::<F, S>(is_cut).is_empty()).then_some(Words::new::<S>(first));
         }
@@ -253,7 +270,7 @@ impl<'a, F: Real> Tile<'a, F> {
                 Words::new::<S>(borders[1].select(one, zero)),
             ]);
         }
-        columns.copy(simd, grid, step, layout.line, &mut self.lines);
+        columns.load(simd, grid, (step, self.step_of_lines.replace(step)), layout.line, &mut self.lines);
         let links = program.links.iter().zip(&self.scale.links).enumerate();
         for (index, (link, scale)) in links.filter(|(_, (_, scale))| scale.is_alive && scale.is_faint) {
             for at in (0..layout.line).step_by(lanes) {
@@ -309,18 +326,13 @@ impl<'a, F: Real> Tile<'a, F> {
 
     #[inline(always)]
     fn check_floors<S: Simd>(&mut self, simd: S) {
+        let mut least_slack = S::i32s::splat(simd, i32::MAX);
         for (node, scale) in self.scale.nodes.iter().enumerate().filter(|(_, scale)| scale.is_alive) {
             let least = load::<F, S>(simd, &self.nodes, NodeVector::Least.at(node, Vector::<F, S>::LEN));
             let slack = field::<F, S>(least.bitcast()) - scale.floor.get(simd) - F::FIELD_BIAS;
-            let slack = scale.exponent.get(simd).simd_gt(NONE).select(slack, S::i32s::splat(simd, i32::MAX));
-            self.failed |= LaneSet::of::<F, S>(slack.simd_lt(0));
-            self.carried.slack.set::<S>(self.carried.slack.get(simd).min(slack));
+            least_slack = scale.exponent.get(simd).simd_gt(NONE).select(least_slack.min(slack), least_slack);
         }
+        self.carried.slack.set::<S>(self.carried.slack.get(simd).min(least_slack));
+        self.judge(simd, least_slack.min(self.scale.slack.get(simd)).simd_lt(0));
     }
-}
-
-/// The columns of a tile, for vectors of so many bytes. A row's set-up outweighs a few spilled sums.
-#[inline(always)]
-pub(super) const fn width(bytes: usize) -> usize {
-    if bytes >= 32 { 16 } else { 8 }
 }

@@ -7,8 +7,8 @@ use super::grid::PerLane;
 use super::ledger::{Ledger, lift};
 use super::memory::{Sweep, column, line, unrolled};
 use super::operands::{code_as_float, code_of_float};
-use super::ops::{Direction, Op, PLAIN};
-use super::rows::Pass;
+use super::ops::{Direction, PLAIN};
+use super::rows::{Here, Pass};
 use crate::kernel::Visit;
 use crate::kernel::real::{Real, Sum, Vector, load, splat, store};
 use crate::kernel::wide::power_of_two;
@@ -26,11 +26,11 @@ pub(super) struct Weighing<'a, F> {
     pub total: PerLane<F>,
 }
 
-impl<F: Real> Weighing<'_, F> {
+impl<'a, F: Real> Weighing<'a, F> {
     #[inline(always)]
-    fn forward_line<S: Simd, const W: usize>(&self, op: &Op, row: usize) -> &[F] {
-        let layout = &self.lattices.layout;
-        line::<F, S, W>(self.forward, (row + layout.halo_rows) * layout.row + layout.halo + op.values)
+    fn forward_line<S: Simd, const W: usize>(&self, here: Here) -> &'a [F] {
+        let ((op, row, shift), layout) = (here.place(), &self.lattices.layout);
+        line::<F, S, W>(self.forward, (row + layout.halo_rows) * layout.row + layout.halo + op.values + shift)
     }
 
     #[inline(always)]
@@ -39,13 +39,15 @@ impl<F: Real> Weighing<'_, F> {
     }
 
     #[inline(always)]
-    fn count_links<S: Simd, const W: usize>(&mut self, simd: S, sweep: &Sweep<F>, op: &Op, row: usize) {
+    fn count_links<S: Simd, const W: usize>(&mut self, simd: S, sweep: &Sweep<F>, here: Here) {
+        let (op, row, shift) = here.place();
         let (lanes, zero) = (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()));
         let has_mass = load::<F, S>(simd, &self.total, 0).simd_gt(zero);
-        let (line_of_forward, mut forward) = (self.forward_line::<S, W>(op, row), [zero; W]);
+        let (line_of_forward, mut forward) = (self.forward_line::<S, W>(here), [zero; W]);
         unrolled!(at in W => { forward[at] = column::<F, S>(simd, line_of_forward, at) });
         for term in &sweep.ops.terms[op.terms.clone()] {
-            let onward = line::<F, S, W>(sweep.table.all(), sweep.source(term, row, Direction::Backward));
+            let onward =
+                line::<F, S, W>(sweep.table.all(), sweep.source(term, row, Direction::Backward) + shift);
             // The weight comes first, since the product of the two values alone may overflow.
             let (weight, mut sums) =
                 (sweep.checked_weight(simd, term, row), [splat::<F, S>(simd, F::zero()); 4]);
@@ -55,7 +57,7 @@ impl<F: Real> Weighing<'_, F> {
                         forward[at].mul_add(column::<F, S>(simd, onward, at) * weight, sums[at % 4]);
                 }
             } else {
-                let track = line::<F, S, W>(sweep.lines.all(), term.line);
+                let track = line::<F, S, W>(sweep.lines.all(), term.line + shift);
                 for at in 0..W {
                     let onward = column::<F, S>(simd, onward, at) * column::<F, S>(simd, track, at) * weight;
                     sums[at % 4] = forward[at].mul_add(onward, sums[at % 4]);
@@ -71,7 +73,8 @@ impl<F: Real> Weighing<'_, F> {
     }
 
     #[inline(always)]
-    fn count_factors<S: Simd, const W: usize>(&mut self, simd: S, lines: &[F], op: &Op, row: usize) {
+    fn count_factors<S: Simd, const W: usize>(&mut self, simd: S, lines: &[F], here: Here) {
+        let (op, row, shift) = here.place();
         let (lanes, zero) = (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()));
         let Ledger { accounts_of_node, sums, masses, .. } = &mut *self.ledger;
         for account in &accounts_of_node[op.node] {
@@ -80,7 +83,8 @@ impl<F: Real> Weighing<'_, F> {
                 store::<F, S>(load::<F, S>(simd, sums, 0) + load::<F, S>(simd, &self.total, 0), sums, 0);
                 continue;
             }
-            let (codes, masses) = (line::<F, S, W>(lines, account.codes_line), line::<F, S, W>(masses, 0));
+            let (codes, masses) =
+                (line::<F, S, W>(lines, account.codes_line + shift), line::<F, S, W>(masses, 0));
             if account.codes > FEW_CODES {
                 scatter(masses, codes, lanes, sums);
                 continue;
@@ -99,7 +103,8 @@ impl<F: Real> Weighing<'_, F> {
     }
 
     #[inline(always)]
-    fn list<S: Simd, const W: usize>(&mut self, simd: S, op: &Op, row: usize) {
+    fn list<S: Simd, const W: usize>(&mut self, simd: S, here: Here) {
+        let (op, row, shift) = here.place();
         let (lanes, floor, grid) =
             (Vector::<F, S>::LEN, splat::<F, S>(simd, self.ledger.floor), &self.lattices.grid);
         if !load::<F, S>(simd, &self.total, 0).simd_ge(floor).any_true() {
@@ -115,7 +120,8 @@ impl<F: Real> Weighing<'_, F> {
         for (word, mut likely) in likely.into_iter().enumerate().take((W * lanes).div_ceil(64)) {
             while likely != 0 {
                 let at = 64 * word + likely.trailing_zeros() as usize;
-                let column = ((self.step - stagger * (at % lanes)) * W + at / lanes) as u32;
+                let column =
+                    ((self.step - stagger * (at % lanes)) * grid.width + (shift + at) / lanes) as u32;
                 let mass = masses[at].widen() * lower;
                 self.ledger.visits[at % lanes].push(Visit { node, row: row as u16, column, mass });
                 likely &= likely - 1;
@@ -139,17 +145,9 @@ impl<F: Real> Pass<F> for Weighing<'_, F> {
     const IS_BACKWARD: bool = true;
 
     #[inline(always)]
-    fn before<S: Simd, const W: usize>(
-        &mut self,
-        simd: S,
-        op: &Op,
-        row: usize,
-        sums: &mut [Vector<F, S>; W],
-    ) -> bool {
-        let (lanes, zero, layout) =
-            (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()), &self.lattices.layout);
-        let forward =
-            line::<F, S, W>(self.forward, (row + layout.halo_rows) * layout.row + layout.halo + op.values);
+    fn before<S: Simd, const W: usize>(&mut self, simd: S, here: Here, sums: &mut [Vector<F, S>; W]) -> bool {
+        let (lanes, zero) = (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()));
+        let forward = self.forward_line::<S, W>(here);
         let (negligible, masses) =
             (load::<F, S>(simd, &self.ledger.negligible, 0), &mut self.ledger.masses[..W * lanes]);
         let (mut totals, mut greatest) =
@@ -172,7 +170,8 @@ impl<F: Real> Pass<F> for Weighing<'_, F> {
     }
 
     #[inline(always)]
-    fn after<S: Simd, const W: usize>(&mut self, simd: S, sweep: &Sweep<F>, op: &Op, row: usize) {
+    fn after<S: Simd, const W: usize>(&mut self, simd: S, sweep: &Sweep<F>, here: Here) {
+        let (op, row, _) = here.place();
         let program = &self.lattices.program;
         // The first stripe is entered by the start, and no step ends in its first rows from above.
         let is_start = op.node == program.start();
@@ -181,11 +180,11 @@ impl<F: Real> Pass<F> for Weighing<'_, F> {
             self.add(simd, program.links.len() * Vector::<F, S>::LEN, masses);
         }
         if !is_start && !self.ledger.counts_links {
-            self.list::<S, W>(simd, op, row);
+            self.list::<S, W>(simd, here);
         }
         if self.ledger.counts_links {
-            self.count_links::<S, W>(simd, sweep, op, row);
-            self.count_factors::<S, W>(simd, sweep.lines.all(), op, row);
+            self.count_links::<S, W>(simd, sweep, here);
+            self.count_factors::<S, W>(simd, sweep.lines.all(), here);
         }
     }
 }

@@ -152,8 +152,8 @@ impl<F: Real> Gains<'_, F> {
                 Origin::Share(table, shares) => {
                     let bare = &self.bare[row * layout.row + op.values..];
                     if let Some(picked) = lookups.in_registers::<S>(*table, shares) {
-                        let (codes, shares, offsets) = picked.on_row(simd, row);
-                        let columns = fixed[codes..].chunks_exact(lanes).zip(bare.chunks_exact(lanes));
+                        let (shares, offsets) = picked.on_row(simd, row);
+                        let columns = fixed[picked.codes..].chunks_exact(lanes).zip(bare.chunks_exact(lanes));
                         for (out, (code, bare)) in out.chunks_exact_mut(lanes).zip(columns) {
                             let code = load::<F, S>(simd, code, 0).bitcast::<S::u32s>();
                             let share = pick::<F, S>(simd, &shares, code + offsets);

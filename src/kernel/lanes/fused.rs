@@ -4,18 +4,21 @@
 //! shows in a result.
 #![allow(unsafe_code)]
 
+use std::marker::PhantomData;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::fused_row::{AMONG_FOUR, CUT, FOLDED, Fixed, PERMUTED_TABLE, Row, UNKNOWN};
 use super::grid::HEIGHT;
-use super::lookup::{Lookups, choose_among_four};
+use super::lookup::Lookups;
 use super::memory::{NodeVector, Sweep, unrolled};
-use super::permute::{PERMUTED, pick};
-use super::rows::{Pass, trust};
-use super::star::{Member, SHAPES, Star};
-use super::words::LaneSet;
+use super::permute::PERMUTED;
+use super::rows::Pass;
+use super::star::{SHAPES, Star};
 use crate::kernel::real::{Real, Vector, load, splat, store};
+
+const BOTH: u8 = FOLDED | PERMUTED_TABLE;
 
 /// Some rows of a tile, on which no stray is open and the start is zero.
 pub(super) struct Fused<'a, 'b, F> {
@@ -23,14 +26,6 @@ pub(super) struct Fused<'a, 'b, F> {
     pub lookups: Lookups<'a, F>,
     pub star: &'a Star,
     pub rows: Range<usize>,
-}
-
-/// The vectors that are the same on all rows.
-#[repr(align(64))]
-struct Fixed<V, const ALL: usize> {
-    weights: [[V; ALL]; ALL],
-    rescale: [V; ALL],
-    alive: [V; ALL],
 }
 
 impl<F: Real> Fused<'_, '_, F> {
@@ -84,253 +79,95 @@ impl<F: Real> Fused<'_, '_, F> {
 
     #[inline(always)]
     fn sweep_rows<S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
-        // The members are diagonal up to `down`, move down from there up to `across`, and then across.
-        let shape = const { SHAPES[SHAPE] };
-        let (down, across) = (shape.sizes[0], shape.sizes[0] + shape.sizes[1]);
         let Self { sweep, lookups, star, rows } = self;
-        let (lanes, width) = (Vector::<F, S>::LEN, sweep.layout.own / Vector::<F, S>::LEN);
-        let (zero, row_size) = (splat::<F, S>(simd, F::zero()), sweep.layout.row);
-        let members: [Member; ALL] = *star.members.first_chunk().expect("no shape has more");
-        // Through locals, which the compiler need not read again after each store.
-        let mut sweep = sweep.reborrow();
-        // Each column's folded weights lie together: by member, and by feeder with the member itself last.
-        let (folded, inputs) = (star.folded.unwrap_or(0), shape.feeders(across) + 1);
-        let fold_at =
-            |to: usize, input: usize, column: usize| column * shape.folded() + (to - across) * inputs + input;
-        let mut all_rows = [S::u32s::splat(simd, u32::MAX); ALL];
-        let only = lookups.only_table(&sweep.ops.mixed, members[0].line).filter(|_| down == 1);
-        let in_registers = only.and_then(|index| {
+        let (lanes, zero) = (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()));
+        let (first_line, row_size, row_mask) = (star.members[0].line, sweep.layout.row, sweep.row_mask);
+
+        // A lone diagonal member's factor is looked up within the loop, if that takes few registers.
+        let only = lookups.only_table(&sweep.ops.mixed, first_line).filter(|_| SHAPES[SHAPE].sizes[0] == 1);
+        let permuted = only.and_then(|index| {
             lookups.in_registers::<S>(index, &lookups.lattices.columns.tables[index].values)
         });
-        let is_simple = ALL == 3 && size_of::<F>() == 4 && lookups.cut.is_none() && star.folded.is_none();
-        let among_four = only.filter(|_| is_simple).and_then(|index| lookups.among_four(index));
-        let (mixed, band) = (
-            if in_registers.is_some() || among_four.is_some() { &[] } else { &sweep.ops.mixed[..] },
-            sweep.layout.band(),
-        );
-        assert!(
-            in_registers
-                .map(|table| table.codes)
-                .or(among_four.map(|four| four.0))
-                .is_none_or(|codes| codes < members[0].line),
-            "the columns' lines come first"
-        );
-        let mut fixed = Fixed { weights: [[zero; ALL]; ALL], rescale: [zero; ALL], alive: [zero; ALL] };
-        for (to, member) in members.iter().enumerate() {
-            // SAFETY: `check` has seen every member and spoke.
-            unsafe {
-                for from in (0..ALL).filter(|&from| from < shape.feeders(to) || from == to) {
-                    fixed.weights[to][from] = sweep.weights.get(simd, star.spokes[to][from].weight, 0);
-                }
-                fixed.rescale[to] = sweep.nodes.get(simd, member.state, NodeVector::Rescale as usize);
-                fixed.alive[to] = sweep.nodes.get(simd, member.state, NodeVector::Alive as usize);
-            }
-        }
+        let mut features =
+            if lookups.cut.is_some() { CUT } else { 0 } | if star.folded.is_some() { FOLDED } else { 0 };
+        let has_room = ALL == 3 && size_of::<F>() == 4 && features == 0;
+        let among_four = only.filter(|_| has_room).and_then(|index| lookups.among_four(index));
+        let (feature, line, mixed) = match (permuted, among_four) {
+            (Some(table), _) => (PERMUTED_TABLE, table.codes, &[][..]),
+            (_, Some((codes, _))) => (AMONG_FOUR, codes, &[][..]),
+            _ => (0, first_line, &sweep.ops.mixed[..]),
+        };
+        features |= feature;
+        assert!(line <= first_line, "the columns' lines come first");
+
+        // SAFETY: `check` has seen the star.
+        let mut fixed = unsafe { Fixed::<F, S, ALL>::new(simd, sweep, star) };
         // This keeps them on the stack, and makes the compiler align all that it spills there.
         std::hint::black_box(&mut fixed);
         let is_plain = !star.varies_by_row && rows.end <= lookups.rows.least_height;
+        let mut all_rows = [S::u32s::splat(simd, u32::MAX); ALL];
         // In a ring, each row takes the place of the one before, which is where the last must be left.
-        let (mut here, last) =
-            ((rows.start & sweep.row_mask) * row_size, (rows.end & sweep.row_mask) * row_size);
-        for row in rows.clone() {
+        let (mut here, last) = ((rows.start & row_mask) * row_size, (rows.end & row_mask) * row_size);
+        // Through locals, which the compiler need not read again after each store.
+        let (mut sweep, members) =
+            (sweep.reborrow(), *star.members.first_chunk().expect("no shape has more"));
+        for number in rows.clone() {
             let above = here;
-            here = if sweep.row_mask == usize::MAX { here + row_size } else { last };
-            lookups.fill(simd, row, mixed, sweep.lines.all_mut());
-            let (line, table, offsets) = match in_registers {
-                Some(picked) => picked.on_row(simd, row),
-                None => (members[0].line, [F::zero(); PERMUTED], S::u32s::splat(simd, 0)),
+            here = if row_mask == usize::MAX { here + row_size } else { last };
+            lookups.fill(simd, number, mixed, sweep.lines.all_mut());
+            let (table, offsets) = match permuted {
+                Some(table) => table.on_row(simd, number),
+                None => ([F::zero(); PERMUTED], S::u32s::splat(simd, 0)),
             };
-            let (line, mut four) = (among_four.map_or(line, |four| four.0), [zero; 4]);
+            let mut four = [zero; 4];
             if let Some((_, entries)) = among_four {
-                unrolled!(code in 4 => { four[code] = load::<F, S>(simd, entries, (code * HEIGHT + row) * lanes) });
+                unrolled!(code in 4 => { four[code] = load::<F, S>(simd, entries, (code * HEIGHT + number) * lanes) });
             }
-            // SAFETY: `check` has seen every member and spoke and the rows, and the lookups their own line.
+            let mut row = Row::<F, S, P, SHAPE, ALL> {
+                simd,
+                sweep: &mut sweep,
+                members: &members,
+                number,
+                above,
+                here,
+                line,
+                table,
+                offsets,
+                four,
+                folded: star.folded.unwrap_or(0),
+                weights: fixed.weights,
+                pass: PhantomData,
+            };
+            // SAFETY: `check` has seen the star and the rows, and `line` is before one that it has seen.
             unsafe {
-                let mut weights = [[zero; ALL]; ALL];
-                macro_rules! set_weights {
-                    (|$to:ident, $spoke:ident, $fixed:ident, $factor:ident| $weight:expr) => {
-                        unrolled!($to in ALL => {
-                            let $factor = sweep.row_lines.get(simd, members[$to].row_line, row);
-                            for from in 0..shape.feeders($to) {
-                                let ($spoke, $fixed) = (star.spokes[$to][from], fixed.weights[$to][from]);
-                                weights[$to][from] = $weight;
-                            }
-                            let ($spoke, $fixed) = (star.spokes[$to][$to], fixed.weights[$to][$to]);
-                            weights[$to][$to] = $weight;
-                        })
-                    };
-                }
                 if is_plain {
-                    set_weights!(|to, _spoke, weight, factor| if (down..across).contains(&to) {
-                        weight * factor
-                    } else {
-                        weight
-                    });
+                    row.weigh_down()
                 } else {
-                    set_weights!(|to, spoke, weight, factor| weight
-                        * sweep.row_lines.get(simd, spoke.row_line, row)
-                        * factor);
+                    row.weigh_all(star)
                 }
                 // Past a record's end a row is zero whatever these weights are, since all else on it is.
-                if star.folded.is_some() && (row == rows.start || star.refolds) {
-                    for column in 0..width {
-                        for to in across..ALL {
-                            let factor = sweep.lines.get(simd, members[to].line, column);
-                            for input in 0..inputs {
-                                let weight = weights[to][if input + 1 < inputs { input } else { to }];
-                                sweep.lines.set::<S>(folded, fold_at(to, input, column), weight * factor);
-                            }
-                        }
-                    }
-                }
-                let (mut values, mut upper) = ([zero; ALL], [zero; ALL]);
-                for (at, member) in members.iter().enumerate() {
-                    values[at] = sweep.front.get(simd, member.side, row + 1) * fixed.rescale[at];
-                    upper[at] = sweep.table.get(simd, above + member.values - lanes, 0);
-                    sweep.table.set::<S>(here + member.values - lanes, 0, values[at]);
-                }
-                let (mut sums, mut least) = ([zero; ALL], [S::u32s::splat(simd, u32::MAX); ALL]);
-                // The products of some weights and values, added up.
-                macro_rules! sum {
-                    ($values:expr, $to:expr, $column:expr) => {{
-                        let mut sum = if P::IS_COUNTER {
-                            $values[0]
-                                .mul_add(weights[$to][0], sweep.lines.get(simd, members[$to].gain, $column))
-                        } else {
-                            $values[0] * weights[$to][0]
-                        };
-                        for from in 1..shape.feeders($to) {
-                            sum = P::combine::<S>(sum, weights[$to][from], $values[from]);
-                        }
-                        sum
-                    }};
-                }
-                for (to, sum) in sums[..down].iter_mut().enumerate() {
-                    *sum = sum!(upper, to, 0);
-                }
-                // A diagonal member's sum is made a column ahead, so that nothing waits for it.
-                macro_rules! columns {
-                    (cut: $is_cut:expr, folded: $is_folded:expr, permuted: $is_permuted:expr, among_four: $is_among_four:expr) => {
-                        for column in 0..width {
-                            for to in across..ALL {
-                                if $is_folded {
-                                    for input in 0..inputs {
-                                        weights[to][if input + 1 < inputs { input } else { to }] =
-                                            sweep.lines.get(simd, folded, fold_at(to, input, column));
-                                    }
-                                }
-                                let mut entering = sum!(values, to, column);
-                                if $is_cut {
-                                    entering *= sweep.lines.get(simd, band, column);
-                                }
-                                values[to] = P::combine::<S>(entering, weights[to][to], values[to]);
-                            }
-                            for at in 0..ALL {
-                                upper[at] = sweep.table.get(simd, above + members[at].values, column);
-                            }
-                            for to in 0..down {
-                                let line = if to == 0 { line } else { members[to].line };
-                                let mut factor = sweep.lines.get(simd, line, column);
-                                if $is_permuted {
-                                    let entries = factor.bitcast::<S::u32s>() + offsets;
-                                    factor = pick::<F, S>(simd, &table, entries);
-                                } else if $is_among_four {
-                                    factor = choose_among_four::<F, S>(&four, factor);
-                                }
-                                values[to] = sums[to] * factor;
-                                sums[to] = sum!(upper, to, column + 1);
-                            }
-                            for to in down..across {
-                                let entering = sum!(upper, to, column);
-                                values[to] = if shape.has_rim {
-                                    entering
-                                } else {
-                                    P::combine::<S>(entering, weights[to][to], upper[to])
-                                };
-                            }
-                            for at in 0..ALL {
-                                if $is_cut {
-                                    values[at] *= sweep.lines.get(simd, band, column);
-                                }
-                                sweep.table.set::<S>(here + members[at].values, column, values[at]);
-                                least[at] = least[at].min(values[at].bitcast::<S::u32s>());
-                            }
-                        }
-                    };
+                if features & FOLDED != 0 && (number == rows.start || star.refolds) {
+                    row.fold();
                 }
                 // In the smaller stars a test for each column would show.
-                match (lookups.cut.is_some(), star.folded.is_some(), in_registers.is_some()) {
-                    _ if among_four.is_some() => {
-                        columns!(cut: false, folded: false, permuted: false, among_four: true)
+                let least = match features {
+                    AMONG_FOUR if const { ALL == 3 && size_of::<F>() == 4 } => {
+                        row.sweep::<AMONG_FOUR>(0, &fixed)
                     }
-                    (false, true, true) if ALL <= 5 => {
-                        columns!(cut: false, folded: true, permuted: true, among_four: false)
-                    }
-                    (false, false, true) if ALL <= 5 => {
-                        columns!(cut: false, folded: false, permuted: true, among_four: false)
-                    }
-                    (false, true, false) if ALL <= 3 => {
-                        columns!(cut: false, folded: true, permuted: false, among_four: false)
-                    }
-                    (cut, lines, permuted) => {
-                        columns!(cut: cut, folded: lines, permuted: permuted, among_four: false)
-                    }
-                }
-                let mut has_zero = S::mask32s::splat(simd, false);
-                for (at, member) in members.iter().enumerate() {
-                    sweep.front.set::<S>(member.side, row + 1, values[at]);
-                    has_zero |= least[at].simd_lt(fixed.alive[at].bitcast::<S::u32s>());
-                }
-                for (at, member) in members.iter().enumerate() {
-                    if !P::IS_COUNTER && !LaneSet::of::<F, S>(has_zero).is_empty() {
-                        least[at] = least_above_zero(simd, &sweep, member, (row, here), least[at]);
-                    }
-                    all_rows[at] = all_rows[at].min(least[at]);
-                }
+                    FOLDED if const { ALL == 3 } => row.sweep::<FOLDED>(0, &fixed),
+                    PERMUTED_TABLE if const { ALL <= 5 } => row.sweep::<PERMUTED_TABLE>(0, &fixed),
+                    BOTH if const { ALL <= 5 } => row.sweep::<BOTH>(0, &fixed),
+                    _ => row.sweep::<UNKNOWN>(features, &fixed),
+                };
+                let least = row.past_true_zeros(least, &fixed);
+                unrolled!(at in ALL => { all_rows[at] = all_rows[at].min(least[at]) });
             }
         }
-        for (member, least) in members.iter().zip(all_rows) {
-            let state = &mut sweep.nodes.all_mut()[member.state..];
-            let [trust, before] = [NodeVector::Trust, NodeVector::Least].map(|vector| vector.at(0, lanes));
-            let least = least - load::<F, S>(simd, state, trust).bitcast::<S::u32s>();
-            store::<F, S>(
-                least.min(load::<F, S>(simd, state, before).bitcast::<S::u32s>()).bitcast(),
-                state,
-                before,
-            );
-        }
-    }
-}
-
-/// The bits of a member's least value on a row, true zeros aside, given those of the least of all.
-///
-/// # Safety
-/// The member and the row, which starts at `here`, must have been checked.
-#[inline(always)]
-unsafe fn least_above_zero<F: Real, S: Simd>(
-    simd: S,
-    sweep: &Sweep<F>,
-    member: &Member,
-    (row, here): (usize, usize),
-    least: S::u32s,
-) -> S::u32s {
-    // SAFETY: the caller's promise.
-    unsafe {
-        let trusted = sweep.nodes.get(simd, member.state, NodeVector::Trust as usize);
-        let row_factor = sweep.row_lines.get(simd, member.row_line, row);
-        let trust = trust::<F, S>(simd, trusted, row_factor);
-        let mut lowest = least - trust;
-        // Where the row's factor is zero, there is nothing else to find.
-        if !LaneSet::of::<F, S>(
-            least.simd_lt(trusted.bitcast::<S::u32s>().min(row_factor.bitcast::<S::u32s>())),
-        )
-        .is_empty()
-        {
-            for column in 0..sweep.layout.own / Vector::<F, S>::LEN {
-                lowest = lowest
-                    .min(sweep.table.get(simd, here + member.values, column).bitcast::<S::u32s>() - trust);
-            }
-        }
-        lowest.min(S::u32s::splat(simd, i32::MAX as u32)) + trusted.bitcast::<S::u32s>()
+        unrolled!(at in ALL => {
+            let state = &mut sweep.nodes.all_mut()[members[at].state..];
+            let (trust, before) = (NodeVector::Trust.at(0, lanes), NodeVector::Least.at(0, lanes));
+            let least = all_rows[at] - load::<F, S>(simd, state, trust).bitcast::<S::u32s>();
+            store::<F, S>(least.min(load::<F, S>(simd, state, before).bitcast::<S::u32s>()).bitcast(), state, before);
+        });
     }
 }

@@ -74,20 +74,21 @@ pub(super) struct InRegisters<'a, F> {
     values: &'a [F],
     starts: &'a [F],
     is_whole: bool,
+    /// The line of the columns' codes.
     pub codes: usize,
 }
 
 impl<F: Real> InRegisters<'_, F> {
-    /// The line of the columns' codes, the entries that they pick from, and what is added to each code.
+    /// The entries that the columns' codes pick from, and what is added to each code.
     #[inline(always)]
-    pub fn on_row<S: Simd>(self, simd: S, row: usize) -> (usize, [F; PERMUTED], S::u32s) {
+    pub fn on_row<S: Simd>(self, simd: S, row: usize) -> ([F; PERMUTED], S::u32s) {
         let starts = &self.starts[row * Vector::<F, S>::LEN..][..Vector::<F, S>::LEN];
         let (first, offsets) = if self.is_whole {
             (0, load::<F, S>(simd, starts, 0).bitcast())
         } else {
             (starts[0].low() as usize, S::u32s::splat(simd, 0))
         };
-        (self.codes, *self.values[first..].first_chunk().expect("tables are padded"), offsets)
+        (*self.values[first..].first_chunk().expect("tables are padded"), offsets)
     }
 }
 

@@ -13,6 +13,7 @@ mod floats;
 mod footprint;
 mod front;
 mod fused;
+mod fused_row;
 mod grid;
 mod ledger;
 mod lookup;

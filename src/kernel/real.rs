@@ -28,8 +28,6 @@ pub(crate) trait Real:
     const MANTISSA_BITS: i32;
     /// The powers of two by which a line of factors may differ from one.
     const REACH: i32;
-    /// Whether [`greater`] of a number and NaN is NaN.
-    const MAX_KEEPS_NAN: bool = size_of::<Self>() == size_of::<u32>();
 
     fn from_high(word: i32) -> Self;
     fn high(self) -> i32;
@@ -187,13 +185,14 @@ impl Combining for Best {
     }
 }
 
-/// The greater of two values that are not negative. Their bits are ordered alike, with NaN above all.
+/// The greater of two values that are not negative. Their bits are ordered alike, with NaN above all,
+/// so the mark of an overflow is never lost.
 #[inline(always)]
 fn greater<F: Real, S: Simd>(one: Vector<F, S>, other: Vector<F, S>) -> Vector<F, S> {
-    if F::MAX_KEEPS_NAN {
+    if size_of::<F>() == size_of::<u32>() {
         one.bitcast::<S::u32s>().max(other.bitcast::<S::u32s>()).bitcast()
     } else {
-        one.max(other)
+        one.bitcast::<S::u64s>().max(other.bitcast::<S::u64s>()).bitcast()
     }
 }
 

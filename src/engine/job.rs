@@ -112,7 +112,9 @@ impl Job<'_> {
 
     /// [`Engine::negligible`].
     pub fn negligible<const N: usize>(&self, trellis: &Trellis<N>, total: f64) -> f64 {
-        self.engine.negligible(trellis, trellis.lattice.extent().cells, total)
+        // As in a group, which has no lattice to ask about a band.
+        let cells = if self.lanes.is_some() { trellis.cells() } else { trellis.lattice.extent().cells };
+        self.engine.negligible(trellis, cells, total)
     }
 
     #[inline(never)]

@@ -144,8 +144,8 @@ impl Engine {
             let mut waiting: Vec<&(usize, Binding)> = Vec::with_capacity(undone.len());
             undone.retain(|&member| {
                 let graph = &member.1.graph;
-                let suits = waiting.last().is_some_and(|last| last.1.graph.shares_weights_with(graph))
-                    || tiling.suits(graph);
+                let is_known = waiting.last().is_some_and(|last| last.1.graph.shares_weights_with(graph));
+                let suits = tiling.suits_lattice(graph) && (is_known || tiling.suits_weights(graph));
                 waiting.extend(suits.then_some(member));
                 !suits
             });

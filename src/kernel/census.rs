@@ -15,6 +15,8 @@ pub enum Tier {
     SingleLanes,
     /// Some of those tiles were wide.
     WideTiles,
+    /// Some had slopes.
+    SlopedTiles,
     /// Plain `f64`, with a tile in each lane.
     DoubleLanes,
     /// Either of those in the fused loop.

@@ -1,7 +1,8 @@
 //! Records that share the vector lanes: each gets, bit for bit, what it gets alone, and that is right.
 
 use nhmm::{
-    Alphabet, Counting, Engine, Grouping, Kernel, Model, Precision, Record, State, Strategy, Tier, Track,
+    Alphabet, Band, Counting, Engine, Grouping, Kernel, Model, Precision, Record, State, Strategy, Tier,
+    Track,
 };
 use proptest::collection::vec;
 use rand::{RngExt, SeedableRng};
@@ -117,6 +118,35 @@ fn records_on_either_side_of_the_width_where_tiles_widen() {
     assert_reached(&[Tier::WideTiles]);
 }
 
+/// Along the first rows and columns, values rise by more than one scale holds.
+#[test]
+fn steep_borders_stay_in_single_floats() {
+    let rng = &mut ChaCha8Rng::seed_from_u64(4);
+    // The second step makes the edges several values thick.
+    for step in [[1, 1], [3, 2]] {
+        let model = Model::builder([Alphabet::dna(), Alphabet::dna()])
+            .unnormalized()
+            .start([("m", 0.4), ("x", 0.3), ("y", 0.3)])
+            .state(State::new("m", [1, 1]).next([("m", 0.5), ("x", 0.2), ("y", 0.2), ("other", 0.1)]))
+            .state(State::new("other", step).next([("m", 1.0)]))
+            .state(State::new("x", [1, 0]).next([("m", 0.6), ("x", 0.4)]))
+            .state(State::new("y", [0, 1]).next([("m", 0.6), ("y", 0.4)]))
+            .build()
+            .unwrap();
+        check(&model, &[[40, 2500], [1100, 256], [70, 1500]].map(|lengths| record_of(&model, lengths, rng)));
+        let record = record_of(&model, [40, 2500], rng);
+        let [found, expected] = [Strategy::LinearAll, Strategy::Full].map(|strategy| {
+            Engine::new().strategy(strategy).counts(&model, &record).unwrap().transition("m", "y").unwrap()
+        });
+        assert_close(found, expected, 1e-3, step);
+        let stays_single = std::thread::spawn(move || {
+            Engine::new().threads(1).score(&model, &record).unwrap();
+            Tier::SlopedTiles.was_used() && !Tier::DoubleLanes.was_used()
+        });
+        assert!(stays_single.join().unwrap());
+    }
+}
+
 /// A model of so many diagonal, down and across states, in a shuffled order. The others feed only the
 /// diagonal ones and themselves, but for a down state and an across one that feed each other.
 fn star(sizes: [usize; 3], alphabet: &Alphabet, rng: &mut ChaCha8Rng) -> Model<2> {
@@ -205,6 +235,46 @@ fn a_lane_that_leaves_its_range_or_is_impossible_leaves_the_others_alone() {
     check(&model, &records);
     assert_eq!(Engine::new().score(&model, &records[3]).unwrap(), f64::NEG_INFINITY);
     assert_reached(&[Tier::SingleLanes, Tier::DoubleLanes, Tier::DoubleStrips]);
+}
+
+#[test]
+fn a_band_leaves_a_record_what_it_gets_alone() {
+    let (model, rng) =
+        (Model::<2>::open("examples/data/pair.toml").unwrap(), &mut ChaCha8Rng::seed_from_u64(5));
+    let mut record = |length| record_of(&model, [length; 2], rng).banded(Band::around_diagonal(12));
+    check(&model, &(60..70).map(&mut record).collect::<Vec<_>>());
+}
+
+/// Infinity times the track's zero is NaN, which a maximum must not drop.
+#[test]
+fn overflow_in_double_floats_loses_no_best_path() {
+    let next = [("down", 1e60), ("across", 1.0)];
+    let model = Model::builder([Alphabet::dna(), Alphabet::dna()])
+        .unnormalized()
+        .start(next)
+        .state(State::new("down", [1, 0]).next(next))
+        .state(State::new("across", [0, 1]).next(next))
+        .build()
+        .unwrap();
+    let gate = Track::along(0, (0..=20).map(|row| f64::from(row % 6 != 0)));
+    let record = model.record(["A".repeat(20), "AAA".into()]).unwrap();
+    let shut = [("down", "across"), ("across", "down"), ("across", "across")];
+    check(&model, &shut.map(|(from, to)| record.clone().weigh_transition(from, to, gate.clone())));
+}
+
+/// No weight here lets values grow, and the count is far below the range of a backward value beside those.
+#[test]
+fn a_tiny_count_of_values_that_only_fall() {
+    let next = [("down", 0.5), ("across", 0.5), ("rare", 1e-120)];
+    let state = |name, reads| State::new(name, reads).next(next);
+    let builder = Model::builder([Alphabet::dna(), Alphabet::dna()]).unnormalized().start(next[..2].to_vec());
+    let model = builder
+        .state(state("down", [1, 0]))
+        .state(state("across", [0, 1]))
+        .state(state("rare", [1, 0]))
+        .build()
+        .unwrap();
+    check(&model, &[model.record(["A", "A"]).unwrap()]);
 }
 
 /// Columns past a record's end are computed too, and there the values may overflow.

@@ -38,8 +38,12 @@ fn assert_logs_close(found: f64, expected: f64, tolerance: f64, what: impl Debug
     assert_within(found, expected, tolerance * expected.abs().max(1.0), what);
 }
 
+/// Other seeds need not reach them all.
 #[track_caller]
 fn assert_reached(tiers: &[nhmm::Tier]) {
+    if std::env::var_os("NHMM_TEST_SEED").is_some() {
+        return;
+    }
     tiers.iter().for_each(|tier| assert!(tier.was_used(), "no case reached {tier:?}"));
 }
 

@@ -4,9 +4,11 @@ use fearless_simd::prelude::*;
 
 use super::Lattices;
 use super::front::{Edge, Front};
+use super::grid::HEIGHT;
 use super::memory::NodeVector;
 use super::ops::Direction;
 use super::scale::{NONE, Scale};
+use super::slopes::{Slopes, extent};
 use super::words::{LaneSet, power};
 use crate::kernel::real::{Real, Vector, load, splat, splat_high, store};
 use crate::kernel::vector::dispatch;
@@ -26,28 +28,46 @@ impl<F: Real> Edges<'_, F> {
         dispatch!(self.lattices.level, simd => self.import_on(simd, front, table, nodes));
     }
 
-    /// The power of two that brings an edge into the tile's scale. What a float cannot hold of it is
-    /// applied at once.
+    /// The power of two that brings an edge into the tile's scale. If one is not enough, the edge is
+    /// brought there at once. `change` is the tile's slopes less the edge's.
     #[inline(always)]
-    fn rescaling<S: Simd>(&self, simd: S, front: &mut Front<F>, edge: Edge, node: usize) -> Vector<F, S> {
+    fn rescaling<S: Simd>(
+        &self,
+        simd: S,
+        front: &mut Front<F>,
+        (edge, change): (Edge, &Slopes),
+        node: usize,
+    ) -> Vector<F, S> {
         if node == self.lattices.program.start() {
             return splat::<F, S>(simd, F::zero());
         }
         let old: S::i32s =
             load::<F, S>(simd, &front.floats, front.layout.exponents(edge, node).start).bitcast();
-        let new = self.scale.nodes[node].exponent.get(simd);
+        let (new, zero) = (self.scale.nodes[node].exponent.get(simd), S::i32s::splat(simd, 0));
         let is_alive = old.min(new).simd_gt(NONE);
-        // Backward values are in the inverse units of forward ones.
-        let difference = if self.direction == Direction::Forward { old - new } else { new - old };
-        let difference = is_alive.select(difference, S::i32s::splat(simd, 0));
-        let held = difference.max(1 - F::FIELD_BIAS).min(F::FIELD_BIAS);
-        if !LaneSet::of::<F, S>(!held.simd_eq(difference)).is_empty() {
-            let (rest, values) = (power::<F, S>(simd, difference - held), front.layout.values(edge, node));
+        let mut difference = is_alive.select(self.signed::<S>(old - new), zero);
+        let is_far = difference.max(-difference).simd_ge(F::FIELD_BIAS);
+        if !LaneSet::of::<F, S>(is_far).is_empty() || !change.are_zero::<F, S>(simd) {
+            let [rows, columns] = extent(&self.lattices.layout, edge, self.direction);
+            let (values, mut place) = (front.layout.values(edge, node), [rows[0], columns[0]]);
             for vector in front.floats[values].chunks_exact_mut(Vector::<F, S>::LEN) {
-                store::<F, S>(load::<F, S>(simd, vector, 0) * rest, vector, 0);
+                let exponent =
+                    is_alive.select(difference + self.signed::<S>(change.after(simd, place)), zero);
+                let held = exponent.max(1 - F::FIELD_BIAS).min(F::FIELD_BIAS);
+                let value = load::<F, S>(simd, vector, 0) * power::<F, S>(simd, exponent - held);
+                store::<F, S>(value * power::<F, S>(simd, held), vector, 0);
+                place =
+                    if place[1] < columns[1] { [place[0], place[1] + 1] } else { [place[0] + 1, columns[0]] };
             }
+            difference = zero;
         }
-        power::<F, S>(simd, is_alive.select(held, S::i32s::splat(simd, NONE)))
+        power::<F, S>(simd, is_alive.select(difference, S::i32s::splat(simd, NONE)))
+    }
+
+    /// Backward values are in the inverse units of forward ones.
+    #[inline(always)]
+    fn signed<S: Simd>(&self, exponent: S::i32s) -> S::i32s {
+        if self.direction == Direction::Forward { exponent } else { -exponent }
     }
 
     #[inline(always)]
@@ -56,9 +76,13 @@ impl<F: Real> Edges<'_, F> {
             (Vector::<F, S>::LEN, &self.lattices.layout, self.direction == Direction::Forward);
         let width = layout.own;
         let (own, halo, far) = if is_forward { (layout.halo, 0, width) } else { (0, width, 0) };
+        let side_change = self.scale.slopes.minus(simd, &Slopes::of(simd, front, Edge::Side));
+        let top_change = self.scale.slopes.minus(simd, &Slopes::of(simd, front, Edge::Top));
         for (node, scale) in self.scale.nodes.iter().enumerate().filter(|(_, scale)| scale.is_alive) {
-            let (of_side, of_top) =
-                (self.rescaling(simd, front, Edge::Side, node), self.rescaling(simd, front, Edge::Top, node));
+            let (of_side, of_top) = (
+                self.rescaling(simd, front, (Edge::Side, &side_change), node),
+                self.rescaling(simd, front, (Edge::Top, &top_change), node),
+            );
             let state = &mut nodes[NodeVector::Rescale.at(node, lanes)..][..NodeVector::COUNT * lanes];
             let (trust, least) = (scale.trusts_zero.get(simd).bitcast(), S::i32s::splat(simd, -1).bitcast());
             let alive = scale
@@ -98,14 +122,26 @@ impl<F: Real> Edges<'_, F> {
 
     #[inline(always)]
     fn export_on<S: Simd>(&self, simd: S, front: &mut Front<F>, table: &[F]) {
+        let slopes = &self.scale.slopes;
+        slopes.give(simd, front, Edge::Side);
+        slopes.give(simd, front, Edge::Top);
+        // The next tile counts its slopes from its own first cell.
+        let offsets = [
+            slopes.after(simd, [0, self.lattices.grid.width as i32]),
+            slopes.after(simd, [HEIGHT as i32, 0]),
+        ];
         let (lanes, layout, floats) = (Vector::<F, S>::LEN, &self.lattices.layout, &mut *front.floats);
         let width = layout.own;
         let (first_row, own) =
             if self.direction == Direction::Forward { (self.height, layout.halo) } else { (0, 0) };
         for (node, scale) in self.scale.nodes[..self.lattices.program.start()].iter().enumerate() {
             for edge in [Edge::Side, Edge::Top] {
+                let exponent = scale.exponent.get(simd);
                 store::<F, S>(
-                    scale.exponent.get(simd).bitcast(),
+                    exponent
+                        .simd_gt(NONE)
+                        .select(exponent - self.signed::<S>(offsets[edge as usize]), exponent)
+                        .bitcast(),
                     floats,
                     front.layout.exponents(edge, node).start,
                 );

@@ -19,8 +19,8 @@ pub(super) enum Edge {
     Top,
 }
 
-/// Where things are in a front, in floats. It holds each edge's values, node by node, and then their
-/// exponents. The start is zero at every edge, so it has a place only beyond both.
+/// Where things are in a front, in floats. It holds each edge's values, node by node, then its two
+/// [slopes](super::slopes), and then the nodes' exponents. The start is zero at every edge, so it has a place only beyond both.
 #[derive(Clone, Copy)]
 pub(crate) struct FrontLayout {
     lanes: usize,
@@ -39,7 +39,7 @@ impl FrontLayout {
 
     #[inline(always)]
     pub(super) fn all_of(&self, edge: Edge) -> Range<usize> {
-        let [side, top] = self.sizes.map(|size| self.nodes * (size + self.lanes));
+        let [side, top] = self.sizes.map(|size| self.nodes * (size + self.lanes) + 2 * self.lanes);
         match edge {
             Edge::Side => 0..side,
             Edge::Top => side..side + top,
@@ -66,6 +66,12 @@ impl FrontLayout {
             self.all_of(Edge::Top).end
         };
         start..start + size
+    }
+
+    #[inline(always)]
+    pub(super) fn slopes(&self, edge: Edge) -> Range<usize> {
+        let end = self.exponents(edge, 0).start;
+        end - 2 * self.lanes..end
     }
 
     #[inline(always)]
@@ -132,7 +138,9 @@ impl<F: Real> Front<F> {
     pub fn is_above_zero(&self, handed: &[F]) -> bool {
         let lanes = if self.layout.is_wave { 1 } else { self.layout.lanes };
         let (values, exponents) = handed.split_at(handed.len() - self.layout.nodes * lanes);
-        let nodes = values.chunks_exact(values.len() / self.layout.nodes).zip(exponents.chunks_exact(lanes));
+        let nodes = values
+            .chunks_exact((values.len() - 2 * lanes) / self.layout.nodes)
+            .zip(exponents.chunks_exact(lanes));
         let mut alive = nodes.filter(|(_, exponents)| exponents.iter().any(|slot| slot.high() != NONE));
         alive.any(|(values, _)| values.iter().any(|value| value.high() != 0))
     }

@@ -28,8 +28,10 @@ mod replay;
 mod rows;
 mod runs;
 mod scale;
+mod slopes;
 mod star;
 mod stripes;
+mod survey;
 mod sweep;
 mod tile;
 mod tiling;
@@ -64,13 +66,15 @@ use self::sweep::{Border, Stretch};
 use self::tile::Tile;
 pub(crate) use self::tiling::{Tiling, WIDE_FROM};
 use super::real::Real;
-use super::{Combine, Observer, Tier, Wide, vector};
+use super::{Combine, LEAST_MASS, Observer, Tier, Wide, vector};
 use crate::trellis::{Counter, Graph};
 
 /// The most threads that work on one record.
 pub(crate) const MOST_THREADS: usize = 8;
 /// Shorter passes would mostly wait for each other.
 const THREADED_STEPS: usize = 96;
+/// The mass that a pass which is to drop nothing may lose to underflow.
+const MOST_LOST: f64 = 1e-296;
 
 /// What is done with the lattices.
 pub(crate) enum Task<'a, 'b> {
@@ -234,6 +238,9 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
             lattices.replay(all, group.checkpoints, tile, &mut backward);
             for (record, dropped) in dropped.iter_mut().enumerate() {
                 *dropped = backward.dropped(record, negligible[record]);
+                if negligible[record] <= LEAST_MASS && *dropped > MOST_LOST {
+                    lattices.fail(record);
+                }
             }
         }
         (Task::Count { sums, .. }, _) => {

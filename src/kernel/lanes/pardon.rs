@@ -34,7 +34,8 @@ impl<F: Real> Tile<'_, F> {
         }
         let (tilt, width) = (lattices.weights.column_tilt.get(simd), lattices.grid.width as i32);
         let first = self.first_column(simd);
-        let error = floor + self.scale.gain.get(simd) - (tilt * first).min(tilt * (first + width));
+        let slope = self.scale.slopes.after(simd, [HEIGHT as i32, width]);
+        let error = floor + self.scale.gain.get(simd) - slope - (tilt * first).min(tilt * (first + width));
         self.pardoned.set::<S>(self.pardoned.get(simd).max(is_pardoned.select(error, none)));
     }
 

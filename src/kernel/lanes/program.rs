@@ -10,7 +10,6 @@ use smallvec::SmallVec;
 
 use super::operands::{CODES, column_codes};
 use super::variants::{Variants, unread};
-use crate::lattice::Rails;
 use crate::sort::sort_by_key;
 use crate::trellis::{Edge, Factor, Graph, Kind};
 
@@ -117,7 +116,6 @@ pub(super) fn suits(graph: &Graph) -> bool {
     // The tables of all lanes are addressed in 32 bits.
     let is_modest = |table: &Factor| column_codes(table) <= CODES && table.weights.values.len() < 1 << 27;
     (4 * graph.nodes.len() <= MOST_NODES || Variants::new(graph).list.len() <= MOST_NODES)
-        && !matches!(graph.rails, Rails::Narrow)
         && graph.factors.iter().filter(|factor| factor.axes.len() > 1).all(is_modest)
         && graph.nodes.iter().all(|node| node.step.iter().all(|&letters| letters <= LONGEST_STEP))
         && graph.edges[..graph.outputs[0].start]

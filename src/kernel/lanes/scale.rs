@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 
 use super::grid::{MOST_LANES, PerLane};
 use super::program::Program;
+use super::slopes::Slopes;
 use super::words::{LaneSet, Words, power};
 use crate::kernel::Wide;
 use crate::kernel::real::{Real, load, splat_high, store};
@@ -15,7 +16,7 @@ pub(super) const NONE: i32 = -(1 << 29);
 /// Exponents beyond this fail, so that sums of a few stay apart from `NONE`.
 const LIMIT: i32 = 1 << 26;
 /// A floor is raised this high at most, to keep what its values feed from vanishing.
-const HIGHEST_FLOOR: i32 = -10;
+const HIGHEST_FLOOR: i32 = -48;
 
 /// The range of a float type, as exponents.
 pub(super) struct Limits {
@@ -129,7 +130,9 @@ impl<F: Real> Weights<F> {
             weight.greatest.set_lane::<F>(lane, greatest);
             can_grow |= tilted + greatest + i32::from(own.mantissa > 1.0) > 0;
         }
-        // Values that only fall, as a read's do, need the room below more than that above.
+        // Values that only fall, as a read's do, need the room below more than that above. In `f64` the
+        // backward values need it more.
+        can_grow |= size_of::<F>() > 4;
         self.lowest_top.set_lane::<F>(lane, if can_grow { limits.lowest_top } else { F::FIELD_BIAS - 8 });
         self.tilts.push(tilt);
     }
@@ -179,6 +182,7 @@ pub(super) struct Openings<'a> {
 pub(super) struct Scale {
     pub nodes: Vec<NodeScale>,
     pub links: Vec<LinkScale>,
+    pub slopes: Slopes,
     /// The exponent of the greatest weight with its factors.
     pub gain: Words,
     /// Where a link is too faint even for two floats, and so is left out.
@@ -192,6 +196,7 @@ impl Scale {
         Self {
             nodes: vec![NodeScale::default(); program.nodes.len()],
             links: vec![LinkScale::default(); program.links.len()],
+            slopes: Slopes::default(),
             gain: Words::default(),
             omits: LaneSet::default(),
             slack: Words::default(),
@@ -213,6 +218,7 @@ impl Scale {
         let (limits, lanes) = (Limits::of::<F>(), size_of::<S::i32s>() / size_of::<F>());
         let (zero, none) = (S::i32s::splat(simd, 0), S::i32s::splat(simd, NONE));
         let (mut greatest_gain, mut deepest_rest) = (zero, zero);
+        let is_level = self.slopes.are_zero::<F, S>(simd);
         let links = program.links.iter().zip(&weights.links).zip(&mut self.links);
         for (((link, weight), own), scaled) in links.zip(scaled.chunks_exact_mut(lanes)) {
             let (from, to) =
@@ -223,7 +229,12 @@ impl Scale {
                 continue;
             }
             let (least, greatest) = (weight.least.get(simd), weight.greatest.get(simd));
-            let exponent = is_used.select(weight.exponent.get(simd) + from - to, zero);
+            let slope = if is_level {
+                zero
+            } else {
+                self.slopes.after(simd, [link.step[0] as i32, link.step[1] as i32])
+            };
+            let exponent = is_used.select(weight.exponent.get(simd) + slope + from - to, zero);
             // The weight must keep its digits once the factors of its row have lowered it.
             let held = exponent.max(-least + (limits.least_normal + 2));
             let unit = power::<F, S>(simd, is_used.select(held, none));
@@ -270,7 +281,7 @@ impl Scale {
         !doubts.is_empty()
     }
 
-    /// Centres each node's inputs in the range, but puts no node far below one that feeds it.
+    /// Centres the inputs in the range, but puts no node far below one that feeds it.
     #[inline(always)]
     fn place<F: Real, S: Simd>(
         &mut self,
@@ -281,10 +292,14 @@ impl Scale {
     ) {
         let (limits, none) = (Limits::of::<F>(), S::i32s::splat(simd, NONE));
         let lowest_top = weights.lowest_top.get(simd);
+        let mut range = S::i32s::splat(simd, 0);
+        for node in &self.nodes[..program.start()] {
+            range = range.max(node.high.get(simd) - node.low.get(simd));
+        }
+        // One top for all, or a narrow node would pull a wide one down to its floor.
+        let top = ((range >> 1) + lowest_top).min(limits.highest_top).max(lowest_top);
         for node in &mut self.nodes {
-            let (high, low) = (node.high.get(simd), node.low.get(simd));
-            let top = (((high - low) >> 1) + lowest_top).min(limits.highest_top).max(lowest_top);
-            node.exponent.set::<S>(high.simd_gt(none).select(high - top, none));
+            node.exponent.set::<S>(node.high.get(simd).simd_gt(none).select(node.high.get(simd) - top, none));
         }
         let is_started = self.nodes[program.start()].exponent.get(simd).simd_gt(none);
         let skipped = if LaneSet::of::<F, S>(is_started).is_empty() {

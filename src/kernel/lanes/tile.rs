@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use super::aligned::Aligned;
 use super::counters::Carried;
 use super::edges::Edges;
-use super::front::{Edge, Front};
+use super::front::Front;
 use super::grid::{HEIGHT, Moment};
 use super::lookup::{Lookup, Lookups};
 use super::memory::{NodeVector, Seed, Sweep};
@@ -40,6 +40,8 @@ pub(super) struct Tile<'a, F> {
     /// An opening for the lanes whose stripe has their record's last row.
     pub has_last_row: Words,
     pub rows: Stripes<F>,
+    /// For each node and edge, the exponents of its greatest value and of its least above zero.
+    pub ranges: Vec<[[Words; 2]; 2]>,
     pub scale: Scale,
     pub front: Front<F>,
     pub table: Aligned<F>,
@@ -81,6 +83,7 @@ impl<'a, F: Real> Tile<'a, F> {
             steps: Default::default(),
             has_last_row: Words::default(),
             rows: Stripes::new(lattices),
+            ranges: vec![Default::default(); program.start()],
             scale: Scale::new(program),
             front: Front::new(lattices.front_layout),
             table: Aligned::zeroed(layout.ring_rows() * layout.row),
@@ -192,7 +195,12 @@ impl<'a, F: Real> Tile<'a, F> {
             cell[0] + layout.halo_rows - corner[0],
             layout.halo + cell[1] * layout.lanes - corner[1] * layout.lanes,
         );
-        self.unscaled(self.table[row * layout.row + node * layout.line + column + lane], lane, node, cell)
+        self.unscaled(
+            self.table[row * layout.row + node * layout.line + column + lane],
+            (lane, corner),
+            node,
+            cell,
+        )
     }
 
     /// A forward value at a record's last cell, which the last step had; nothing if it has overflowed.
@@ -206,14 +214,19 @@ impl<'a, F: Real> Tile<'a, F> {
         let Some(node) = program.variants.at(node, grid.ends[record]) else { return Some(Wide::ZERO) };
         let (value, lane) = (values[record * program.start() + node], ends[record].lane);
         let is_sound = value.is_finite() || self.scale.nodes[node].exponent.lane::<F>(lane) == NONE;
-        is_sound.then(|| self.unscaled(value, lane, node, grid.ends[record]))
+        let corner = [grid.ends[record][0] - ends[record].row, grid.ends[record][1] - ends[record].column];
+        is_sound.then(|| self.unscaled(value, (lane, corner), node, grid.ends[record]))
     }
 
     #[inline]
-    fn unscaled(&self, value: F, lane: usize, node: usize, cell: Cell<2>) -> Wide {
+    fn unscaled(&self, value: F, (lane, corner): (usize, Cell<2>), node: usize, cell: Cell<2>) -> Wide {
         let (exponent, tilt) =
             (self.scale.nodes[node].exponent.lane::<F>(lane), self.lattices.weights.tilts[lane]);
-        let tilted = i64::from(tilt[0]) * cell[0] as i64 + i64::from(tilt[1]) * cell[1] as i64;
+        let along = |tape: usize| {
+            let (slope, position) = (self.scale.slopes.0[tape].lane::<F>(lane), cell[tape] as i64);
+            i64::from(tilt[tape]) * position + i64::from(slope) * (position - corner[tape] as i64)
+        };
+        let tilted = along(0) + along(1);
         if exponent == NONE { Wide::ZERO } else { Wide::new(value.widen(), i64::from(exponent) - tilted) }
     }
 
@@ -236,12 +249,7 @@ impl<'a, F: Real> Tile<'a, F> {
             let is_cut = is_busy & (first.simd_lt(start.get(simd)) | (first + width).simd_gt(end.get(simd)));
             self.cut = (!LaneSet::of::<F, S>(is_cut).is_empty()).then_some(Words::new::<S>(first));
         }
-        for node in 0..program.start() {
-            let (side, top) =
-                (self.measure(simd, Edge::Side, node, is_busy), self.measure(simd, Edge::Top, node, is_busy));
-            self.scale.nodes[node].high.set::<S>(side[0].max(top[0]));
-            self.scale.nodes[node].low.set::<S>(side[1].min(top[1]));
-        }
+        self.survey(simd, is_busy);
         let origin = S::i32s::splat(simd, if (self.moment.pass, step) == (0, 0) { 0 } else { NONE });
         self.scale.nodes[program.start()].high.set::<S>(is_busy.select(origin, none));
         let (anywhere, last_row) = (S::i32s::splat(simd, i32::MAX), self.has_last_row.get(simd));
@@ -294,34 +302,6 @@ impl<'a, F: Real> Tile<'a, F> {
                 );
             }
         }
-    }
-
-    /// The exponents of the greatest value in a node's edge, and of its least above zero. A lane that is
-    /// not busy loses that edge.
-    #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, edge: Edge, node: usize, is_busy: S::mask32s) -> [S::i32s; 2] {
-        let (lanes, layout, floats) = (Vector::<F, S>::LEN, &self.front.layout, &mut *self.front.floats);
-        let (slots, none) = (&mut floats[layout.exponents(edge, node)], S::i32s::splat(simd, NONE));
-        let exponent = is_busy.select(load::<F, S>(simd, slots, 0).bitcast::<S::i32s>(), none);
-        store::<F, S>(exponent.bitcast(), slots, 0);
-        if LaneSet::of::<F, S>(exponent.simd_gt(none)).is_empty() {
-            return [none, -none];
-        }
-        let (values, tile) = (&floats[layout.values(edge, node)], &self.lattices.layout);
-        let used =
-            if let Edge::Side = edge { (tile.halo_rows + self.height) * tile.halo } else { values.len() };
-        let one: S::u32s = splat_high::<F, S>(simd, 1).bitcast();
-        let (mut least, mut greatest) = (S::u32s::splat(simd, u32::MAX), S::u32s::splat(simd, 0));
-        for vector in values[..used].chunks_exact(lanes) {
-            let bits: S::u32s = load::<F, S>(simd, vector, 0).bitcast();
-            (least, greatest) = (least.min(bits - one), greatest.max(bits));
-        }
-        let (least, greatest, unit) =
-            (field::<F, S>(least), field::<F, S>(greatest), exponent - F::FIELD_BIAS);
-        let is_alive = exponent.simd_gt(none) & greatest.simd_gt(0);
-        // An overflow reaches an edge, or nothing that matters.
-        self.failed |= LaneSet::of::<F, S>(is_alive & greatest.simd_gt(2 * F::FIELD_BIAS));
-        [is_alive.select(greatest + unit, none), is_alive.select(least + unit, -none)]
     }
 
     #[inline(always)]

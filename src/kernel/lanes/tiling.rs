@@ -5,6 +5,7 @@ use super::program;
 use super::scale::Limits;
 use crate::kernel::real::lanes;
 use crate::kernel::vector;
+use crate::lattice::Rails;
 use crate::trellis::Graph;
 
 /// The columns of a row that the interpreter keeps in registers, for vectors of so many bytes. A row's
@@ -58,7 +59,18 @@ impl Tiling {
 
     /// Whether the kernel can compute a graph of two tapes in it.
     pub fn suits(self, graph: &Graph) -> bool {
-        (self != Self::WideSingle || gains_from_width(graph))
+        self.suits_lattice(graph) && self.suits_weights(graph)
+    }
+
+    pub fn suits_lattice(self, graph: &Graph) -> bool {
+        match graph.rails {
+            Rails::Narrow => false,
+            _ => self != Self::WideSingle || (graph.lengths[1] >= WIDE_FROM && graph.rails.laid().is_none()),
+        }
+    }
+
+    pub fn suits_weights(self, graph: &Graph) -> bool {
+        (self != Self::WideSingle || has_gentle_gaps(graph))
             && program::suits(graph)
             && if self.is_single() { Limits::of::<f32>() } else { Limits::of::<f64>() }.hold(graph)
     }
@@ -70,7 +82,7 @@ impl Tiling {
 }
 
 /// The cheapest gap on each tape sets how fast values fall away from a likely path.
-fn gains_from_width(graph: &Graph) -> bool {
+fn has_gentle_gaps(graph: &Graph) -> bool {
     let has_gentle_gap = |tape: usize| {
         let mut gaps = graph.nodes.iter().enumerate().filter(|(_, node)| node.step[tape] == node.span());
         gaps.any(|(index, node)| {
@@ -80,5 +92,5 @@ fn gains_from_width(graph: &Graph) -> bool {
             })
         })
     };
-    graph.lengths[1] >= WIDE_FROM && graph.rails.laid().is_none() && (0..2).all(has_gentle_gap)
+    (0..2).all(has_gentle_gap)
 }

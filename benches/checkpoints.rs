@@ -1,14 +1,14 @@
 //! Tarnas and Hughey's experiment: time and peak heap of a profile against a sequence, with the
-//! full table and with checkpoints, on diagonals and on rows.
+//! full table and with checkpoints.
 //!
-//! The profile is a pair model with its nodes on the second tape, as `nhmm::profile` builds it.
+//! The profile is a pair model with its nodes on the first tape, as `nhmm::profile` builds it.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
-use nhmm::{Alphabet, Engine, Model, Order, Record, Result, State, Strategy, Track};
+use nhmm::{Alphabet, Engine, Model, Record, Result, State, Strategy, Track};
 use rand::{RngExt, SeedableRng};
 
 struct Counting;
@@ -64,26 +64,26 @@ fn problem(nodes: usize, length: usize) -> Result<(Model<2>, Record<2>)> {
         ("delete", "match", 0.5),
         ("delete", "delete", 0.5),
     ];
-    let mut builder = Model::builder([protein.clone(), Alphabet::custom(".")?])
+    let mut builder = Model::builder([Alphabet::custom(".")?, protein.clone()])
         .unnormalized()
         .start([("match", 1.0), ("insert", 1.0)]);
-    for (name, reads) in [("match", [1, 1]), ("insert", [1, 0]), ("delete", [0, 1])] {
+    for (name, reads) in [("match", [1, 1]), ("insert", [0, 1]), ("delete", [1, 0])] {
         builder = builder.state(
             State::new(name, reads)
                 .next(steps.iter().filter(|step| step.0 == name).map(|step| (step.1, 1.0))),
         );
     }
     let model = builder.build()?;
-    let odds = Track::by_letter((1, nodes), (0, &protein), |node, letter| {
+    let odds = Track::by_letter((0, nodes), (1, &protein), |node, letter| {
         if node > 0 && consensus[node - 1] == letter { 10.0 } else { 0.53 }
     });
-    let mut record = model.record([sequence, vec![b'.'; nodes]])?.weigh_state("match", odds);
+    let mut record = model.record([vec![b'.'; nodes], sequence])?.weigh_state("match", odds);
     for (from, to, weight) in steps {
         let is_flank = |node: usize| from == "insert" && node.is_multiple_of(nodes);
         record = record.weigh_transition(
             from,
             to,
-            Track::along(1, (0..=nodes).map(|node| if is_flank(node) { 1.0 } else { weight })),
+            Track::along(0, (0..=nodes).map(|node| if is_flank(node) { 1.0 } else { weight })),
         );
     }
     Ok((model, record))
@@ -103,20 +103,13 @@ fn measure(mut job: impl FnMut() -> Result<()>) -> Result<(f64, f64)> {
 
 fn main() -> Result<()> {
     println!(
-        "| nodes x letters | algorithm | slices | full table | two levels | three levels |\n|---|---|---|---|---|---|"
+        "| nodes x letters | algorithm | `full` | two levels | three levels |\n|---|---|---|---|---|"
     );
     for (nodes, length) in [(500, 2000), (500, 10_000), (500, 30_000), (2000, 2000), (2000, 10_000)] {
         let (model, record) = problem(nodes, length)?;
-        let orders = [("diagonals", Order::Diagonals), ("rows", Order::Rows)];
-        for (algorithm, (slices, order)) in ["forward-backward", "Viterbi"]
-            .into_iter()
-            .flat_map(|algorithm| orders.map(|order| (algorithm, order)))
-        {
-            if order == Order::Rows && nodes * length > 4_000_000 {
-                continue;
-            }
+        for algorithm in ["forward-backward", "Viterbi"] {
             let with = |strategy| {
-                let engine = Engine::new().threads(1).order(order).strategy(strategy);
+                let engine = Engine::new().threads(1).strategy(strategy);
                 measure(|| {
                     if algorithm == "Viterbi" {
                         engine.viterbi(&model, &record).map(drop)
@@ -126,10 +119,10 @@ fn main() -> Result<()> {
                 })
             };
             let (seconds, megabytes) = with(Strategy::Full)?;
-            print!("| {nodes} x {length} | {algorithm} | {slices} | {seconds:.3} s, {megabytes:.0} MB |");
+            print!("| {nodes} x {length} | {algorithm} | {seconds:.3} s, {megabytes:.0} MB |");
             for levels in [2, 3] {
                 let found = with(Strategy::Checkpoint(levels))?;
-                print!(" {:.2}x, 1/{:.0} |", found.0 / seconds, megabytes / found.1);
+                print!(" {:.2}x, 1/{:.1} |", found.0 / seconds, megabytes / found.1);
             }
             println!();
         }

@@ -49,9 +49,9 @@ OTHER_MODELS: dict[str, States] = {
         "m": ([1, 1], "mxyuv"),
         **{gap: ([int(gap in "xu"), int(gap in "yv")], "m" + gap) for gap in "xyuv"},
     },
-    "a silent state and steps of three": {
-        "m": ([1, 1], "ms"),
-        "s": ([0, 0], "xyuv"),
+    "a silent state": {"m": ([1, 1], "ms"), "s": ([0, 0], "xy"), "x": ([1, 0], "xm"), "y": ([0, 1], "ym")},
+    "gaps of one and of three": {
+        "m": ([1, 1], "mxyuv"),
         "x": ([1, 0], "xm"),
         "y": ([0, 1], "ym"),
         "u": ([3, 0], "um"),

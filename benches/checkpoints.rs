@@ -102,9 +102,7 @@ fn measure(mut job: impl FnMut() -> Result<()>) -> Result<(f64, f64)> {
 }
 
 fn main() -> Result<()> {
-    println!(
-        "| nodes x letters | algorithm | `full` | two levels | three levels |\n|---|---|---|---|---|"
-    );
+    println!("| nodes x letters | algorithm | `full` | two levels | three levels |\n|---|---|---|---|---|");
     for (nodes, length) in [(500, 2000), (500, 10_000), (500, 30_000), (2000, 2000), (2000, 10_000)] {
         let (model, record) = problem(nodes, length)?;
         for algorithm in ["forward-backward", "Viterbi"] {

@@ -2,6 +2,8 @@
 //!
 //! Rayon is called through `dyn`, so that its plumbing is compiled once and not for each closure.
 
+use std::cell::Cell;
+use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Mutex, PoisonError};
 
 use rayon::ThreadPool;
@@ -41,4 +43,40 @@ pub(crate) fn for_each(pool: &ThreadPool, count: usize, work: &(dyn Fn(usize) + 
 #[inline(never)]
 pub(crate) fn within(pool: &ThreadPool, work: &mut (dyn FnMut() + Send)) {
     pool.install(work);
+}
+
+/// A job that the pool does, again and again, while this thread does something else.
+pub(crate) struct Background<'a> {
+    spawn: &'a dyn Fn() -> Receiver<()>,
+    running: Cell<Option<Receiver<()>>>,
+}
+
+impl Background<'_> {
+    /// Gives `drive` one for `job`.
+    #[inline(never)]
+    pub fn with(pool: &ThreadPool, job: &(dyn Fn() + Sync), drive: &mut dyn FnMut(&Background)) {
+        pool.in_place_scope(|scope| {
+            let spawn = || {
+                let (sender, receiver) = sync_channel(0);
+                scope.spawn(move |_| {
+                    job();
+                    drop(sender);
+                });
+                receiver
+            };
+            drive(&Background { spawn: &spawn, running: Cell::new(None) });
+        });
+    }
+
+    pub fn start(&self) {
+        self.running.set(Some((self.spawn)()));
+    }
+
+    /// Returns once the job has ended. If it has panicked, its scope passes that on.
+    #[inline(never)]
+    pub fn wait(&self) {
+        if let Some(receiver) = self.running.take() {
+            receiver.recv().ok();
+        }
+    }
 }

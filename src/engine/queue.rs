@@ -1,11 +1,11 @@
 //! Items that wait to be worked on together, and whose results are delivered in order.
 
-use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Mutex, PoisonError};
 
 use super::Engine;
 use crate::error::Result;
 use crate::lattice::is_small;
+use crate::parallel::Background;
 
 /// The items that are sorted into groups at a time, for each thread.
 const WINDOW: usize = 2048;
@@ -58,38 +58,34 @@ impl<'a, I: Send + Sync, T: Send> Batch<'a, I, T> {
         produce: &mut dyn FnMut(&mut Queue<I, T>) -> Result<()>,
         deliver: &mut dyn FnMut(I, T) -> Result<()>,
     ) -> Result<()> {
-        let work = |items: Vec<I>| {
-            let results = self.work.lock().unwrap_or_else(PoisonError::into_inner)(&items);
-            (items, results)
+        let desk = Mutex::new(Done::<I, T>::default());
+        let work = || {
+            let (items, results) = &mut *desk.lock().unwrap_or_else(PoisonError::into_inner);
+            *results = self.work.lock().unwrap_or_else(PoisonError::into_inner)(items);
         };
-        let mut drive = |start: Option<&Start<I, T>>| {
+        let mut outcome = Ok(());
+        let mut drive = |background: Option<&Background>| {
             let window = Window { items: Vec::new(), bytes: 0, lengths: None };
             let mut queue = Queue {
                 engine: self.engine,
                 work: &work,
-                start,
+                background,
+                desk: &desk,
                 deliver,
                 window,
-                running: None,
                 is_stopped: false,
             };
             // What was read before a fault in the input is still delivered.
             let produced = produce(&mut queue);
-            if queue.is_stopped { produced } else { queue.flush().and(produced) }
+            outcome = if queue.is_stopped { produced } else { queue.flush().and(produced) };
         };
-        let Some(pool) = self.engine.pool() else { return drive(None) };
-        pool.in_place_scope(|scope| {
-            drive(Some(&|items| {
-                let ((sender, receiver), work) = (sync_channel(1), &work);
-                scope.spawn(move |_| drop(sender.send(work(items))));
-                receiver
-            }))
-        })
+        match self.engine.pool() {
+            Some(pool) => Background::with(pool, &work, &mut |background| drive(Some(background))),
+            None => drive(None),
+        }
+        outcome
     }
 }
-
-/// Starts work on the engine's threads.
-type Start<'a, I, T> = dyn Fn(Vec<I>) -> Receiver<Done<I, T>> + 'a;
 
 struct Window<I> {
     items: Vec<I>,
@@ -103,11 +99,12 @@ struct Window<I> {
 /// work on the window before.
 pub(crate) struct Queue<'a, I, T> {
     engine: &'a Engine,
-    work: &'a dyn Fn(Vec<I>) -> Done<I, T>,
-    start: Option<&'a Start<'a, I, T>>,
+    /// Gives the items on the desk their results.
+    work: &'a dyn Fn(),
+    background: Option<&'a Background<'a>>,
+    desk: &'a Mutex<Done<I, T>>,
     deliver: &'a mut dyn FnMut(I, T) -> Result<()>,
     window: Window<I>,
-    running: Option<Receiver<Done<I, T>>>,
     /// Whether a result or its delivery has been an error.
     is_stopped: bool,
 }
@@ -118,20 +115,20 @@ impl<I, T> Queue<'_, I, T> {
         let (Engine { threads, budget, .. }, window) = (self.engine, &mut self.window);
         window.items.push(item);
         window.bytes += bytes;
-        let start = self.start.filter(|_| window.lengths.is_some());
+        let background = self.background.filter(|_| window.lengths.is_some());
         let enough = match (window.lengths, threads) {
             (Some(tapes), _) if tapes.iter().all(|&[least, most]| most <= 2 * least) => EVEN_WINDOW * threads,
             (Some(_), _) => WINDOW * threads,
             (None, 1) => 1,
             (None, _) => LONE_WINDOW * threads,
         };
-        let windows = if start.is_some() { 2 } else { 1 };
+        let windows = if background.is_some() { 2 } else { 1 };
         if window.items.len() < enough && windows * (window.bytes as u64) < budget.batch() {
             return Ok(());
         }
-        let Some(start) = start else { return self.flush() };
-        let earlier = self.wait();
-        self.running = Some(start(self.take()));
+        let Some(background) = background else { return self.flush() };
+        let earlier = self.exchange();
+        background.start();
         self.deliver_all(earlier)
     }
 
@@ -148,9 +145,10 @@ impl<I, T> Queue<'_, I, T> {
 
     /// Delivers the results of all that has been pushed.
     pub fn flush(&mut self) -> Result<()> {
-        let earlier = self.wait();
+        let earlier = self.exchange();
         self.deliver_all(earlier)?;
-        let done = (self.work)(self.take());
+        (self.work)();
+        let done = self.exchange();
         self.deliver_all(done)
     }
 
@@ -160,14 +158,13 @@ impl<I, T> Queue<'_, I, T> {
         self.deliver_all((vec![item], vec![Ok(result)]))
     }
 
-    fn take(&mut self) -> Vec<I> {
+    /// Waits for the desk, and puts the window there in place of what has been done.
+    #[inline(never)]
+    fn exchange(&mut self) -> Done<I, T> {
+        self.background.into_iter().for_each(Background::wait);
         (self.window.bytes, self.window.lengths) = (0, None);
-        std::mem::take(&mut self.window.items)
-    }
-
-    fn wait(&mut self) -> Done<I, T> {
-        // Work that has panicked sends nothing, and its scope passes the panic on.
-        self.running.take().and_then(|receiver| receiver.recv().ok()).unwrap_or_default()
+        let waiting = (std::mem::take(&mut self.window.items), Vec::new());
+        std::mem::replace(&mut *self.desk.lock().unwrap_or_else(PoisonError::into_inner), waiting)
     }
 
     fn deliver_all(&mut self, (items, results): Done<I, T>) -> Result<()> {

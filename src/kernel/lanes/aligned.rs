@@ -12,6 +12,7 @@ pub(super) struct Aligned<T> {
 }
 
 impl<T: Pod> Aligned<T> {
+    #[inline(never)]
     pub fn zeroed(len: usize) -> Self {
         let spare = CACHE_LINE / size_of::<T>();
         let mut values: Vec<T> = bytemuck::zeroed_vec(len + spare);

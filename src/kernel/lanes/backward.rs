@@ -37,6 +37,7 @@ pub(super) struct Backward<'a, 'b, F> {
 }
 
 impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
+    #[inline(never)]
     pub fn new(
         lattices: &'a Lattices<'a, F>,
         observers: &'a mut [&'b mut dyn Observer<2>],
@@ -61,6 +62,7 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
     }
 
     /// Splits a record's mass among the edges to the end.
+    #[inline(never)]
     fn seed(&mut self, tile: &Tile<F>, record: usize) {
         let (lattices, observer) = (self.lattices, &mut *self.observers[record]);
         let (Some(&total), false) = (lattices.totals[record].get(), lattices.has_failed(record)) else {
@@ -87,6 +89,7 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
     }
 
     /// Moves the mass over the step whose forward values the tile holds.
+    #[inline(never)]
     fn step(&mut self, tile: &mut Tile<F>) {
         let lattices = self.lattices;
         let Lattices { program, layout, .. } = lattices;

@@ -104,6 +104,7 @@ impl<F: Real> Front<F> {
         Self { layout, floats, blank }
     }
 
+    #[inline(never)]
     pub fn clear(&mut self) {
         self.floats.fill(F::zero());
         for edge in [Edge::Side, Edge::Top] {
@@ -124,6 +125,7 @@ impl<F: Real> Front<F> {
     }
 
     /// Appends the edge that leaves the lanes after a step.
+    #[inline(never)]
     pub fn hand_on(&self, heading: Heading, out: &mut Vec<F>) {
         let (top, lanes) = (&self.floats[self.layout.all_of(Edge::Top)], self.layout.lanes);
         if self.layout.is_wave {

@@ -104,6 +104,7 @@ impl Grid {
     }
 
     /// The steps in which any lane has one.
+    #[inline(never)]
     pub fn steps(&self, pass: usize, tiles: usize) -> Range<usize> {
         let lanes = (0..self.lanes).filter_map(|lane| self.busy_steps(pass, lane, tiles));
         lanes.reduce(|one, other| one.start.min(other.start)..one.end.max(other.end)).unwrap_or(0..0)

@@ -104,6 +104,7 @@ pub(super) struct Ledger<F> {
 
 impl<F: Real> Ledger<F> {
     /// `negligible` is by record.
+    #[inline(never)]
     pub fn new(lattices: &Lattices<F>, wanted: &Wanted, negligible: &[f64]) -> Self {
         let Lattices { program, graphs, grid, columns, layout, .. } = lattices;
         let (mut accounts, mut len) = (Vec::new(), (program.links.len() + 1) * grid.lanes);
@@ -165,6 +166,7 @@ impl<F: Real> Ledger<F> {
     }
 
     /// Hands over all of a pass.
+    #[inline(never)]
     pub fn deliver(&mut self, lattices: &Lattices<F>, pass: usize, observers: &mut [&mut dyn Observer<2>]) {
         let (Lattices { program, graphs, grid, .. }, lanes) = (lattices, lattices.grid.lanes);
         let lower = power_of_two((-lift::<F>()).into());

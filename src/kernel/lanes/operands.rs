@@ -43,6 +43,7 @@ pub(super) fn column_codes(factor: &Factor) -> usize {
 }
 
 /// Sets `out` to the product of one tape's factors, from position `first` on.
+#[inline(never)]
 pub(super) fn multiply_out<F: Real>(graph: &Graph, factors: &[usize], first: usize, out: &mut [F]) {
     match factors {
         [] => out.fill(F::one()),
@@ -68,6 +69,7 @@ pub(super) fn multiply_out<F: Real>(graph: &Graph, factors: &[usize], first: usi
 
 /// Appends some weights that are indexed like a factor's: a row for each code of the first tape, with
 /// the first `len` codes of the second.
+#[inline(never)]
 pub(super) fn arrange<F: Real>(factor: &Factor, weights: &[f64], len: usize, out: &mut Vec<F>) {
     let (stride, codes) = (axis_on(factor, 1).map_or(1, |axis| axis.stride), column_codes(factor));
     let (first, row_stride) = (out.len(), if stride == 1 { codes } else { 1 });

@@ -133,6 +133,7 @@ impl<'a, F: Real> Lattices<'a, F> {
         }
     }
 
+    #[inline(never)]
     fn pass(
         &self,
         tile: &mut Tile<F>,
@@ -178,6 +179,7 @@ impl<'a, F: Real> Lattices<'a, F> {
         fronts
     }
 
+    #[inline(never)]
     pub(super) fn fail(&self, record: usize) {
         self.failed.fetch_or(1 << record, Ordering::Relaxed);
     }
@@ -203,6 +205,7 @@ impl<'a, F: Real> Lattices<'a, F> {
         graph.outputs[0].clone().map(move |edge| (edge, edge_term(graph, edge, last, value)))
     }
 
+    #[inline(never)]
     fn note_total(&self, tile: &Tile<F>, record: usize) {
         if (0..self.graphs[record].nodes.len()).any(|node| tile.last_value(record, node).is_none()) {
             return self.fail(record);

@@ -90,7 +90,7 @@ impl<F: Real> Fused<'_, '_, F> {
         });
         let mut features =
             if lookups.cut.is_some() { CUT } else { 0 } | if star.folded.is_some() { FOLDED } else { 0 };
-        let has_room = ALL == 3 && size_of::<F>() == 4 && features == 0;
+        let has_room = ALL == 3 && P::LOOP.is_specialised() && features == 0;
         let among_four = only.filter(|_| has_room).and_then(|index| lookups.among_four(index));
         let (feature, line, mixed) = match (permuted, among_four) {
             (Some(table), _) => (PERMUTED_TABLE, table.codes, &[][..]),
@@ -151,11 +151,15 @@ impl<F: Real> Fused<'_, '_, F> {
                 }
                 // In the smaller stars a test for each column would show.
                 let least = match features {
-                    AMONG_FOUR if const { ALL == 3 && size_of::<F>() == 4 } => {
+                    AMONG_FOUR if const { ALL == 3 && P::LOOP.is_specialised() } => {
                         row.sweep::<AMONG_FOUR>(0, &fixed)
                     }
-                    FOLDED if const { ALL == 3 } => row.sweep::<FOLDED>(0, &fixed),
-                    PERMUTED_TABLE if const { ALL <= 5 } => row.sweep::<PERMUTED_TABLE>(0, &fixed),
+                    FOLDED if const { ALL == 3 && P::LOOP.is_specialised() } => {
+                        row.sweep::<FOLDED>(0, &fixed)
+                    }
+                    PERMUTED_TABLE if const { ALL <= 5 && P::LOOP.is_specialised() } => {
+                        row.sweep::<PERMUTED_TABLE>(0, &fixed)
+                    }
                     BOTH if const { ALL <= 5 } => row.sweep::<BOTH>(0, &fixed),
                     _ => row.sweep::<UNKNOWN>(features, &fixed),
                 };

@@ -71,10 +71,16 @@ impl Loop {
     pub const fn shapes(&self) -> usize {
         match (self.bytes, self.combine, self.is_counter) {
             (4, Combine::Sum, false) => SHAPES.len(),
-            (4, Combine::Best, _) => 5,
+            (4, Combine::Best, _) => 4,
             (4, ..) | (_, Combine::Sum, false) => 3,
-            _ => 1,
+            (_, Combine::Sum, true) => 1,
+            (_, Combine::Best, _) => 0,
         }
+    }
+
+    /// Whether it has loops of their own for the commonest features of a tile.
+    pub const fn is_specialised(&self) -> bool {
+        self.bytes == 4 && !self.is_counter
     }
 }
 

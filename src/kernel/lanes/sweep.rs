@@ -40,7 +40,12 @@ impl<F> Border<F> {
 
     pub fn get(&self, tile: usize) -> Option<&[F]> {
         let tile = tile.checked_sub(self.first_tile)?;
-        self.chunks.get(tile / CHUNK)?.wait().chunks_exact(self.floats_a_tile).nth(tile % CHUNK)
+        let later = self.chunks.get(tile / CHUNK..)?;
+        if later.first()?.get().is_none() {
+            // Waking a thread costs as much as a chunk, so one that has caught up falls well behind again.
+            later[(self.chunks.len() / super::MOST_THREADS).min(later.len() - 1)].wait();
+        }
+        later[0].wait().chunks_exact(self.floats_a_tile).nth(tile % CHUNK)
     }
 }
 

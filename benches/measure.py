@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
@@ -35,6 +36,16 @@ def run(*words: object) -> Run:
 
 def fastest(repeats: int, *words: object) -> Run:
     return min((run(*words) for _ in range(repeats)), key=lambda done: done.seconds)
+
+
+def in_turn(rounds: int, *jobs: Callable[[], Run]) -> list[Run]:
+    """Each job's fastest run. They take turns, so that all meet the same spells of a busy host."""
+    runs = [[job() for job in jobs] for _ in range(rounds)]
+    return [min(own, key=lambda done: done.seconds) for own in zip(*runs, strict=True)]
+
+
+def job(*words: object, threads: int = 1) -> Callable[[], Run]:
+    return lambda: nhmm(*words, threads=threads)
 
 
 def nhmm(*words: object, repeats: int = 1, threads: int = 1) -> Run:

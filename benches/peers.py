@@ -22,7 +22,8 @@ from measure import (
     Run,
     dense_model,
     fasta_lengths,
-    fastest,
+    in_turn,
+    job,
     mutated,
     nhmm,
     random_letters,
@@ -39,6 +40,7 @@ TUTORIAL = Path("/usr/share/doc/hmmer/examples/tutorial")
 PKINASE = TUTORIAL / "Pkinase.hmm"
 DRIVERS = ROOT / "benches/drivers"
 MITOCHONDRIA = [DATA / "human-mito.fa", DATA / "orangutan-mito.fa"]
+ROUNDS = 8
 CELLS = 16_569 * 16_499
 # For each state, the letters that it reads and the states that it leads to.
 States = dict[str, tuple[list[int], str]]
@@ -123,71 +125,74 @@ def protein_pairs(data: Path | None, work: Path) -> list[Path]:
 def against_gkl(data: Path | None, work: Path) -> None:
     reads = data / "read-likelihoods/pairhmm-testdata.txt" if data else simulated_reads(work / "reads.txt")
     jars, scored = ":".join(f"/usr/share/java/{jar}.jar" for jar in JARS.split()), work / "scored.txt"
-    driver = run("java", "-Djava.library.path=/usr/lib/jni", "-cp", jars, DRIVERS / "Gkl.java", reads, scored)
-    gkl = number(r"(\d+) Mcell", driver.output)
-    peer = f"GKL f32 {gkl:.0f} Mcell/s"
-    for command in ("score", "decode", "counts"):
-        done = nhmm(command, DATA / "pair.toml", *MITOCHONDRIA, "--memory", "64M", repeats=5)
-        rate = CELLS / done.seconds / 1e6
-        row(f"`{command}`, mitochondria", f"{rate:.0f} Mcell/s, {done.megabytes:.0f} MB", peer, rate / gkl)
+    driver = ["java", "-Djava.library.path=/usr/lib/jni", "-cp", jars, DRIVERS / "Gkl.java", reads, scored]
+
+    def self_timed(*words: object) -> Callable[[], Run]:
+        """Its seconds are for a million cells."""
+        return lambda: Run(1 / number(r"(\d+) Mcell", run(*words).output), 0, "")
+
     short = short_pairs(work)
-    cells = sum(a * b for a, b in zip(*map(fasta_lengths, short), strict=True))
+    short_cells = sum(a * b for a, b in zip(*map(fasta_lengths, short), strict=True))
+    jobs: dict[str, tuple[float, Callable[[], Run]]] = {}
+    for command in ("score", "decode", "counts"):
+        jobs[f"`{command}`, mitochondria"] = CELLS, job(command, DATA / "pair.toml", *MITOCHONDRIA, "--memory", "64M")
     for command in ("score", "counts"):
-        done = nhmm(command, DATA / "pair.toml", *short, repeats=5)
-        rate = cells / done.seconds / 1e6
-        row(f"`{command}`, 20,000 pairs of 150", f"{rate:.0f} Mcell/s, {done.megabytes:.0f} MB", peer, rate / gkl)
-    rate = number(r"nhmm (\d+)", run(NHMM.parent / "examples/read_likelihoods", scored).output)
-    row("GATK's model, 104 reads 100 times", f"{rate:.0f} Mcell/s", peer, rate / gkl)
-    for name, states in OTHER_MODELS.items():
-        (work / "other.toml").write_text(pair_model(states))
-        rate = CELLS / nhmm("score", work / "other.toml", *MITOCHONDRIA, repeats=5).seconds / 1e6
-        row(f"`score`, mitochondria, {name}", f"{rate:.0f} Mcell/s", peer, rate / gkl)
+        jobs[f"`{command}`, 20,000 pairs of 150"] = short_cells, job(command, DATA / "pair.toml", *short)
+    jobs["GATK's model, 104 reads 100 times"] = 1e6, self_timed(NHMM.parent / "examples/read_likelihoods", scored)
+    for index, (name, states) in enumerate(OTHER_MODELS.items()):
+        (work / f"{index}.toml").write_text(pair_model(states))
+        jobs[f"`score`, mitochondria, {name}"] = CELLS, job("score", work / f"{index}.toml", *MITOCHONDRIA)
+    gkl, *ours = in_turn(ROUNDS, self_timed(*driver), *(own for _, own in jobs.values()))
+    for (name, (cells, _)), done in zip(jobs.items(), ours, strict=True):
+        rate, memory = cells / done.seconds / 1e6, f", {done.megabytes:.0f} MB" if done.megabytes else ""
+        row(name, f"{rate:.0f} Mcell/s{memory}", f"GKL f32 {1 / gkl.seconds:.0f} Mcell/s", rate * gkl.seconds)
 
 
 def against_itself(data: Path | None, work: Path) -> None:
-    score = nhmm("score", DATA / "pair.toml", *MITOCHONDRIA, repeats=5)
-    both = nhmm("score", DATA / "pair.toml", *MITOCHONDRIA, repeats=5, threads=2)
-    row(
-        "two threads, one long pair",
-        timing(both),
-        f"one thread {score.seconds:.3g} s",
-        score.seconds / both.seconds,
-    )
-    pairs = [ROOT / "models/protein.toml", *protein_pairs(data, work)]
-    one, two = (nhmm("counts", *pairs, repeats=3, threads=threads) for threads in (1, 2))
-    row("two threads, protein `counts`", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds)
-    pairs = [DATA / "pair.toml", *short_pairs(work)]
-    one, two = (nhmm("counts", *pairs, repeats=5, threads=threads) for threads in (1, 2))
-    row("two threads, 20,000 `counts`", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds)
+    rng, long = random.Random(1), [work / "long.a.fa", work / "long.b.fa"]
+    text = random_letters(rng, 40_000)
+    for path, own in zip(long, (text, mutated(rng, text, 0.1)), strict=True):
+        path.write_text(f">long\n{own}\n")
+    shared: dict[str, list[object]] = {
+        "`score`, mitochondria": ["score", DATA / "pair.toml", *MITOCHONDRIA],
+        "`score`, one pair of 40 kb": ["score", DATA / "pair.toml", *long],
+        "`counts`, the same": ["counts", DATA / "pair.toml", *long],
+        "`counts`, protein pairs": ["counts", ROOT / "models/protein.toml", *protein_pairs(data, work)],
+        "`counts`, 20,000 pairs": ["counts", DATA / "pair.toml", *short_pairs(work)],
+    }
+    for name, words in shared.items():
+        one, two = in_turn(ROUNDS, job(*words), job(*words, threads=2))
+        row(f"two threads, {name}", timing(two), f"one thread {one.seconds:.3g} s", one.seconds / two.seconds)
 
     (work / "dense.toml").write_text(dense_model(8))
-    full, log = (
-        nhmm("counts", work / "dense.toml", E_COLI, "--strategy", strategy, repeats=3)
-        for strategy in ("full", "checkpoint:log")
-    )
+    counts = ["counts", work / "dense.toml", E_COLI, "--strategy"]
+    full, log = in_turn(ROUNDS, job(*counts, "full"), job(*counts, "checkpoint:log"))
     row("`checkpoint:log`, E. coli, 8 states", timing(log), f"`full` {timing(full)}", full.seconds / log.seconds)
 
-    short = [work / "a.fa", work / "b.fa"]
+    short, genes = [work / "a.fa", work / "b.fa"], ROOT / "models/mammal-genes.toml"
     for source, path in zip(MITOCHONDRIA, short, strict=True):
         path.write_text("".join(source.read_text().splitlines(True)[:68]))
-    forward = nhmm("score", DATA / "pair.toml", *short, repeats=5).seconds
-    linear = nhmm("counts", DATA / "pair.toml", *short, "--strategy", "linear:all", repeats=5)
+    forward, linear, large = in_turn(
+        ROUNDS,
+        job("score", DATA / "pair.toml", *MITOCHONDRIA),
+        job("counts", DATA / "pair.toml", *MITOCHONDRIA, "--strategy", "linear:all"),
+        job("score", genes, *short),
+    )
+    passes = 33 * forward.seconds
     row(
-        "`linear:all`, 33 counters, 4 kb",
+        "`linear:all`, 33 counters, mitochondria",
         timing(linear),
-        f"33 forward passes {33 * forward:.3g} s",
-        33 * forward / linear.seconds,
+        f"33 `score`s {passes:.3g} s",
+        passes / linear.seconds,
     )
 
     def transitions(model: Path) -> int:
         states = tomllib.loads(model.read_text())["states"].values()
         return sum(len(state["next"].keys() - {"end"}) for state in states)
 
-    genes = ROOT / "models/mammal-genes.toml"
-    cells = fasta_lengths(short[0])[0] * fasta_lengths(short[1])[0]
-    large = transitions(genes) * cells / nhmm("score", genes, *short, repeats=2).seconds / 1e9
-    small = transitions(DATA / "pair.toml") * CELLS / score.seconds / 1e9
-    row("forward, gene model, 4 kb", f"{large:.1f} G transitions/s", f"three states {small:.1f} G/s", large / small)
+    rate = transitions(genes) * fasta_lengths(short[0])[0] * fasta_lengths(short[1])[0] / large.seconds / 1e9
+    small = transitions(DATA / "pair.toml") * CELLS / forward.seconds / 1e9
+    row("forward, gene model, 4 kb", f"{rate:.1f} G transitions/s", f"three states {small:.1f} G/s", rate / small)
 
 
 def against_hmmlearn(_: Path | None, work: Path) -> None:
@@ -207,8 +212,10 @@ def against_hmmer(_: Path | None, work: Path) -> None:
     proteins.write_text(
         "".join(f">p{index}\n{random_letters(rng, 400, 'ACDEFGHIKLMNPQRSTVWY')}\n" for index in range(5000))
     )
-    peer = fastest(3, "hmmsearch", *"--cpu 0 --F1 1 --F2 1 --F3 1e-9 --nobias".split(), PKINASE, proteins)
-    done = nhmm("profile", "score", PKINASE, proteins, repeats=3)
+    flags = "--cpu 0 --F1 1 --F2 1 --F3 1e-9 --nobias".split()
+    peer, done = in_turn(
+        ROUNDS, lambda: run("hmmsearch", *flags, PKINASE, proteins), job("profile", "score", PKINASE, proteins)
+    )
     row("`profile score`, Pkinase", timing(done), f"hmmsearch {peer.seconds:.3g} s", peer.seconds / done.seconds)
 
 
@@ -216,15 +223,13 @@ def against_aligners(data: Path | None, work: Path) -> None:
     files = protein_pairs(data, work)
     for index, pair in enumerate(zip(*(path.read_text().split(">")[1:] for path in files), strict=True)):
         (work / f"pair{index}.fa").write_text(">" + ">".join(pair))
-    peer = run("sh", "-c", f"for pair in {work}/pair*.fa; do probcons $pair; done")
-    done = nhmm("align", *files, "--format", "fasta", repeats=3)
+    loop = f"for pair in {work}/pair*.fa; do probcons $pair; done"
+    peer, done = in_turn(3, lambda: run("sh", "-c", loop), job("align", *files, "--format", "fasta"))
     work_done = f"`align`, {len(fasta_lengths(files[0]))} protein pairs"
     row(work_done, timing(done), f"ProbCons {peer.seconds:.3g} s", peer.seconds / done.seconds)
     flags = "-x -d -t 1 -a nw_trace_scan_32 -M 2 -X 3 -o 5 -e 2 -O SAM"
-    peer = fastest(
-        3, "sh", "-c", f"parasail_aligner {flags} -f {MITOCHONDRIA[0]} -q {MITOCHONDRIA[1]} -g {work}/out.sam <&-"
-    )
-    done = nhmm("align", *MITOCHONDRIA, repeats=3)
+    command = f"parasail_aligner {flags} -f {MITOCHONDRIA[0]} -q {MITOCHONDRIA[1]} -g {work}/out.sam <&-"
+    peer, done = in_turn(3, lambda: run("sh", "-c", command), job("align", *MITOCHONDRIA))
     row("`align`, mitochondria", timing(done), f"parasail {timing(peer)}", peer.seconds / done.seconds)
 
 

@@ -1,6 +1,9 @@
-//! Kernels compute slices of a trellis from earlier ones.
+//! The recurrences. docs/kernels.md says which kernel takes what.
 //!
-//! The backward pass is run in posterior space. The posterior mass of a node at a cell is split
+//! [`lanes`] takes whole pairs, many at once. The others are [`Kernel`]s, which compute slices of a trellis
+//! from earlier ones.
+//!
+//! Their backward pass is run in posterior space. The posterior mass of a node at a cell is split
 //! among its inputs in proportion to what each gave to its forward value, and *flows* on from
 //! there. That is forward times backward over the likelihood, but every number lies in [0, 1], and
 //! the cells that matter are known before their forward values are recomputed.

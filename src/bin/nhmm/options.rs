@@ -88,7 +88,7 @@ pub struct EngineOptions {
     /// `reference` switches the vector code off
     #[arg(long, default_value = "vector", env = "NHMM_KERNEL")]
     kernel: KernelName,
-    /// How the lattice is sliced; rows have no vector code
+    /// How the lattice is sliced; rows have vector code only for pairs
     #[arg(long, default_value = "diagonals")]
     order: OrderName,
 }

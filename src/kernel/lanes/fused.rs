@@ -14,7 +14,7 @@ use super::grid::HEIGHT;
 use super::lookup::Lookups;
 use super::memory::{NodeVector, Sweep, unrolled};
 use super::permute::PERMUTED;
-use super::rows::Pass;
+use super::recurrence::Recurrence;
 use super::star::{SHAPES, Star};
 use crate::kernel::real::{Real, Vector, load, splat, store};
 
@@ -30,13 +30,13 @@ pub(super) struct Fused<'a, 'b, F> {
 
 impl<F: Real> Fused<'_, '_, F> {
     #[inline(always)]
-    pub fn run<S: Simd, P: Pass<F>>(self, simd: S) {
+    pub fn run<S: Simd, R: Recurrence<F>>(self, simd: S) {
         self.check(Vector::<F, S>::LEN);
         macro_rules! of_shape {
             ($($shape:literal)*) => {
                 match self.star.shape {
-                    $($shape if const { $shape < P::LOOP.shapes() } => {
-                        self.run_shape::<S, P, $shape, { SHAPES[$shape].members() }>(simd)
+                    $($shape if const { $shape < R::LOOP.shapes() } => {
+                        self.run_shape::<S, R, $shape, { SHAPES[$shape].members() }>(simd)
                     })*
                     _ => unreachable!("every shape has a loop"),
                 }
@@ -47,10 +47,10 @@ impl<F: Real> Fused<'_, '_, F> {
 
     /// Each shape has a function of its own, which the compiler takes less time over.
     #[inline(never)]
-    fn run_shape<S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
+    fn run_shape<S: Simd, R: Recurrence<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
         simd.vectorize(
             #[inline(always)]
-            || self.sweep_rows::<S, P, SHAPE, ALL>(simd),
+            || self.sweep_rows::<S, R, SHAPE, ALL>(simd),
         )
     }
 
@@ -78,7 +78,7 @@ impl<F: Real> Fused<'_, '_, F> {
     }
 
     #[inline(always)]
-    fn sweep_rows<S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
+    fn sweep_rows<S: Simd, R: Recurrence<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
         let Self { sweep, lookups, star, rows } = self;
         let (lanes, zero) = (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()));
         let (first_line, row_size, row_mask) = (star.members[0].line, sweep.layout.row, sweep.row_mask);
@@ -90,7 +90,7 @@ impl<F: Real> Fused<'_, '_, F> {
         });
         let mut features =
             if lookups.cut.is_some() { CUT } else { 0 } | if star.folded.is_some() { FOLDED } else { 0 };
-        let has_room = ALL == 3 && P::LOOP.is_specialised() && features == 0;
+        let has_room = ALL == 3 && R::LOOP.is_specialised() && features == 0;
         let among_four = only.filter(|_| has_room).and_then(|index| lookups.among_four(index));
         let (feature, line, mixed) = match (permuted, among_four) {
             (Some(table), _) => (PERMUTED_TABLE, table.codes, &[][..]),
@@ -123,7 +123,7 @@ impl<F: Real> Fused<'_, '_, F> {
             if let Some((_, entries)) = among_four {
                 unrolled!(code in 4 => { four[code] = load::<F, S>(simd, entries, (code * HEIGHT + number) * lanes) });
             }
-            let mut row = Row::<F, S, P, SHAPE, ALL> {
+            let mut row = Row::<F, S, R, SHAPE, ALL> {
                 simd,
                 sweep: &mut sweep,
                 members: &members,
@@ -136,7 +136,7 @@ impl<F: Real> Fused<'_, '_, F> {
                 four,
                 folded: star.folded.unwrap_or(0),
                 weights: fixed.weights,
-                pass: PhantomData,
+                recurrence: PhantomData,
             };
             // SAFETY: `check` has seen the star and the rows, and `line` is before one that it has seen.
             unsafe {
@@ -151,17 +151,17 @@ impl<F: Real> Fused<'_, '_, F> {
                 }
                 // In the smaller stars a test for each column would show.
                 let least = match features {
-                    AMONG_FOUR if const { ALL == 3 && P::LOOP.is_specialised() } => {
-                        row.sweep::<AMONG_FOUR>(0, &fixed)
+                    AMONG_FOUR if const { ALL == 3 && R::LOOP.is_specialised() } => {
+                        row.compute::<AMONG_FOUR>(0, &fixed)
                     }
-                    FOLDED if const { ALL == 3 && P::LOOP.is_specialised() } => {
-                        row.sweep::<FOLDED>(0, &fixed)
+                    FOLDED if const { ALL == 3 && R::LOOP.is_specialised() } => {
+                        row.compute::<FOLDED>(0, &fixed)
                     }
-                    PERMUTED_TABLE if const { ALL <= 5 && P::LOOP.is_specialised() } => {
-                        row.sweep::<PERMUTED_TABLE>(0, &fixed)
+                    PERMUTED_TABLE if const { ALL <= 5 && R::LOOP.is_specialised() } => {
+                        row.compute::<PERMUTED_TABLE>(0, &fixed)
                     }
-                    BOTH if const { ALL <= 5 } => row.sweep::<BOTH>(0, &fixed),
-                    _ => row.sweep::<UNKNOWN>(features, &fixed),
+                    BOTH if const { ALL <= 5 } => row.compute::<BOTH>(0, &fixed),
+                    _ => row.compute::<UNKNOWN>(features, &fixed),
                 };
                 let least = row.past_true_zeros(least, &fixed);
                 unrolled!(at in ALL => { all_rows[at] = all_rows[at].min(least[at]) });

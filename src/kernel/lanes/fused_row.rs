@@ -8,7 +8,8 @@ use fearless_simd::prelude::*;
 use super::lookup::choose_among_four;
 use super::memory::{NodeVector, Sweep, unrolled};
 use super::permute::{PERMUTED, pick};
-use super::rows::{Pass, trust};
+use super::recurrence::Recurrence;
+use super::rows::trust;
 use super::star::{Member, SHAPES, Shape, Star};
 use super::words::LaneSet;
 use crate::kernel::real::{Real, Vector, splat};
@@ -55,7 +56,7 @@ impl<F: Real, S: Simd, const ALL: usize> Fixed<F, S, ALL> {
 }
 
 /// Each method is safe if the star's places, `line` and the row all lie within the sweep's floats.
-pub(super) struct Row<'a, 'b, F: Real, S: Simd, P, const SHAPE: usize, const ALL: usize> {
+pub(super) struct Row<'a, 'b, F: Real, S: Simd, R, const SHAPE: usize, const ALL: usize> {
     pub simd: S,
     pub sweep: &'a mut Sweep<'b, F>,
     pub members: &'a [Member; ALL],
@@ -71,12 +72,14 @@ pub(super) struct Row<'a, 'b, F: Real, S: Simd, P, const SHAPE: usize, const ALL
     pub folded: usize,
     /// By the member that they enter, and then by that which they leave.
     pub weights: [[Vector<F, S>; ALL]; ALL],
-    pub pass: PhantomData<P>,
+    pub recurrence: PhantomData<R>,
 }
 
 // Iterators over the members cost the compiler more, and sometimes the registers.
 #[allow(clippy::needless_range_loop)]
-impl<F: Real, S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize> Row<'_, '_, F, S, P, SHAPE, ALL> {
+impl<F: Real, S: Simd, R: Recurrence<F>, const SHAPE: usize, const ALL: usize>
+    Row<'_, '_, F, S, R, SHAPE, ALL>
+{
     const OWN: Shape = SHAPES[SHAPE];
     /// The members are diagonal up to `DOWN`, move down from there up to `ACROSS`, and then across.
     const DOWN: usize = Self::OWN.sizes[0];
@@ -144,7 +147,7 @@ impl<F: Real, S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize> Row<'_,
     /// What a member gets from its feeders' `values`.
     #[inline(always)]
     unsafe fn fed(&self, to: usize, values: &[Vector<F, S>; ALL], column: usize) -> Vector<F, S> {
-        let mut sum = if P::IS_COUNTER {
+        let mut sum = if R::IS_COUNTER {
             // SAFETY: the caller's promise; a line of gains has been checked one column beyond its end.
             values[0].mul_add(self.weights[to][0], unsafe {
                 self.sweep.lines.get(self.simd, self.members[to].gain, column)
@@ -153,14 +156,14 @@ impl<F: Real, S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize> Row<'_,
             values[0] * self.weights[to][0]
         };
         for from in 1..Self::OWN.feeders(to) {
-            sum = P::combine::<S>(sum, self.weights[to][from], values[from]);
+            sum = R::combine::<S>(sum, self.weights[to][from], values[from]);
         }
         sum
     }
 
     /// Computes the row. Returns the bits of each member's least value.
     #[inline(always)]
-    pub unsafe fn sweep<const KNOWN: u8>(&mut self, told: u8, fixed: &Fixed<F, S, ALL>) -> [S::u32s; ALL] {
+    pub unsafe fn compute<const KNOWN: u8>(&mut self, told: u8, fixed: &Fixed<F, S, ALL>) -> [S::u32s; ALL] {
         let (simd, members, lanes) = (self.simd, self.members, Vector::<F, S>::LEN);
         let (features, band) = (if KNOWN == UNKNOWN { told } else { KNOWN }, self.sweep.layout.band());
         let [mut values, mut upper, mut sums] = [fixed.rescale; 3];
@@ -188,7 +191,7 @@ impl<F: Real, S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize> Row<'_,
                     if features & CUT != 0 {
                         entering *= self.sweep.lines.get(simd, band, column);
                     }
-                    values[to] = P::combine::<S>(entering, self.weights[to][to], values[to]);
+                    values[to] = R::combine::<S>(entering, self.weights[to][to], values[to]);
                 }
                 for at in 0..ALL {
                     upper[at] = self.sweep.table.get(simd, self.above + members[at].values, column);
@@ -210,7 +213,7 @@ impl<F: Real, S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize> Row<'_,
                 for to in Self::DOWN..Self::ACROSS {
                     values[to] = self.fed(to, &upper, column);
                     if !Self::OWN.has_rim {
-                        values[to] = P::combine::<S>(values[to], self.weights[to][to], upper[to]);
+                        values[to] = R::combine::<S>(values[to], self.weights[to][to], upper[to]);
                     }
                 }
                 for at in 0..ALL {
@@ -240,7 +243,7 @@ impl<F: Real, S: Simd, P: Pass<F>, const SHAPE: usize, const ALL: usize> Row<'_,
         for at in 0..ALL {
             has_zero |= least[at].simd_lt(fixed.alive[at].bitcast::<S::u32s>());
         }
-        if P::IS_COUNTER || LaneSet::of::<F, S>(has_zero).is_empty() {
+        if R::IS_COUNTER || LaneSet::of::<F, S>(has_zero).is_empty() {
             return least;
         }
         for at in 0..ALL {

@@ -21,9 +21,11 @@ mod memory;
 mod operands;
 mod ops;
 mod pardon;
+mod passes;
 mod paths;
 mod permute;
 mod program;
+mod recurrence;
 mod replay;
 mod rows;
 mod runs;
@@ -32,7 +34,6 @@ mod slopes;
 mod star;
 mod stripes;
 mod survey;
-mod sweep;
 mod tile;
 mod tiling;
 mod variants;
@@ -56,13 +57,13 @@ use self::ledger::{Ledger, Wanted};
 use self::operands::Columns;
 use self::ops::TileLayout;
 use self::pardon::MOST_PARDONED;
+use self::passes::{Border, Stretch};
 use self::paths::Paths;
 pub(crate) use self::paths::Walk;
 use self::program::Program;
 pub(crate) use self::program::have_same_shape;
 pub(crate) use self::replay::Checkpoints;
 use self::scale::Weights;
-use self::sweep::{Border, Stretch};
 use self::tile::Tile;
 pub(crate) use self::tiling::{Tiling, WIDE_FROM};
 use super::real::Real;
@@ -244,10 +245,10 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
             }
         }
         (Task::Count { sums, .. }, _) => {
-            lattices.sweep(all, None, tile);
+            lattices.run_passes(all, None, tile);
             lattices.counter_sums(counters).map_or_else(|| lattices.fail(0), |found| *sums = found);
         }
-        _ => drop(lattices.sweep(all, None, tile)),
+        _ => drop(lattices.run_passes(all, None, tile)),
     }
     let outcome = |(record, dropped): (usize, f64)| {
         Some(Outcome {

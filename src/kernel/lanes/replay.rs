@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Lattices;
 use super::front::Heading;
-use super::sweep::{Marks, Stretch};
+use super::passes::{Marks, Stretch};
 use super::tile::{Kept, Tile};
 use crate::kernel::real::Real;
 
@@ -72,7 +72,7 @@ impl<F: Real> Lattices<'_, F> {
         let (passes, tiles) = (stretch.passes.clone(), stretch.tiles);
         if passes.len() <= plan.branching.max(1) {
             let mut fronts = Vec::new();
-            for (pass, marks) in passes.zip(self.sweep(stretch, Some(plan.spacing), tile).1).rev() {
+            for (pass, marks) in passes.zip(self.run_passes(stretch, Some(plan.spacing), tile).1).rev() {
                 if self.has_failed_wholly() {
                     return;
                 }
@@ -94,7 +94,8 @@ impl<F: Real> Lattices<'_, F> {
         let mut borders = vec![(passes.start, stretch.above)];
         for first in passes.clone().step_by(len).skip(1) {
             let (before, above) = borders[borders.len() - 1].clone();
-            borders.push((first, self.sweep(Stretch { passes: part(before), tiles, above }, None, tile).0));
+            borders
+                .push((first, self.run_passes(Stretch { passes: part(before), tiles, above }, None, tile).0));
         }
         while let Some((first, above)) = borders.pop().filter(|_| !self.has_failed_wholly()) {
             self.replay(Stretch { passes: part(first), tiles: retreat.tiles(), above }, plan, tile, retreat);

@@ -13,49 +13,8 @@ use fearless_simd::prelude::*;
 use super::lookup::Lookups;
 use super::memory::{NodeVector, Seed, Sweep, column, line, unrolled};
 use super::ops::{Direction, Op, PLAIN, Role, Term};
-use super::star::Loop;
-use crate::kernel::real::{Best, Combining, Real, Sum, Vector, load, splat, splat_high};
-
-/// What a sweep makes of its sums.
-pub(super) trait Pass<F: Real> {
-    type Combining: Combining;
-    const IS_BACKWARD: bool = false;
-    /// Whether it is a counter's, whose sums start from its gains and whose values have no floor.
-    const IS_COUNTER: bool = false;
-    const LOOP: Loop =
-        Loop { bytes: size_of::<F>(), combine: Self::Combining::KIND, is_counter: Self::IS_COUNTER };
-
-    /// Adds a term to a sum.
-    #[inline(always)]
-    fn combine<S: Simd>(sum: Vector<F, S>, weight: Vector<F, S>, value: Vector<F, S>) -> Vector<F, S> {
-        Self::Combining::add::<F, S>(sum, weight, value)
-    }
-
-    /// Called with a node's sums before its factors. Returns whether `after` is to be called.
-    #[inline(always)]
-    fn before<S: Simd, const W: usize>(&mut self, _: S, _: Here, _sums: &mut [Vector<F, S>; W]) -> bool {
-        false
-    }
-
-    /// Called once the node's values are stored.
-    #[inline(always)]
-    fn after<S: Simd, const W: usize>(&mut self, _: S, _: &Sweep<F>, _: Here) {}
-}
-
-pub(super) struct Count;
-
-impl<F: Real> Pass<F> for Count {
-    type Combining = Sum;
-    const IS_COUNTER: bool = true;
-}
-
-impl<F: Real> Pass<F> for Sum {
-    type Combining = Self;
-}
-
-impl<F: Real> Pass<F> for Best {
-    type Combining = Self;
-}
+use super::recurrence::Recurrence;
+use crate::kernel::real::{Real, Vector, load, splat, splat_high};
 
 /// An op on a span. One is made only for the sweep's own ops and spans, once those have been checked, so
 /// everything that it leads to lies within the sweep's floats.
@@ -112,25 +71,25 @@ impl<'a, F: Real> Sweep<'a, F> {
     }
 
     #[inline(always)]
-    pub fn run<S: Simd, P: Pass<F>, const W: usize>(
+    pub fn run<S: Simd, R: Recurrence<F>, const W: usize>(
         mut self,
         simd: S,
-        pass: &mut P,
+        recurrence: &mut R,
         lookups: Lookups<F>,
         rows: Range<usize>,
     ) {
-        self.check(Vector::<F, S>::LEN, W, if P::IS_BACKWARD { 0 } else { self.layout.halo });
+        self.check(Vector::<F, S>::LEN, W, if R::IS_BACKWARD { 0 } else { self.layout.halo });
         assert!(rows.end <= self.height);
         let seeded_rows = self.seeds.iter().fold(0u64, |rows, seed| rows | 1 << seed.row);
         let (size, own) = (W * Vector::<F, S>::LEN, self.layout.own);
         let (mut rows_done, mut done) = (0, 0);
         while rows_done < rows.len() {
-            let (row, shift) = if P::IS_BACKWARD {
+            let (row, shift) = if R::IS_BACKWARD {
                 (rows.end - 1 - rows_done, own - size - done)
             } else {
                 (rows.start + rows_done, done)
             };
-            let table_row = if P::IS_BACKWARD { row } else { row + self.layout.halo_rows };
+            let table_row = if R::IS_BACKWARD { row } else { row + self.layout.halo_rows };
             let (start, is_first) = ((table_row & self.row_mask) * self.layout.row + shift, done == 0);
             (rows_done, done) = if done + size < own { (rows_done, done + size) } else { (rows_done + 1, 0) };
             if is_first {
@@ -142,20 +101,20 @@ impl<'a, F: Real> Sweep<'a, F> {
                 let row_factor = unsafe { self.row_lines.get(simd, op.row_line, row) };
                 let mut sums = [splat::<F, S>(simd, F::zero()); W];
                 if op.role == Role::Close {
-                    self.solve::<S, P, W>(simd, here);
+                    self.solve::<S, R, W>(simd, here);
                     let solved = line::<F, S, W>(self.table.all(), start + op.sums);
                     for (at, sum) in sums.iter_mut().enumerate() {
                         *sum = column::<F, S>(simd, solved, at);
                     }
                 } else {
                     let nearest = if is_first {
-                        self.import_side::<S, P, W>(simd, here)
+                        self.import_side::<S, R, W>(simd, here)
                     } else {
-                        let at = if P::IS_BACKWARD { start + size } else { start - Vector::<F, S>::LEN };
+                        let at = if R::IS_BACKWARD { start + size } else { start - Vector::<F, S>::LEN };
                         // SAFETY: the invariant of `Here`; the vector is in the span before.
                         unsafe { self.table.get(simd, at + op.values, 0) }
                     };
-                    self.add_terms::<S, P, W>(simd, here, row_factor, &mut sums);
+                    self.add_terms::<S, R, W>(simd, here, row_factor, &mut sums);
                     if seeded_rows >> row & 1 == 1 {
                         let spare = &mut self.lines.all_mut()[self.layout.spare..][..own];
                         lay_out_seeds(self.seeds, [op.node, row], spare);
@@ -175,13 +134,13 @@ impl<'a, F: Real> Sweep<'a, F> {
                         }
                         continue;
                     }
-                    self.add_loop::<S, P, W>(simd, here, row_factor, nearest, &mut sums);
+                    self.add_loop::<S, R, W>(simd, here, row_factor, nearest, &mut sums);
                 }
                 self.cut::<S, W>(simd, &lookups, shift, &mut sums);
-                let is_wanted = pass.before(simd, here, &mut sums);
-                self.finish::<S, P, W>(simd, here, row_factor, sums);
+                let is_wanted = recurrence.before(simd, here, &mut sums);
+                self.finish::<S, R, W>(simd, here, row_factor, sums);
                 if is_wanted {
-                    pass.after::<S, W>(simd, &self, here);
+                    recurrence.after::<S, W>(simd, &self, here);
                 }
             }
         }
@@ -205,13 +164,17 @@ impl<'a, F: Real> Sweep<'a, F> {
 
     /// Fills the row's halo, and returns its column that is next to the tile.
     #[inline(always)]
-    fn import_side<S: Simd, P: Pass<F>, const W: usize>(&mut self, simd: S, here: Here) -> Vector<F, S> {
+    fn import_side<S: Simd, R: Recurrence<F>, const W: usize>(
+        &mut self,
+        simd: S,
+        here: Here,
+    ) -> Vector<F, S> {
         let (lanes, halo, op) = (Vector::<F, S>::LEN, self.layout.halo, here.op);
         let (side, values, rescale) =
             (op.side + here.table_row * halo, here.start + op.values, NodeVector::Rescale.at(op.node, lanes));
-        let (target, mut done) = (if P::IS_BACKWARD { values + W * lanes } else { values - halo }, 0);
+        let (target, mut done) = (if R::IS_BACKWARD { values + W * lanes } else { values - halo }, 0);
         loop {
-            let at = if P::IS_BACKWARD { halo - lanes - done } else { done };
+            let at = if R::IS_BACKWARD { halo - lanes - done } else { done };
             // SAFETY: the invariant of `Here`; the halo is a whole number of vectors.
             let value = unsafe {
                 let value = self.front.get(simd, side + at, 0) * self.nodes.get(simd, rescale, 0);
@@ -226,7 +189,7 @@ impl<'a, F: Real> Sweep<'a, F> {
     }
 
     #[inline(always)]
-    fn add_terms<S: Simd, P: Pass<F>, const W: usize>(
+    fn add_terms<S: Simd, R: Recurrence<F>, const W: usize>(
         &self,
         simd: S,
         here: Here,
@@ -237,18 +200,18 @@ impl<'a, F: Real> Sweep<'a, F> {
             let source = self.source(
                 term,
                 here.table_row,
-                if P::IS_BACKWARD { Direction::Backward } else { Direction::Forward },
+                if R::IS_BACKWARD { Direction::Backward } else { Direction::Forward },
             ) + here.shift;
             // SAFETY: the invariant of `Here`.
             unsafe {
                 // Forwards, the row's factor costs little if it is in the weights.
                 let weight = self.weight(simd, term, here.row);
-                let weight = if P::IS_BACKWARD { weight } else { weight * row_factor };
-                if !P::IS_BACKWARD && here.op.folds_line {
+                let weight = if R::IS_BACKWARD { weight } else { weight * row_factor };
+                if !R::IS_BACKWARD && here.op.folds_line {
                     let track = if term.line == PLAIN { self.layout.ones() } else { term.line } + here.shift;
                     for (at, sum) in sums.iter_mut().enumerate() {
                         let value = self.table.get(simd, source, at) * self.lines.get(simd, track, at);
-                        *sum = P::combine::<S>(
+                        *sum = R::combine::<S>(
                             *sum,
                             weight * self.lines.get(simd, here.op.line + here.shift, at),
                             value,
@@ -256,13 +219,13 @@ impl<'a, F: Real> Sweep<'a, F> {
                     }
                 } else if term.line == PLAIN {
                     for (at, sum) in sums.iter_mut().enumerate() {
-                        *sum = P::combine::<S>(*sum, weight, self.table.get(simd, source, at));
+                        *sum = R::combine::<S>(*sum, weight, self.table.get(simd, source, at));
                     }
                 } else {
                     for (at, sum) in sums.iter_mut().enumerate() {
                         let value = self.table.get(simd, source, at)
                             * self.lines.get(simd, term.line + here.shift, at);
-                        *sum = P::combine::<S>(*sum, weight, value);
+                        *sum = R::combine::<S>(*sum, weight, value);
                     }
                 }
             }
@@ -272,7 +235,7 @@ impl<'a, F: Real> Sweep<'a, F> {
     /// Adds what a node gives itself along the row. The factors go into the weight, so that each column
     /// waits for only one multiply-add.
     #[inline(always)]
-    fn add_loop<S: Simd, P: Pass<F>, const W: usize>(
+    fn add_loop<S: Simd, R: Recurrence<F>, const W: usize>(
         &self,
         simd: S,
         Here { op, row, shift, .. }: Here,
@@ -284,30 +247,30 @@ impl<'a, F: Real> Sweep<'a, F> {
         // SAFETY: the invariant of `Here`.
         let bare = unsafe { self.weight(simd, term, row) };
         let (weight, nth) =
-            (bare * row_factor, |done: usize| if P::IS_BACKWARD { W - 1 - done } else { done });
+            (bare * row_factor, |done: usize| if R::IS_BACKWARD { W - 1 - done } else { done });
         // SAFETY: the invariant of `Here`.
         let factor = |at: usize| unsafe { self.lines.get(simd, op.line + shift, at) };
-        let first = match (P::IS_BACKWARD, op.line) {
+        let first = match (R::IS_BACKWARD, op.line) {
             (true, _) => bare,
             (false, PLAIN) => weight,
             (false, _) => weight * factor(0),
         };
-        sums[nth(0)] = P::combine::<S>(sums[nth(0)], first, nearest);
+        sums[nth(0)] = R::combine::<S>(sums[nth(0)], first, nearest);
         if op.line == PLAIN {
             for done in 1..W {
-                sums[nth(done)] = P::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
+                sums[nth(done)] = R::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
             }
         } else {
             for done in 1..W {
-                let weight = weight * factor(if P::IS_BACKWARD { nth(done - 1) } else { done });
-                sums[nth(done)] = P::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
+                let weight = weight * factor(if R::IS_BACKWARD { nth(done - 1) } else { done });
+                sums[nth(done)] = R::combine::<S>(sums[nth(done)], weight, sums[nth(done - 1)]);
             }
         }
     }
 
     /// Adds what the nodes of a cycle give each other, a column at a time.
     #[inline(always)]
-    fn solve<S: Simd, P: Pass<F>, const W: usize>(
+    fn solve<S: Simd, R: Recurrence<F>, const W: usize>(
         &mut self,
         simd: S,
         Here { op, row, shift, start, .. }: Here,
@@ -315,7 +278,7 @@ impl<'a, F: Real> Sweep<'a, F> {
         let cycle = &self.ops.ops[op.solves.clone()];
         assert!(cycle.iter().all(|member| member.role == Role::Open));
         for done in 0..W * usize::from(!cycle.is_empty()) {
-            let at = if P::IS_BACKWARD { W - 1 - done } else { done };
+            let at = if R::IS_BACKWARD { W - 1 - done } else { done };
             for member in cycle {
                 // SAFETY: the invariant of `Here`, which holds for all of the sweep's ops alike.
                 unsafe {
@@ -327,9 +290,9 @@ impl<'a, F: Real> Sweep<'a, F> {
                         if term.line != PLAIN {
                             value *= self.lines.get(simd, term.line + shift, at);
                         }
-                        sum = P::combine::<S>(
+                        sum = R::combine::<S>(
                             sum,
-                            if P::IS_BACKWARD { weight } else { weight * row_factor },
+                            if R::IS_BACKWARD { weight } else { weight * row_factor },
                             value,
                         );
                     }
@@ -340,7 +303,7 @@ impl<'a, F: Real> Sweep<'a, F> {
                     self.table.set::<S>(
                         start + member.values,
                         at,
-                        if P::IS_BACKWARD { sum * row_factor } else { sum },
+                        if R::IS_BACKWARD { sum * row_factor } else { sum },
                     );
                 }
             }
@@ -349,7 +312,7 @@ impl<'a, F: Real> Sweep<'a, F> {
 
     /// Multiplies by the factors, stores the values, and notes the least.
     #[inline(always)]
-    fn finish<S: Simd, P: Pass<F>, const W: usize>(
+    fn finish<S: Simd, R: Recurrence<F>, const W: usize>(
         &mut self,
         simd: S,
         here: Here,
@@ -365,7 +328,7 @@ impl<'a, F: Real> Sweep<'a, F> {
                     *value *= self.lines.get(simd, op.line + here.shift, at);
                 }
             }
-            if P::IS_BACKWARD && op.has_row_factor {
+            if R::IS_BACKWARD && op.has_row_factor {
                 for value in &mut values {
                     *value *= row_factor;
                 }
@@ -373,7 +336,7 @@ impl<'a, F: Real> Sweep<'a, F> {
             for (at, &value) in values.iter().enumerate() {
                 self.table.set::<S>(own, at, value);
             }
-            if !P::IS_BACKWARD {
+            if !R::IS_BACKWARD {
                 let state = NodeVector::Trust.at(op.node, lanes);
                 let mut trust = trust::<F, S>(simd, self.nodes.get(simd, state, 0), row_factor);
                 let mut first_trust = S::u32s::splat(simd, 0);
@@ -393,9 +356,9 @@ impl<'a, F: Real> Sweep<'a, F> {
                 self.nodes.set::<S>(state, 1, least[0].min(least[1]).bitcast());
             }
             if halo == lanes {
-                self.front.set::<S>(side, 0, values[if P::IS_BACKWARD { 0 } else { W - 1 }]);
+                self.front.set::<S>(side, 0, values[if R::IS_BACKWARD { 0 } else { W - 1 }]);
             } else {
-                let from = if P::IS_BACKWARD { own } else { own + W * lanes - halo };
+                let from = if R::IS_BACKWARD { own } else { own + W * lanes - halo };
                 for at in (0..halo).step_by(lanes) {
                     self.front.set::<S>(side + at, 0, self.table.get(simd, from + at, 0));
                 }

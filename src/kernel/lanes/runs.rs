@@ -8,7 +8,7 @@ use super::fused::Fused;
 use super::grid::Moment;
 use super::lookup::Lookups;
 use super::memory::Sweep;
-use super::rows::{Count, Pass};
+use super::recurrence::{Count, Recurrence};
 use super::star::Loop;
 use super::tiling::span;
 use crate::kernel::Combine;
@@ -92,25 +92,25 @@ fn fuse<F: Real>(fused: Fused<F>) {
 }
 
 #[inline(never)]
-pub(super) fn interpret<F: Real, P: Pass<F>>(
+pub(super) fn interpret<F: Real, R: Recurrence<F>>(
     sweep: Sweep<F>,
-    pass: &mut P,
+    recurrence: &mut R,
     lookups: Lookups<F>,
     rows: Range<usize>,
 ) {
     #[inline(always)]
-    fn on<F: Real, S: Simd, P: Pass<F>>(
+    fn on<F: Real, S: Simd, R: Recurrence<F>>(
         simd: S,
         sweep: Sweep<F>,
-        pass: &mut P,
+        recurrence: &mut R,
         lookups: Lookups<F>,
         rows: Range<usize>,
     ) {
         if const { span(size_of::<S::f32s>()) == 16 } {
-            sweep.run::<S, P, 16>(simd, pass, lookups, rows)
+            sweep.run::<S, R, 16>(simd, recurrence, lookups, rows)
         } else {
-            sweep.run::<S, P, 8>(simd, pass, lookups, rows)
+            sweep.run::<S, R, 8>(simd, recurrence, lookups, rows)
         }
     }
-    dispatch!(lookups.lattices.level, simd => on(simd, sweep, pass, lookups, rows));
+    dispatch!(lookups.lattices.level, simd => on(simd, sweep, recurrence, lookups, rows));
 }

@@ -8,7 +8,8 @@ use super::ledger::{Ledger, lift};
 use super::memory::{Sweep, column, line, unrolled};
 use super::operands::{code_as_float, code_of_float};
 use super::ops::{Direction, PLAIN};
-use super::rows::{Here, Pass};
+use super::recurrence::Recurrence;
+use super::rows::Here;
 use crate::kernel::Visit;
 use crate::kernel::real::{Real, Sum, Vector, load, splat, store};
 use crate::kernel::wide::power_of_two;
@@ -140,7 +141,7 @@ fn scatter<F: Real>(masses: &[F], codes: &[F], lanes: usize, sums: &mut [F]) {
     }
 }
 
-impl<F: Real> Pass<F> for Weighing<'_, F> {
+impl<F: Real> Recurrence<F> for Weighing<'_, F> {
     type Combining = Sum;
     const IS_BACKWARD: bool = true;
 

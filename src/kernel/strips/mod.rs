@@ -29,7 +29,7 @@ use self::dispatch::Loops;
 pub(crate) use self::footprint::Footprint;
 use self::storage::Table;
 use self::sweep::Sweeper;
-use self::tile::{Tiling, Workspace};
+use self::tile::{TileSize, Workspace};
 use super::{Combine, Flow, Keep, Kernel, Slices, Wide};
 use crate::lattice::Cell;
 use crate::parallel;
@@ -37,7 +37,7 @@ use crate::trellis::Trellis;
 
 pub(crate) struct Strips<'a, F, const N: usize> {
     sweeper: Sweeper<'a, F, N>,
-    tiling: Tiling,
+    tile_size: TileSize,
     /// The threads that share out a front's tiles, and a workspace for each.
     pool: Option<&'a ThreadPool>,
     helpers: Vec<Mutex<Workspace<F, N>>>,
@@ -50,11 +50,11 @@ pub(crate) struct Strips<'a, F, const N: usize> {
 impl<'a, F: Loops, const N: usize> Strips<'a, F, N> {
     pub fn new(trellis: &'a Trellis<N>, combine: Combine, pool: Option<&'a ThreadPool>) -> Self {
         let sweeper = Sweeper::new(trellis, combine);
-        let tiling = Tiling::new(trellis.nodes.len(), sweeper.depth);
+        let tile_size = TileSize::new(trellis.nodes.len(), sweeper.depth);
         let helpers =
             (0..pool.map_or(0, ThreadPool::current_num_threads)).map(|_| Mutex::new(sweeper.workspace()));
         Self {
-            tiling,
+            tile_size,
             pool,
             helpers: helpers.collect(),
             workspace: sweeper.workspace(),
@@ -96,7 +96,7 @@ impl<'a, F: Loops, const N: usize> Strips<'a, F, N> {
 
     /// The front after the first of `slices`, as many as a tile spans.
     fn advance(&mut self, seed: &[Table<F, N>], slices: Range<usize>, corner: Cell<N>) -> Vec<Table<F, N>> {
-        let (sweeper, Tiling { width, height }) = (&self.sweeper, self.tiling);
+        let (sweeper, TileSize { width, height }) = (&self.sweeper, self.tile_size);
         let is_one = N > 2 || sweeper.trellis.lattice.extent().slice_cells <= width as f64;
         if const { N > 2 } || is_one || slices.start <= sweeper.depth {
             let end = if is_one { slices.end } else { slices.end.min(sweeper.depth + 1) };

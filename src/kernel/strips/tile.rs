@@ -17,14 +17,14 @@ const SMALL_MODEL: usize = 24;
 
 /// The size of the tiles of a two-tape trellis.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tiling {
+pub(crate) struct TileSize {
     /// The most cells of a front that one tile computes.
     pub width: usize,
     /// The slices that it spans.
     pub height: usize,
 }
 
-impl Tiling {
+impl TileSize {
     pub fn new(nodes: usize, depth: usize) -> Self {
         Self { width: (2 * depth).max(if nodes <= SMALL_MODEL { 512 } else { 256 }), height: depth.max(64) }
     }

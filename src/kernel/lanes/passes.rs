@@ -87,7 +87,7 @@ pub(super) struct Stretch<F> {
 
 impl<'a, F: Real> Lattices<'a, F> {
     /// Returns the border below the stretch and, given their `spacing` in steps, each pass's marks.
-    pub(super) fn sweep(
+    pub(super) fn run_passes(
         &self,
         stretch: Stretch<F>,
         spacing: Option<usize>,
@@ -134,7 +134,11 @@ impl<'a, F: Real> Lattices<'a, F> {
             && grid.tiles > 16 * grid.lanes
             && grid.is_wave()
         {
-            self.sweep(Stretch { passes: 0..grid.passes - 1, tiles: 1, above: Border::empty() }, None, tile);
+            self.run_passes(
+                Stretch { passes: 0..grid.passes - 1, tiles: 1, above: Border::empty() },
+                None,
+                tile,
+            );
         }
     }
 

@@ -136,6 +136,7 @@ impl<'a, 'b, F: Real> Backward<'a, 'b, F> {
             borders: None,
         };
         interpret(sweep, &mut weighing, lookups, 0..tile.height);
+        self.ledger.sort_columns(layout, &tile.lines);
         edges.export(&mut self.front, &self.table);
         self.note_losses(tile);
     }

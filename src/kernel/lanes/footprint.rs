@@ -79,7 +79,7 @@ impl Footprint {
                 .flat_map(|node| &node.factors)
                 .map(|&factor| 24 * graph.factors[factor].weights.values.len() + 512)
                 .sum::<usize>() as f64,
-            ledger: ((codes + graph.factors.len()) * HEIGHT * vector) as f64,
+            ledger: ((codes + 2 * graph.factors.len()) * HEIGHT * vector) as f64,
             visits: (grid.lanes * size_of::<Visit>() * 5 / 4) as f64
                 * (MOST_VISITS.min(HEIGHT * grid.tiles * grid.width * graph.nodes.len()) as f64),
         }

@@ -7,8 +7,8 @@
 use super::Lattices;
 use super::aligned::Aligned;
 use super::grid::{HEIGHT, MOST_LANES, PerLane};
-use super::operands::{axis_on, column_codes};
-use super::ops::PLAIN;
+use super::operands::{axis_on, code_of_float, column_codes};
+use super::ops::{PLAIN, TileLayout};
 use super::program::CellLine;
 use crate::kernel::real::Real;
 use crate::kernel::wide::power_of_two;
@@ -78,6 +78,8 @@ pub(super) struct Account {
     pub codes: usize,
     /// The line of its columns' codes, if it varies with the columns.
     pub codes_line: usize,
+    /// If it varies only with the columns: where a tile's masses are summed by column, to be sorted by code once.
+    pub by_column: Option<usize>,
 }
 
 pub(super) struct Ledger<F> {
@@ -124,8 +126,9 @@ impl<F: Real> Ledger<F> {
                 row_stride: if rows > 1 { size } else { 0 },
                 codes,
                 codes_line,
+                by_column: (rows == 1).then_some(len + size),
             });
-            len += rows * size;
+            len += rows * size + if rows == 1 { layout.own } else { 0 };
         }
         let account = |factor: &usize| accounts.iter().find(|account| account.factor == *factor).copied();
         let of_nodes = program
@@ -152,6 +155,17 @@ impl<F: Real> Ledger<F> {
             droppable: (0..graphs.len())
                 .map(|record| lattices.most_dropped(record, negligible[record]).min(MOST_DROPPED))
                 .collect(),
+        }
+    }
+
+    /// Ends a step, given its tile's lines.
+    pub fn sort_columns(&mut self, layout: &TileLayout, lines: &[F]) {
+        for account in &self.accounts {
+            let Some(by_column) = account.by_column else { continue };
+            let (sums, masses) =
+                self.sums[account.first..by_column + layout.own].split_at_mut(by_column - account.first);
+            scatter(masses, &lines[account.codes_line..], layout.lanes, sums);
+            masses.fill(F::zero());
         }
     }
 
@@ -215,5 +229,16 @@ impl<F: Real> Ledger<F> {
             }
         }
         self.sums.fill(F::zero());
+    }
+}
+
+/// Adds each mass to the sum of its code and lane.
+#[inline(never)]
+pub(super) fn scatter<F: Real>(masses: &[F], codes: &[F], lanes: usize, sums: &mut [F]) {
+    for (masses, codes) in masses.chunks_exact(lanes).zip(codes.chunks_exact(lanes)) {
+        for (lane, (&mass, &code)) in masses.iter().zip(codes).enumerate() {
+            let sum = &mut sums[code_of_float(code) * lanes + lane];
+            *sum += mass;
+        }
     }
 }

@@ -4,9 +4,9 @@ use fearless_simd::prelude::*;
 
 use super::Lattices;
 use super::grid::PerLane;
-use super::ledger::{Ledger, lift};
+use super::ledger::{Ledger, lift, scatter};
 use super::memory::{Sweep, column, line, unrolled};
-use super::operands::{code_as_float, code_of_float};
+use super::operands::code_as_float;
 use super::ops::{Direction, PLAIN};
 use super::recurrence::Recurrence;
 use super::rows::Here;
@@ -79,6 +79,17 @@ impl<'a, F: Real> Weighing<'a, F> {
         let (lanes, zero) = (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()));
         let Ledger { accounts_of_node, sums, masses, .. } = &mut *self.ledger;
         for account in &accounts_of_node[op.node] {
+            if let Some(first) = account.by_column {
+                let (sums, masses) = (&mut sums[first + shift..][..W * lanes], line::<F, S, W>(masses, 0));
+                for at in 0..W {
+                    store::<F, S>(
+                        column::<F, S>(simd, sums, at) + column::<F, S>(simd, masses, at),
+                        sums,
+                        at * lanes,
+                    );
+                }
+                continue;
+            }
             let sums = &mut sums[account.first + row * account.row_stride..][..account.codes * lanes];
             if account.codes_line == PLAIN {
                 store::<F, S>(load::<F, S>(simd, sums, 0) + load::<F, S>(simd, &self.total, 0), sums, 0);
@@ -127,16 +138,6 @@ impl<'a, F: Real> Weighing<'a, F> {
                 self.ledger.visits[at % lanes].push(Visit { node, row: row as u16, column, mass });
                 likely &= likely - 1;
             }
-        }
-    }
-}
-
-#[inline(never)]
-fn scatter<F: Real>(masses: &[F], codes: &[F], lanes: usize, sums: &mut [F]) {
-    for (masses, codes) in masses.chunks_exact(lanes).zip(codes.chunks_exact(lanes)) {
-        for (lane, (&mass, &code)) in masses.iter().zip(codes).enumerate() {
-            let sum = &mut sums[code_of_float(code) * lanes + lane];
-            *sum += mass;
         }
     }
 }

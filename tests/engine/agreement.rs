@@ -4,7 +4,7 @@ use nhmm::{Band, CountStream, Engine, ErrorKind, Kernel, Model, Order, Precision
 
 use crate::problem::Problem;
 use crate::random::{DECADES, plain_problem, recipes};
-use crate::{assert_close, assert_logs_close, assert_reached, for_all};
+use crate::{assert_close, assert_logs_close, assert_reached, assert_transitions_close, for_all};
 
 fn check<const N: usize>(problem: Problem<N>, with_linear: bool) {
     let model = problem.model();
@@ -103,14 +103,7 @@ fn several_tiles_on_any_number_of_threads_agree_with_the_reference() {
     });
     assert_eq!(one.to_json(), two.to_json());
     assert_close(one.log_likelihood(), expected.log_likelihood(), 1e-6, "likelihood");
-    for (from, to, _) in model.transitions() {
-        assert_close(
-            one.transition(from, to).unwrap(),
-            expected.transition(from, to).unwrap(),
-            1e-3,
-            (from, to),
-        );
-    }
+    assert_transitions_close(&model, &one, &expected, 1e-3, "checkpoint:2");
 }
 
 #[test]

@@ -9,7 +9,9 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::random::{DECADES, recipes};
-use crate::{assert_close, assert_logs_close, assert_reached, assert_within, for_all};
+use crate::{
+    assert_close, assert_logs_close, assert_reached, assert_transitions_close, assert_within, for_all,
+};
 
 /// All that the engine says of a record.
 #[derive(Debug, PartialEq)]
@@ -78,14 +80,7 @@ fn check(model: &Model<2>, records: &[Record<2>]) {
     for (engine, error) in [(engine.clone(), 1e-3), (engine.precision(Precision::Double), 1e-6)] {
         let counts = count(&engine);
         assert_eq!(counts.skipped(), expected.skipped());
-        for (from, to, _) in model.transitions() {
-            assert_close(
-                counts.transition(from, to).unwrap(),
-                expected.transition(from, to).unwrap(),
-                error,
-                (from, to),
-            );
-        }
+        assert_transitions_close(model, &counts, &expected, error, &engine);
     }
 }
 

@@ -5,7 +5,9 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::random::{DECADES, recipes};
-use crate::{assert_close, assert_logs_close, assert_reached, assert_within, for_all};
+use crate::{
+    assert_close, assert_logs_close, assert_reached, assert_transitions_close, assert_within, for_all,
+};
 
 fn text(letters: &str, len: usize, seed: u64) -> String {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
@@ -37,14 +39,7 @@ fn check(model: &Model<1>, text: &str) {
     for strategy in [Strategy::Full, Strategy::CheckpointLog] {
         let counts = Engine::new().strategy(strategy).counts(model, &record).unwrap();
         assert_logs_close(counts.log_likelihood(), expected.log_likelihood(), 1e-12, strategy);
-        for (from, to, _) in model.transitions() {
-            assert_close(
-                counts.transition(from, to).unwrap(),
-                expected.transition(from, to).unwrap(),
-                1e-8,
-                (from, to),
-            );
-        }
+        assert_transitions_close(model, &counts, &expected, 1e-8, strategy);
         for word in ["A", "T", "C:G"] {
             let [found, expected] =
                 [&counts, &expected].map(|counts| counts.emission("s1", word).unwrap_or(0.0));

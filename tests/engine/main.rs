@@ -14,6 +14,7 @@ mod training;
 
 use std::fmt::Debug;
 
+use nhmm::{Counts, Model};
 use proptest::strategy::Strategy;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
@@ -32,7 +33,22 @@ fn assert_close(found: f64, expected: f64, tolerance: f64, what: impl Debug) {
     assert_within(found, expected, tolerance * expected.abs().max(LEAST_COUNT), what);
 }
 
-/// The same for logarithms. Near zero, it is the numbers themselves that agree to the tolerance.
+/// The same for the count of every transition of a model.
+#[track_caller]
+fn assert_transitions_close<const N: usize>(
+    model: &Model<N>,
+    found: &Counts<N>,
+    expected: &Counts<N>,
+    tolerance: f64,
+    what: impl Debug,
+) {
+    for (from, to, _) in model.transitions() {
+        let [found, expected] = [found, expected].map(|counts| counts.transition(from, to).unwrap());
+        assert_close(found, expected, tolerance, (&what, from, to));
+    }
+}
+
+/// [`assert_close`] for logarithms. Near zero, it is the numbers themselves that agree to the tolerance.
 #[track_caller]
 fn assert_logs_close(found: f64, expected: f64, tolerance: f64, what: impl Debug) {
     assert_within(found, expected, tolerance * expected.abs().max(1.0), what);

@@ -6,7 +6,7 @@ use nhmm::{
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::assert_close;
+use crate::{assert_close, assert_transitions_close};
 
 const STATES: [&str; 6] = ["pair", "a", "b", "block", "run", "late"];
 
@@ -56,10 +56,7 @@ fn check(model: &Model<2>, record: &Record<2>) {
         let path = engine.viterbi(model, record).unwrap().unwrap();
         assert_close(path.log_probability(), best, log_error, &engine);
         let counts = engine.counts(model, record).unwrap();
-        for (from, to, _) in model.transitions() {
-            let [found, expected] = [&counts, &expected].map(|counts| counts.transition(from, to).unwrap());
-            assert_close(found, expected, count_error, (&engine, from, to));
-        }
+        assert_transitions_close(model, &counts, &expected, count_error, &engine);
     }
 }
 
@@ -114,14 +111,7 @@ fn counters_cross_many_tiles_on_any_number_of_threads() {
         };
         let counts = linear(1);
         assert_eq!(counts.to_json(), linear(2).to_json());
-        for (from, to, _) in model.transitions() {
-            assert_close(
-                counts.transition(from, to).unwrap(),
-                expected.transition(from, to).unwrap(),
-                1e-3,
-                (from, to),
-            );
-        }
+        assert_transitions_close(model, &counts, &expected, 1e-3, "linear:all");
         assert_close(
             counts.emission("pair", "A/C").unwrap(),
             expected.emission("pair", "A/C").unwrap(),
@@ -174,12 +164,5 @@ fn two_gap_states_that_both_begin_paths_stay_in_single_floats() {
     );
     assert!(Tier::SingleLanes.was_used() && !Tier::DoubleLanes.was_used() && !Tier::SingleStrips.was_used());
     let [found, expected] = [engine, reference].map(|engine| engine.counts(&five, &record).unwrap());
-    for (from, to, _) in five.transitions() {
-        assert_close(
-            found.transition(from, to).unwrap(),
-            expected.transition(from, to).unwrap(),
-            1e-3,
-            (from, to),
-        );
-    }
+    assert_transitions_close(&five, &found, &expected, 1e-3, "five states");
 }

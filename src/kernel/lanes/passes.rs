@@ -1,4 +1,4 @@
-//! Forward passes. Threads take consecutive ones, and each follows the one before as closely as it can.
+//! Forward passes. Threads take consecutive ones, and each follows the one before at a distance.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering;

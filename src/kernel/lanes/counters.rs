@@ -128,7 +128,8 @@ impl<F: Real> Gains<'_, F> {
             (Vector::<F, S>::LEN, &lookups.lattices.layout, &*lookups.rows.lines);
         for (index, (op, origin)) in self.list.iter().enumerate() {
             let is_first = index == 0 || self.list[index - 1].0.node != op.node;
-            let (fixed, out) = lines.split_at_mut(if is_first { layout.gain(op.node) } else { layout.spare });
+            let (fixed, out) =
+                lines.split_at_mut(if is_first { layout.gain_on(op.node, row) } else { layout.spare });
             let out = &mut out[..layout.own];
             match origin {
                 Origin::Link(term) => {
@@ -166,9 +167,9 @@ impl<F: Real> Gains<'_, F> {
                 }
             }
             for at in (0..if is_first { 0 } else { layout.own }).step_by(lanes) {
-                let sum = load::<F, S>(simd, lines, layout.gain(op.node) + at)
+                let sum = load::<F, S>(simd, lines, layout.gain_on(op.node, row) + at)
                     + load::<F, S>(simd, lines, layout.spare + at);
-                store::<F, S>(sum, lines, layout.gain(op.node) + at);
+                store::<F, S>(sum, lines, layout.gain_on(op.node, row) + at);
             }
         }
     }
@@ -273,7 +274,8 @@ impl<F: Real> Tile<'_, F> {
             };
             runs::forward(sweep, Lookups { gains: Some(&gains), ..lookups }, self.moment, last_values);
             edges.export(front, ring);
-            list.iter().for_each(|(op, _)| self.lines[layout.gain(op.node)..][..layout.line].fill(F::zero()));
+            list.iter()
+                .for_each(|(op, _)| self.lines[layout.gain(op.node)..][..2 * layout.line].fill(F::zero()));
         }
     }
 

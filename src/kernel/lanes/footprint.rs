@@ -44,7 +44,7 @@ impl Footprint {
             graph.edges.len() * nodes.div_ceil(graph.nodes.len()).pow(2).min(4),
         );
         let (line, rows) = ((reach[1] + grid.width) * vector, 2 * reach[0] + HEIGHT + 1);
-        let lines = 2 * nodes + links + graph.factors.len();
+        let lines = 3 * nodes + 2 + links + graph.factors.len();
         let by_columns = || graph.factors.iter().filter(|factor| factor.kind(2) != Kind::Rising);
         let tables: usize = by_columns()
             .filter(|factor| factor.axes.len() > 1)

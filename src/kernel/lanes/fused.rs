@@ -9,14 +9,13 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::fused_row::{AMONG_FOUR, CUT, FOLDED, Fixed, PERMUTED_TABLE, Row, UNKNOWN};
+use super::fused_row::{AMONG_FOUR, CUT, Cursor, FOLDED, Fixed, PERMUTED_TABLE, UNKNOWN};
 use super::grid::HEIGHT;
-use super::lookup::Lookups;
-use super::memory::{NodeVector, Sweep, unrolled};
-use super::permute::PERMUTED;
+use super::lookup::{InRegisters, Lookups};
+use super::memory::{Sweep, unrolled};
 use super::recurrence::Recurrence;
 use super::star::{SHAPES, Star};
-use crate::kernel::real::{Real, Vector, load, splat, store};
+use crate::kernel::real::{Real, Vector, load};
 
 const BOTH: u8 = FOLDED | PERMUTED_TABLE;
 
@@ -68,7 +67,7 @@ impl<F: Real> Fused<'_, '_, F> {
                 bounds.has_values(member.values.wrapping_sub(lanes), member.side, member.state)
                     && bounds.has_line(member.line)
                     && bounds.has_line(member.gain)
-                    && bounds.has_line(member.gain + lanes)
+                    && bounds.has_line(member.gain + sweep.layout.line + lanes)
                     && bounds.has_row_line(member.row_line)
                     && spokes[..count]
                         .iter()
@@ -80,8 +79,8 @@ impl<F: Real> Fused<'_, '_, F> {
     #[inline(always)]
     fn sweep_rows<S: Simd, R: Recurrence<F>, const SHAPE: usize, const ALL: usize>(self, simd: S) {
         let Self { sweep, lookups, star, rows } = self;
-        let (lanes, zero) = (Vector::<F, S>::LEN, splat::<F, S>(simd, F::zero()));
-        let (first_line, row_size, row_mask) = (star.members[0].line, sweep.layout.row, sweep.row_mask);
+        let (lanes, first_line) = (Vector::<F, S>::LEN, star.members[0].line);
+        let (row_size, row_mask) = (sweep.layout.row, sweep.row_mask);
 
         // A lone diagonal member's factor is looked up within the loop, if that takes few registers.
         let only = lookups.only_table(&sweep.ops.mixed, first_line).filter(|_| SHAPES[SHAPE].sizes[0] == 1);
@@ -105,73 +104,107 @@ impl<F: Real> Fused<'_, '_, F> {
         // This keeps them on the stack, and makes the compiler align all that it spills there.
         std::hint::black_box(&mut fixed);
         let is_plain = !star.varies_by_row && rows.end <= lookups.rows.least_height;
-        let mut all_rows = [S::u32s::splat(simd, u32::MAX); ALL];
-        // In a ring, each row takes the place of the one before, which is where the last must be left.
-        let (mut here, last) = ((rows.start & row_mask) * row_size, (rows.end & row_mask) * row_size);
+        let (is_ring, last) = (row_mask != usize::MAX, (rows.end & row_mask) * row_size);
         // Through locals, which the compiler need not read again after each store.
-        let (mut sweep, members) =
-            (sweep.reborrow(), *star.members.first_chunk().expect("no shape has more"));
-        for number in rows.clone() {
-            let above = here;
-            here = if row_mask == usize::MAX { here + row_size } else { last };
-            lookups.fill(simd, number, mixed, sweep.lines.all_mut());
-            let (table, offsets) = match permuted {
-                Some(table) => table.on_row(simd, number),
-                None => ([F::zero(); PERMUTED], S::u32s::splat(simd, 0)),
-            };
-            let mut four = [zero; 4];
-            if let Some((_, entries)) = among_four {
-                unrolled!(code in 4 => { four[code] = load::<F, S>(simd, entries, (code * HEIGHT + number) * lanes) });
-            }
-            let mut row = Row::<F, S, R, SHAPE, ALL> {
-                simd,
-                sweep: &mut sweep,
-                members: &members,
-                number,
-                above,
-                here,
-                line,
-                table,
-                offsets,
-                four,
-                folded: star.folded.unwrap_or(0),
-                weights: fixed.weights,
-                recurrence: PhantomData,
-            };
+        let mut cursor = Cursor::<F, S, R, SHAPE, ALL> {
+            simd,
+            sweep: sweep.reborrow(),
+            members: *star.members.first_chunk().expect("no shape has more"),
+            fixed: &fixed,
+            above: (rows.start & row_mask) * row_size,
+            here: 0,
+            line,
+            folded: star.folded.unwrap_or(0),
+            least: [S::u32s::splat(simd, u32::MAX); ALL],
+            recurrence: PhantomData,
+        };
+        let mut first = rows.start;
+        // Two rows need the 32 registers of AVX-512, and weights and a table that they can share.
+        if const { ALL <= 5 && size_of::<F>() == 4 && size_of::<S::f32s>() == 64 }
+            && (is_ring && is_plain && features == BOTH && !star.refolds)
+            && let Some(table) = permuted.filter(|table| table.is_whole)
+        {
             // SAFETY: `check` has seen the star and the rows, and `line` is before one that it has seen.
+            first = unsafe { sweep_pairs(&mut cursor, &lookups, table, rows.clone()) };
+        }
+        for number in first..rows.end {
+            // In a ring, a row takes the place of the one before, which is where the last must be left.
+            cursor.here = if is_ring { last } else { cursor.above + row_size };
+            lookups.fill(simd, number, mixed, cursor.sweep.lines.all_mut());
+            let mut row = cursor.row(number, permuted);
+            if let Some((_, entries)) = among_four {
+                unrolled!(code in 4 => { row.four[code] = load::<F, S>(simd, entries, (code * HEIGHT + number) * lanes) });
+            }
+            // SAFETY: as above.
             unsafe {
                 if is_plain {
-                    row.weigh_down()
+                    cursor.weigh_down(&mut row)
                 } else {
-                    row.weigh_all(star)
+                    cursor.weigh_all(&mut row, star)
                 }
                 // Past a record's end a row is zero whatever these weights are, since all else on it is.
-                if features & FOLDED != 0 && (number == rows.start || star.refolds) {
-                    row.fold();
+                if features & FOLDED != 0 && (number == first || star.refolds) {
+                    cursor.fold(&row);
                 }
                 // In the smaller stars a test for each column would show.
-                let least = match features {
+                let mut computed = match features {
                     AMONG_FOUR if const { ALL == 3 && R::LOOP.is_specialised() } => {
-                        row.compute::<AMONG_FOUR>(0, &fixed)
+                        cursor.compute::<AMONG_FOUR, 1>(0, [row])
                     }
                     FOLDED if const { ALL == 3 && R::LOOP.is_specialised() } => {
-                        row.compute::<FOLDED>(0, &fixed)
+                        cursor.compute::<FOLDED, 1>(0, [row])
                     }
                     PERMUTED_TABLE if const { ALL <= 5 && R::LOOP.is_specialised() } => {
-                        row.compute::<PERMUTED_TABLE>(0, &fixed)
+                        cursor.compute::<PERMUTED_TABLE, 1>(0, [row])
                     }
-                    BOTH if const { ALL <= 5 } => row.compute::<BOTH>(0, &fixed),
-                    _ => row.compute::<UNKNOWN>(features, &fixed),
+                    BOTH if const { ALL <= 5 } => cursor.compute::<BOTH, 1>(0, [row]),
+                    _ => cursor.compute::<UNKNOWN, 1>(features, [row]),
                 };
-                let least = row.past_true_zeros(least, &fixed);
-                unrolled!(at in ALL => { all_rows[at] = all_rows[at].min(least[at]) });
+                if cursor.has_zero(&computed) {
+                    computed.least = cursor.past_true_zeros(number, computed.least);
+                }
+                cursor.accept(number, &computed);
             }
         }
-        unrolled!(at in ALL => {
-            let state = &mut sweep.nodes.all_mut()[members[at].state..];
-            let (trust, before) = (NodeVector::Trust.at(0, lanes), NodeVector::Least.at(0, lanes));
-            let least = all_rows[at] - load::<F, S>(simd, state, trust).bitcast::<S::u32s>();
-            store::<F, S>(least.min(load::<F, S>(simd, state, before).bitcast::<S::u32s>()).bitcast(), state, before);
-        });
+        cursor.note_least();
     }
+}
+
+/// Computes rows of a ring two at a time, which halves the loads and stores. Returns the first that is left.
+///
+/// Only the second of a pair is stored, so a zero in the first could not be examined. A pair therefore goes
+/// to the ring's other row, and is abandoned if it has a zero.
+///
+/// # Safety
+/// As for the cursor's methods.
+#[inline(always)]
+unsafe fn sweep_pairs<F: Real, S: Simd, R: Recurrence<F>, const SHAPE: usize, const ALL: usize>(
+    cursor: &mut Cursor<F, S, R, SHAPE, ALL>,
+    lookups: &Lookups<F>,
+    table: InRegisters<F>,
+    rows: Range<usize>,
+) -> usize {
+    let (simd, shared) = (cursor.simd, cursor.row(rows.start, Some(table)));
+    // Two pairs end on the ring's row that they began on.
+    let (mut first, end) = (rows.start, rows.end - rows.len() % 4);
+    // SAFETY: the caller's promise.
+    unsafe {
+        cursor.fold(&shared);
+        while first < end {
+            let mut pair = [shared; 2];
+            unrolled!(nth in 2 => {
+                lookups.fill(simd, first + nth, &[], cursor.sweep.lines.all_mut());
+                (pair[nth].number, pair[nth].offsets) = (first + nth, table.on_row(simd, first + nth).1);
+                cursor.weigh_down(&mut pair[nth]);
+            });
+            cursor.here = cursor.sweep.layout.row - cursor.above;
+            let computed = cursor.compute::<BOTH, 2>(0, pair);
+            if cursor.has_zero(&computed) {
+                break;
+            }
+            cursor.accept(first, &computed);
+            first += 2;
+        }
+    }
+    first
 }

@@ -73,7 +73,7 @@ pub(super) struct Lookups<'a, F> {
 pub(super) struct InRegisters<'a, F> {
     values: &'a [F],
     starts: &'a [F],
-    is_whole: bool,
+    pub is_whole: bool,
     /// The line of the columns' codes.
     pub codes: usize,
 }

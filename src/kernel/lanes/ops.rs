@@ -73,10 +73,16 @@ impl TileLayout {
         self.ones() + self.line
     }
 
-    /// The line of what a node gains in a counter. The last one, after the start's, stays zero.
+    /// The line of what a node gains in a counter on an even row, which that for an odd row follows. The
+    /// last two, after the start's, stay zero.
     #[inline(always)]
     pub fn gain(&self, node: usize) -> usize {
-        self.band() + (1 + node) * self.line
+        self.band() + (1 + 2 * node) * self.line
+    }
+
+    #[inline(always)]
+    pub fn gain_on(&self, node: usize, row: usize) -> usize {
+        self.gain(node) + row % 2 * self.line
     }
 
     /// The rows of a table that keeps only those that a step can reach.

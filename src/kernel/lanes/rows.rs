@@ -123,7 +123,8 @@ impl<'a, F: Real> Sweep<'a, F> {
                         }
                     }
                     if lookups.gains.is_some() {
-                        let gains = line::<F, S, W>(self.lines.all(), self.layout.gain(op.node) + shift);
+                        let gains =
+                            line::<F, S, W>(self.lines.all(), self.layout.gain_on(op.node, row) + shift);
                         unrolled!(at in W => { sums[at] += column::<F, S>(simd, gains, at) });
                     }
                     self.cut::<S, W>(simd, &lookups, shift, &mut sums);

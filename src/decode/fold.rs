@@ -10,9 +10,9 @@ use crate::strategy::Work;
 use crate::trellis::Binding;
 
 /// The mass that a coarse pass may drop between two cuts. Its posteriors are off by as much.
-const MOST_DROPPED: f64 = 0.01;
+const MOST_MISSING: f64 = 0.01;
 /// The same for a fold that is content with rough posteriors.
-const MOST_DROPPED_ROUGHLY: f64 = 0.5;
+const MOST_MISSING_ROUGHLY: f64 = 0.5;
 
 /// What is made of the posteriors of states at cells.
 pub(crate) trait Fold<const N: usize> {
@@ -174,7 +174,7 @@ impl Engine {
         let (sums, total) = self.run(record, &bound, demand, |job| {
             let fine = job.negligible(&bound.trellis, 1.0);
             let mut negligible = coarse(fold, fine);
-            let allowed = if fold.roughness().is_some() { MOST_DROPPED_ROUGHLY } else { MOST_DROPPED };
+            let allowed = if fold.roughness().is_some() { MOST_MISSING_ROUGHLY } else { MOST_MISSING };
             loop {
                 let mut folding = Folding::new(fold, &bound.binding);
                 let (dropped, total) = spread(job, &bound.trellis, negligible, &mut folding)?;

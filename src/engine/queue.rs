@@ -14,13 +14,13 @@ const EVEN_WINDOW: usize = 512;
 /// The same for items that share no lanes.
 const LONE_WINDOW: usize = 256;
 
-type Work<'a, I, T> = Mutex<Box<dyn FnMut(&[I]) -> Vec<Result<T>> + Send + 'a>>;
+type Worker<'a, I, T> = Mutex<Box<dyn FnMut(&[I]) -> Vec<Result<T>> + Send + 'a>>;
 type Done<I, T> = (Vec<I>, Vec<Result<T>>);
 
 /// What is done with the items.
 pub(crate) struct Batch<'a, I, T> {
     engine: &'a Engine,
-    work: Work<'a, I, T>,
+    work: Worker<'a, I, T>,
 }
 
 impl<'a, I: Send + Sync, T: Send> Batch<'a, I, T> {

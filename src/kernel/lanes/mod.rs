@@ -161,13 +161,10 @@ struct Lattices<'a, F> {
 }
 
 impl<'a, F: Real> Lattices<'a, F> {
-    fn new(
-        Group { graphs, tiling, pool, .. }: Group<'a>,
-        combine: Combine,
-        counted: &[usize],
-        counters: &[Counter],
-    ) -> Self {
+    /// The `counted` factors are those whose entries a backward pass sums over.
+    fn new(Group { graphs, tiling, pool, .. }: Group<'a>, task: &Task, counted: &[usize]) -> Self {
         let (program, grid) = (Program::new(graphs[0]), tiling.grid(graphs));
+        let counters = if let Task::Count { counters, .. } = task { *counters } else { &[] };
         let tabled: Vec<usize> =
             counters.iter().flat_map(|counter| &counter.shares).map(|share| share.0).collect();
         let columns = Columns::new(&program, graphs, &grid, [&tabled, counted]);
@@ -186,11 +183,11 @@ impl<'a, F: Real> Lattices<'a, F> {
             layout: TileLayout::new(&program, &grid, columns.lines),
             front_layout: FrontLayout::new(&grid, program.start(), program.reach),
             level: vector::level(),
-            combine,
+            combine: if let Task::Trace { combine, .. } = task { *combine } else { Combine::Sum },
             pool: pool.filter(|_| grid.steps(grid.passes / 2, grid.tiles).len() >= THREADED_STEPS),
             totals: vec![OnceLock::new(); graphs.len()],
             failed: AtomicU32::new(0),
-            may_pardon: false,
+            may_pardon: matches!(task, Task::Score) && grid.tiles * grid.width < MOST_PARDONED,
             is_counting: !counters.is_empty(),
             counters: Sources::of(counters, graphs[0], &program, &columns),
             counted: OnceLock::new(),
@@ -209,22 +206,16 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
         }
         _ => vec![true; group.graphs.len()],
     };
-    let (combine, wanted) = match &mut task {
-        Task::Score | Task::Count { .. } => (Combine::Sum, None),
-        Task::Trace { combine, .. } => (*combine, None),
+    let wanted = match &mut task {
         Task::Spread { observers, .. } => {
             match Wanted::by(observers[0], group.graphs).filter(|_| is_in_reach.contains(&true)) {
                 None => return vec![None; group.graphs.len()],
-                wanted => (Combine::Sum, wanted),
+                wanted => wanted,
             }
         }
+        _ => None,
     };
-    let counters = if let Task::Count { counters, .. } = task { counters } else { &[] };
-    let mut lattices =
-        Lattices::<F>::new(group, combine, wanted.as_ref().map_or(&[], Wanted::counted), counters);
-    lattices.may_pardon =
-        matches!(task, Task::Score) && lattices.grid.tiles * lattices.grid.width < MOST_PARDONED;
-    let lattices = &lattices;
+    let lattices = &Lattices::<F>::new(group, &task, wanted.as_ref().map_or(&[], Wanted::counted));
     let (grid, tile) = (&lattices.grid, &mut Tile::new(lattices));
     (0..is_in_reach.len()).filter(|&record| !is_in_reach[record]).for_each(|record| lattices.fail(record));
     lattices.probe(tile);
@@ -244,7 +235,7 @@ fn run<F: Real>(group: Group, mut task: Task) -> Vec<Option<Outcome>> {
                 }
             }
         }
-        (Task::Count { sums, .. }, _) => {
+        (Task::Count { counters, sums }, _) => {
             lattices.run_passes(all, None, tile);
             lattices.counter_sums(counters).map_or_else(|| lattices.fail(0), |found| *sums = found);
         }

@@ -23,6 +23,7 @@ mod decode;
 mod engine;
 mod error;
 pub mod genes;
+mod homology;
 pub mod io;
 mod kernel;
 mod lattice;

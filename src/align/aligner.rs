@@ -1,20 +1,24 @@
 //! Options, and the choices that are made for the user: alphabet, model, strand and band.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
+use super::choice::{self, Candidate, Candidates, Choice};
+use super::locate::{Index, Indexes, LONG_PAIR, Locator, Places, Remarks, Window};
+use super::notices::Notices;
 use super::pair::Prepared;
-use super::strand::{self, Choice, Strand};
-use super::{Alignment, Mode, adapt, copies, log_sum, triple};
+use super::{Alignment, Mode, Pairing, adapt, copies, log_sum, triple};
 use crate::alphabet::Alphabet;
 use crate::decode::Pairs;
 use crate::engine::{Batch, Engine, Queue, for_some};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::lattice::{Band, chain_anchors};
 use crate::model::Model;
 use crate::record::{Entry, Record, Sequence};
 
-/// Unless told otherwise, a pair with more cells than this gets an anchored band.
-const LONG_PAIR: f64 = 16e6;
+/// Outside global mode, the index also serves a sequence of this length against one that is so many times shorter.
+const LONG_REFERENCE: (usize, usize) = (10_000, 8);
+/// A global pair is checked for rearrangements from this length up.
+const CHECKED_LENGTH: usize = 1000;
 /// DNA counts as close if anchors cover this share of the shorter sequence.
 const CLOSE_COVERAGE: f64 = 0.3;
 /// The most pairs that a model is adapted to.
@@ -70,50 +74,11 @@ pub enum Decoding {
     },
 }
 
-/// Which sequences are aligned with which.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Pairing<'a> {
-    /// Record by record; a single record on either side goes with every one on the other.
-    Records(&'a [Entry], &'a [Entry]),
-    /// Each of the first with each of the second.
-    Across(&'a [Entry], &'a [Entry]),
-    /// Each with each later one.
-    Within(&'a [Entry]),
-}
-
-impl<'a> Pairing<'a> {
-    fn groups(self) -> Vec<&'a [Entry]> {
-        match self {
-            Self::Records(first, second) | Self::Across(first, second) => vec![first, second],
-            Self::Within(all) => vec![all],
-        }
-    }
-
-    fn pairs(self) -> Result<Box<dyn Iterator<Item = [&'a Entry; 2]> + 'a>> {
-        Ok(match self {
-            Self::Records(first, second) if first.len() == second.len() => {
-                Box::new(first.iter().zip(second).map(Into::into))
-            }
-            Self::Records(first, second) if first.len() != 1 && second.len() != 1 => {
-                bail!(
-                    Input,
-                    "{} records cannot be paired with {}: the numbers must be equal, or one of them 1",
-                    first.len(),
-                    second.len()
-                )
-            }
-            Self::Records(first, second) | Self::Across(first, second) => {
-                Box::new(first.iter().flat_map(move |a| second.iter().map(move |b| [a, b])))
-            }
-            Self::Within(all) if all.len() < 2 => bail!(Input, "all against all needs at least two records"),
-            Self::Within(all) => Box::new(
-                all.iter()
-                    .enumerate()
-                    .flat_map(move |(index, a)| all[index + 1..].iter().map(move |b| [a, b])),
-            ),
-        })
-    }
+/// A pair, with the index of its longer sequence if it needs that.
+struct Task<'a> {
+    pair: [&'a Entry; 2],
+    index: Option<Arc<Index>>,
+    locator: Locator,
 }
 
 /// Aligns sequences. Whatever is not set is chosen from the input.
@@ -171,7 +136,8 @@ impl Aligner {
         Self { decoding, ..self }
     }
 
-    /// Sets a band, or none. Otherwise pairs of over 16 million cells get [`Band::anchored`].
+    /// Sets a band, or none. Otherwise pairs of over 16 million cells, and reads on a reference of 10,000 letters
+    /// or more, are aligned around their anchors.
     pub fn band(self, band: Option<Band>) -> Self {
         Self { band: Some(band), ..self }
     }
@@ -211,33 +177,80 @@ impl Aligner {
         mut deliver: impl FnMut(Alignment) -> Result<()>,
     ) -> Result<()> {
         let alphabet = self.alphabet_of(&pairing.groups())?;
-        let held = pairing.groups().into_iter().flatten().map(|entry| 2 * entry.text().len() + 160).sum();
-        let engine = self.engine.holding(held);
-        let adapted = self.adapts.then(|| self.adapted(&engine, &alphabet, pairing)).transpose()?;
-        let mut deliver = |_, alignments: Vec<Alignment>| alignments.into_iter().try_for_each(&mut deliver);
-        let batch = Batch::in_stages(&engine, |pairs| {
-            self.align_chosen(&engine, pairs, &self.choose(&engine, &alphabet, pairs, adapted.as_ref())?)
-        });
-        let mut produce = |queue: &mut Queue<_, _>| {
-            pairing.pairs()?.try_for_each(|pair| {
-                let lengths = pair.map(|entry| entry.text().len());
-                let bytes = (8 * (lengths[0] + lengths[1]) + 512).saturating_mul(self.decoding.count());
-                queue.push_sized(pair, &lengths, bytes.saturating_add(Pairs::usual_bytes(lengths)))
+        let lengths = || pairing.groups().into_iter().flatten().map(|entry| entry.text().len());
+        let indexed =
+            || lengths().filter(|&length| alphabet.is_dna() && length >= CHECKED_LENGTH).map(Index::bytes);
+        let kept = indexed()
+            .sum::<usize>()
+            .min(self.engine.budget.batch() as usize)
+            .max(indexed().fold(0, usize::max));
+        let engine = self.engine.holding(kept + lengths().map(|length| length + 160).sum::<usize>());
+        let (mut indexes, mut notices, mut ids) = (Indexes::new(kept), Notices::default(), 1..);
+        let locator =
+            Locator { mode: self.mode, is_forward_only: self.is_forward_only, pairs: pairing.count() };
+        let mut task = |pair| {
+            let (index, bytes) = self.needs_index(&alphabet, pair).then(|| indexes.for_pair(pair)).unzip();
+            (Task { pair, index, locator }, bytes.unwrap_or(0))
+        };
+        let mut adapted = None;
+        if self.adapts {
+            let tasks: Vec<Task> = pairing.pairs()?.take(ADAPTED_PAIRS).map(|pair| task(pair).0).collect();
+            adapted = Some(self.adapted(&engine, &alphabet, &tasks)?);
+        }
+        let mut deliver = |Task { pair, .. }, (alignments, remarks): (Vec<Alignment>, Remarks)| {
+            notices.add(pair, remarks);
+            alignments.into_iter().zip(&mut ids).try_for_each(|(mut alignment, id)| {
+                alignment.id = id;
+                deliver(alignment)
             })
         };
-        batch.run(&mut produce, &mut deliver)
+        let batch = Batch::in_stages(&engine, |tasks| {
+            self.align_chosen(&engine, tasks, &self.choose(&engine, &alphabet, tasks, adapted.as_ref())?)
+        });
+        let mut produce = |queue: &mut Queue<_, _>| {
+            pairing.pairs()?.map(&mut task).try_for_each(|(task, index_bytes)| {
+                let mut lengths = task.pair.map(|entry| entry.text().len());
+                if task.index.is_some() && self.mode != Mode::Global {
+                    lengths = [lengths[0].min(lengths[1]); 2];
+                }
+                let bytes = (8 * (lengths[0] + lengths[1]) + 512).saturating_mul(self.decoding.count());
+                queue.push_sized(
+                    task,
+                    &lengths,
+                    bytes.saturating_add(Pairs::usual_bytes(lengths) + index_bytes),
+                )
+            })
+        };
+        batch.run(&mut produce, &mut deliver).map(|()| notices.give())
+    }
+
+    /// Whether a pair of DNA is aligned only around its anchors.
+    fn is_anchored(&self, pair: [&Entry; 2]) -> bool {
+        let [first, second] = pair.map(|entry| entry.text().len());
+        let (shorter, longer) = (first.min(second), first.max(second));
+        let is_read = self.mode != Mode::Global && longer >= LONG_REFERENCE.0.max(LONG_REFERENCE.1 * shorter);
+        shorter > 0
+            && self.band.as_ref().map_or(is_read || first.saturating_mul(second) > LONG_PAIR, |band| {
+                band.as_ref().is_some_and(Band::is_unfitted)
+            })
+    }
+
+    fn needs_index(&self, alphabet: &Alphabet, pair: [&Entry; 2]) -> bool {
+        let is_checked =
+            self.mode == Mode::Global && pair.iter().all(|entry| entry.text().len() >= CHECKED_LENGTH);
+        alphabet.is_dna() && (is_checked || self.is_anchored(pair))
     }
 
     /// Each step takes all pairs, so that short ones share the vector lanes.
     fn align_chosen(
         &self,
         engine: &Engine,
-        pairs: &[[&Entry; 2]],
+        tasks: &[Task],
         choices: &[Choice],
-    ) -> Result<Vec<Vec<Alignment>>> {
+    ) -> Result<Vec<(Vec<Alignment>, Remarks)>> {
         let queries = choices.iter().map(|choice| choice.prepared.posterior_query(&choice.record));
         let posteriors = for_some(queries, |queries| engine.pair_posteriors(queries))?;
-        let drafts = engine.try_map(pairs.len(), &|engine, at| {
+        let drafts = engine.try_map(tasks.len(), &|engine, at| {
             let Choice { prepared, record, .. } = &choices[at];
             posteriors[at]
                 .as_ref()
@@ -248,27 +261,38 @@ impl Aligner {
             Some(choice.prepared.query(&draft.as_ref().filter(|draft| draft.needs_paths())?.record))
         });
         let paths = for_some(queries, |queries| engine.paths_of(queries, self.decoding.picking()))?;
-        engine.try_map(pairs.len(), &|engine, at| {
-            let (&Choice { prepared, ref record, is_reverse, other_strand }, [first, second]) =
-                (&choices[at], pairs[at]);
-            let entries =
-                [first.clone(), if is_reverse { second.reverse_complement() } else { second.clone() }];
+        engine.try_map(tasks.len(), &|engine, at| {
+            let (&Choice { prepared, ref record, ref window, elsewhere, remarks }, pair) =
+                (&choices[at], tasks[at].pair);
             let (posteriors, paths) = (posteriors[at].as_ref(), paths[at].as_deref().unwrap_or_default());
             let found =
                 posteriors.zip(drafts[at].as_ref()).map(|(posteriors, draft)| (posteriors, draft, paths));
-            let mut alignments = prepared.finish(record, entries, found, self.decoding);
+            let mut alignments = prepared.finish(record, window.entries(pair), found, self.decoding);
             let beyond_band =
                 alignments.first().map(|found| copies::beyond_band(engine, prepared, record, found));
-            let elsewhere = beyond_band.transpose()?.into_iter().fold(other_strand, log_sum);
+            let (lengths, own_starts) =
+                (pair.map(|entry| entry.text().len()), self.mode.log_starts(record.lengths()));
+            let mut elsewhere =
+                beyond_band.transpose()?.map_or(elsewhere, |odds| log_sum(elsewhere, odds + own_starts));
+            let is_part = record.lengths() != lengths;
+            if is_part {
+                // At each start outside the window, the sequences are taken to be unrelated.
+                elsewhere = log_sum(elsewhere, self.mode.log_starts(lengths));
+            }
             for alignment in &mut alignments {
-                alignment.is_reverse = is_reverse;
+                alignment.locate(
+                    pair,
+                    window.letters.each_ref().map(|letters| letters.start),
+                    window.is_reverse,
+                );
                 alignment
                     .pairs
                     .extend(posteriors.iter().filter(|_| self.keeps_pairs).flat_map(|found| &found.pairs));
-                let total = &mut alignment.evidence.total;
-                *total = log_sum(*total, elsewhere + self.mode.log_starts(record.lengths()));
+                alignment.evidence.total = log_sum(alignment.evidence.total, elsewhere);
+                alignment.log_odds += posteriors.map_or(0.0, |_| own_starts - self.mode.log_starts(lengths));
+                alignment.is_banded |= is_part;
             }
-            Ok(alignments)
+            Ok((alignments, remarks))
         })
     }
 
@@ -319,34 +343,60 @@ impl Aligner {
         &'a self,
         engine: &Engine,
         alphabet: &Alphabet,
-        pairs: &[[&Entry; 2]],
+        tasks: &[Task],
         adapted: Option<&'a Prepared>,
     ) -> Result<Vec<Choice<'a>>> {
-        let candidates = |_: &Engine, at: usize| {
-            let (first, second) = (pairs[at][0].encode(alphabet)?, pairs[at][1].encode(alphabet)?);
-            let is_long = first.len() as f64 * second.len() as f64 > LONG_PAIR;
-            let on_strand = |second: Sequence| -> Result<Strand> {
+        let candidates = |engine: &Engine, at: usize| {
+            let Task { pair, ref index, locator } = tasks[at];
+            let mut places =
+                index.as_ref().map_or(Ok(Places::default()), |index| locator.places(engine, pair, index))?;
+            if !self.is_anchored(pair) {
+                (places.windows, places.remarks.skipped) = (Vec::new(), 0);
+            }
+            let candidate = |window: Window, [first, second]: [Sequence; 2], band| -> Result<Candidate> {
                 let covered = if alphabet.is_dna() { coverage(&first, &second) } else { 0.0 };
-                let mut record = Record::new([first.clone(), second]);
-                record.0.band = self.band.clone().unwrap_or_else(|| is_long.then(Band::anchored));
-                Ok(Strand {
+                let mut record = Record::new([first, second]);
+                record.0.band = band;
+                Ok(Candidate {
                     prepared: adapted.map_or_else(|| self.prepared(alphabet, covered), Ok)?,
                     record,
+                    window,
                     covered,
                 })
+            };
+            let encode = |[first, second]: [&Entry; 2]| {
+                Ok::<_, Error>([first.encode(alphabet)?, second.encode(alphabet)?])
+            };
+            if !places.windows.is_empty() {
+                let placed = |(window, band): (Window, _)| {
+                    candidate(window.clone(), encode(window.entries(pair).each_ref())?, band)
+                };
+                return Ok((
+                    Candidates::Places(
+                        places.windows.into_iter().map(placed).collect::<Result<_>>()?,
+                        places.further,
+                    ),
+                    places.remarks,
+                ));
+            }
+            let [first, second] = encode(pair)?;
+            let is_long = first.len().saturating_mul(second.len()) > LONG_PAIR;
+            let band = self.band.clone().unwrap_or_else(|| is_long.then(Band::anchored));
+            let on_strand = |is_reverse, second| {
+                candidate(Window::whole(pair, is_reverse), [first.clone(), second], band.clone())
             };
             let other = second
                 .reverse_complement()
                 .filter(|_| !self.is_forward_only && !first.is_empty() && !second.is_empty());
-            Ok((on_strand(second)?, other.map(on_strand).transpose()?))
+            let strands = [Some(on_strand(false, second)), other.map(|other| on_strand(true, other))];
+            Ok((Candidates::Strands(strands.into_iter().flatten().collect::<Result<_>>()?), places.remarks))
         };
-        strand::choose(engine, engine.try_map(pairs.len(), &candidates)?)
+        choice::choose(engine, engine.try_map(tasks.len(), &candidates)?)
     }
 
-    /// The model that the first pairs would get, fitted to them.
-    fn adapted(&self, engine: &Engine, alphabet: &Alphabet, pairing: Pairing) -> Result<Prepared> {
-        let pairs: Vec<_> = pairing.pairs()?.take(ADAPTED_PAIRS).collect();
-        let choices = self.choose(engine, alphabet, &pairs, None)?;
+    /// The model that some pairs would get, fitted to them.
+    fn adapted(&self, engine: &Engine, alphabet: &Alphabet, tasks: &[Task]) -> Result<Prepared> {
+        let choices = self.choose(engine, alphabet, tasks, None)?;
         let Some(longest) = choices.iter().max_by_key(|choice| choice.record.letters()) else {
             return self.prepared(alphabet, 0.0).cloned();
         };

@@ -1,29 +1,52 @@
 //! The result of aligning.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::Evidence;
 use crate::alphabet::Alphabet;
 use crate::decode::Pair;
+use crate::homology::on_strand;
 use crate::record::Entry;
 
 /// Sequences in columns. Every letter of every sequence is in a column; outside global mode, those
 /// outside [`core`](Self::core) are unaligned.
+///
+/// A read on a chromosome holds only the columns around it. [`entries`](Self::entries), [`row`](Self::row) and
+/// [`confidence`](Self::confidence) then take time for the whole chromosome, and the other methods do not.
 #[derive(Clone, Debug)]
 pub struct Alignment {
-    /// As aligned, so reverse-complemented where the alignment is on the other strand.
-    pub(crate) entries: Vec<Entry>,
+    /// Whole, and on their given strands.
+    pub(crate) given: Vec<Entry>,
+    /// The letters of the columns that are held, on the strands that were aligned, and how many come before them.
+    pub(crate) held: Vec<Entry>,
+    pub(super) skipped: [usize; 3],
     pub(crate) alphabet: Alphabet,
     /// Bit `r` says whether row `r` has a letter.
     pub(crate) columns: Vec<u8>,
-    pub(super) confidence: Vec<f32>,
-    pub(super) core: Range<usize>,
+    pub(crate) confidence: Vec<f32>,
+    /// Among the columns that are held.
+    pub(crate) core: Range<usize>,
     pub(super) is_reverse: bool,
+    pub(crate) role: Role,
+    /// No other alignment of the same run has it.
+    pub(crate) id: usize,
     pub(super) log_odds: f64,
     pub(crate) evidence: Evidence,
     pub(super) is_banded: bool,
     pub(super) model: String,
     pub(super) pairs: Vec<Pair>,
+    whole_entries: OnceLock<Vec<Entry>>,
+    whole_confidence: OnceLock<Vec<f32>>,
+}
+
+/// What an alignment is to its second sequence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Only,
+    /// The one of its blocks that stands for it.
+    PrimaryBlock,
+    FurtherBlock,
 }
 
 /// The text with `-` in each column whose bit for `row` is clear.
@@ -36,9 +59,49 @@ pub(crate) fn gapped(text: &str, columns: &[u8], row: usize) -> String {
 }
 
 impl Alignment {
+    /// One that has no columns yet, for entries on the strands that are to be aligned.
+    pub(super) fn blank(entries: Vec<Entry>, alphabet: &Alphabet, model: &str) -> Self {
+        Self {
+            given: entries.clone(),
+            held: entries,
+            skipped: [0; 3],
+            alphabet: alphabet.clone(),
+            columns: Vec::new(),
+            confidence: Vec::new(),
+            core: 0..0,
+            is_reverse: false,
+            role: Role::Only,
+            id: 1,
+            log_odds: 0.0,
+            evidence: Evidence::NONE,
+            is_banded: false,
+            model: model.into(),
+            pairs: Vec::new(),
+            whole_entries: OnceLock::new(),
+            whole_confidence: OnceLock::new(),
+        }
+    }
+
+    /// Says which part of which pair its entries are.
+    pub(super) fn locate(&mut self, given: [&Entry; 2], [first, second]: [usize; 2], is_reverse: bool) {
+        (self.given, self.skipped, self.is_reverse) =
+            (given.map(Entry::clone).into(), [first, second, 0], is_reverse);
+    }
+
     /// The sequences, each on the strand that was aligned.
     pub fn entries(&self) -> &[Entry] {
-        &self.entries
+        if !self.is_reverse {
+            return &self.given;
+        }
+        self.whole_entries.get_or_init(|| vec![self.given[0].clone(), self.given[1].reverse_complement()])
+    }
+
+    /// One sequence's name, and the letters of it that lie in the core, counted on its given strand.
+    ///
+    /// # Panics
+    /// If there is no such row.
+    pub fn span(&self, row: usize) -> (&str, Range<usize>) {
+        (self.given[row].name(), self.on_given_strand(row, self.letters_in(row, self.core.clone())))
     }
 
     /// One sequence over all columns, with `-` for gaps.
@@ -46,18 +109,54 @@ impl Alignment {
     /// # Panics
     /// If there is no such row.
     pub fn row(&self, row: usize) -> String {
-        gapped(self.entries[row].text(), &self.columns, row)
+        let lone = |counts: &dyn Fn(usize) -> usize| -> Vec<u8> {
+            (0..self.given.len()).flat_map(|row| std::iter::repeat_n(1 << row, counts(row))).collect()
+        };
+        let columns =
+            [&lone(&|row| self.skipped[row])[..], &self.columns, &lone(&|row| self.left_over(row))].concat();
+        gapped(self.entries()[row].text(), &columns, row)
+    }
+
+    /// The same over the columns of the core.
+    pub fn core_row(&self, row: usize) -> String {
+        let first = self.letters_in(row, self.core.clone()).start - self.skipped[row];
+        gapped(&self.held[row].text()[first..], &self.columns[self.core.clone()], row)
     }
 
     /// Each column's posterior probability: that its letters are aligned with each other and
     /// with nothing else.
     pub fn confidence(&self) -> &[f32] {
-        &self.confidence
+        let after: usize = (0..self.given.len()).map(|row| self.left_over(row)).sum();
+        if self.columns_before() + after == 0 {
+            return &self.confidence;
+        }
+        self.whole_confidence.get_or_init(|| {
+            [&vec![1.0; self.columns_before()][..], &self.confidence, &vec![1.0; after]].concat()
+        })
+    }
+
+    /// The same for the columns of the core.
+    pub fn core_confidence(&self) -> &[f32] {
+        &self.confidence[self.core.clone()]
     }
 
     /// The columns of the alignment proper: all of them in global mode.
     pub fn core(&self) -> Range<usize> {
-        self.core.clone()
+        self.columns_before() + self.core.start..self.columns_before() + self.core.end
+    }
+
+    fn columns_before(&self) -> usize {
+        self.skipped.iter().sum()
+    }
+
+    /// The letters of a row after the columns that are held.
+    fn left_over(&self, row: usize) -> usize {
+        self.given[row].text().len() - self.skipped[row] - self.held[row].text().len()
+    }
+
+    /// Some letters of a row, counted on the strand that was given.
+    pub(crate) fn on_given_strand(&self, row: usize, letters: Range<usize>) -> Range<usize> {
+        on_strand(row == 1 && self.is_reverse, self.given[row].text().len(), letters)
     }
 
     /// Whether the second sequence is reverse-complemented.
@@ -95,12 +194,14 @@ impl Alignment {
     /// The likely pairs of letters of the first two sequences, counted from zero, with their
     /// posterior probabilities. Empty unless [`Aligner::keep_pairs`](super::Aligner::keep_pairs) asked for them.
     pub fn likely_pairs(&self) -> impl Iterator<Item = ([usize; 2], f32)> + '_ {
-        self.pairs.iter().map(|pair| (pair.letters.map(|letter| letter as usize), pair.probability))
+        self.pairs
+            .iter()
+            .map(|pair| ([0, 1].map(|row| self.skipped[row] + pair.letters[row] as usize), pair.probability))
     }
 
-    /// For each column, whether it is identical.
+    /// For each column that is held, whether it is identical.
     pub(crate) fn identities(&self) -> impl Iterator<Item = bool> + '_ {
-        let mut rows: Vec<_> = self.entries.iter().map(|entry| entry.text().bytes()).collect();
+        let mut rows: Vec<_> = self.held.iter().map(|entry| entry.text().bytes()).collect();
         self.columns.iter().map(move |column| {
             let letter = |(row, letters): (usize, &mut std::str::Bytes)| {
                 let symbol = self.alphabet.symbol((column >> row & 1 == 1).then(|| letters.next())??)?;
@@ -112,10 +213,10 @@ impl Alignment {
         })
     }
 
-    /// The letters of a row that lie in some columns.
+    /// The letters of a row that lie in some of the columns that are held.
     pub(crate) fn letters_in(&self, row: usize, columns: Range<usize>) -> Range<usize> {
         let count = |columns: &[u8]| columns.iter().filter(|&column| column >> row & 1 == 1).count();
-        let start = count(&self.columns[..columns.start]);
+        let start = self.skipped[row] + count(&self.columns[..columns.start]);
         start..start + count(&self.columns[columns])
     }
 

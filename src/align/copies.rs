@@ -1,4 +1,5 @@
-//! Further copies of a sequence in a longer one, which an anchored band leaves out of the posterior.
+//! Further copies of a sequence in a longer one, which a band around exact matches leaves out of the posterior.
+//! DNA gets its copies from the [index](super::locate) instead.
 
 use std::sync::Arc;
 
@@ -6,7 +7,7 @@ use super::pair::Prepared;
 use super::{Alignment, Mode, log_sum};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::lattice::chain_anchors;
+use crate::lattice::{Band, chain_anchors};
 use crate::record::Record;
 
 /// With this many rivals, the mapping quality is as good as known.
@@ -22,8 +23,8 @@ pub(super) fn beyond_band(
     found: &Alignment,
 ) -> Result<f64> {
     let (mut log_odds, alphabet) = (f64::NEG_INFINITY, record.sequences()[0].alphabet());
-    let Some(unknown) =
-        alphabet.unknown().filter(|_| prepared.mode != Mode::Global && record.0.awaits_band())
+    let is_from_matches = record.0.band == Some(Band::anchored());
+    let Some(unknown) = alphabet.unknown().filter(|_| prepared.mode != Mode::Global && is_from_matches)
     else {
         return Ok(log_odds);
     };

@@ -27,6 +27,11 @@ impl Evidence {
         Self { placed: placed + log_starts, total: log_sum(log_odds, 0.0) + log_starts }
     }
 
+    /// For a place against which the odds are `doubt`.
+    pub(super) fn doubted(doubt: f64) -> Self {
+        Self { placed: 0.0, total: doubt.ln_1p() }
+    }
+
     /// The probability that the place is wrong, as a Phred score.
     pub fn quality(self) -> u8 {
         let wrong = -(self.placed - self.total).min(0.0).exp_m1();

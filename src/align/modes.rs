@@ -159,5 +159,8 @@ pub(super) fn flanked(core: &Model<2>, background: &[f64], mode: Mode, free: [bo
             builder = builder.state(state.next(later).next(onward.clone()));
         }
     }
-    builder.emission_values(FLANK, background.iter().copied()).build()
+    if free.contains(&true) {
+        builder = builder.emission_values(FLANK, background.iter().copied());
+    }
+    builder.build()
 }

@@ -126,19 +126,8 @@ impl Prepared {
         decoding: Decoding,
     ) -> Vec<Alignment> {
         let (model, lengths) = (self.model_for(record), record.lengths());
-        let mut blank = Alignment {
-            entries: entries.into(),
-            alphabet: model.alphabets()[0].clone(),
-            columns: Vec::new(),
-            confidence: Vec::new(),
-            core: 0..0,
-            is_reverse: false,
-            log_odds: 0.0,
-            evidence: Evidence::NONE,
-            is_banded: record.0.band.is_some(),
-            model: self.name.clone(),
-            pairs: Vec::new(),
-        };
+        let mut blank = Alignment::blank(entries.into(), &model.alphabets()[0], &self.name);
+        blank.is_banded = record.0.band.is_some();
         let Some((posteriors, draft, paths)) = found else {
             self.fill(&mut blank, &[], lengths, None);
             return vec![blank; decoding.count()];

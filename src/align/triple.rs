@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use super::modes::{occupancy, pair_frequencies};
 use super::pair::Prepared;
-use super::{Alignment, Decoding, Evidence};
+use super::{Alignment, Decoding};
 use crate::decode::Needs;
 use crate::engine::Engine;
 use crate::error::{Result, error};
@@ -115,18 +115,14 @@ pub(super) fn align(
     let (posteriors, log_likelihood) = engine
         .fold((&model.any, &record.0), &Needs::new(1e-5, 128 * wanted.len()).fold(|| wanted.clone(), add))?;
     let log_odds = log_likelihood - prepared.null_score(engine, record.sequences())?;
-    let alignment = |path: &crate::Path| Alignment {
-        entries: entries.map(Entry::clone).into(),
-        alphabet: model.alphabets()[0].clone(),
-        columns: path.states().map(|state| state as u8 + 1).collect(),
-        confidence: path.steps(&model).map(|step| posteriors[&column(step)].min(1.0)).collect(),
-        core: 0..path.states().len(),
-        is_reverse: false,
-        log_odds,
-        evidence: Evidence::NONE,
-        is_banded: record.0.band.is_some(),
-        model: prepared.name.clone(),
-        pairs: Vec::new(),
+    let alignment = |path: &crate::Path| {
+        let mut alignment =
+            Alignment::blank(entries.map(Entry::clone).into(), &model.alphabets()[0], &prepared.name);
+        alignment.columns = path.states().map(|state| state as u8 + 1).collect();
+        alignment.confidence = path.steps(&model).map(|step| posteriors[&column(step)].min(1.0)).collect();
+        (alignment.core, alignment.log_odds) = (0..path.states().len(), log_odds);
+        alignment.is_banded = record.0.band.is_some();
+        alignment
     };
     Ok(paths.iter().map(alignment).collect())
 }

@@ -152,11 +152,20 @@ fn sort_along(tape: usize, letters: usize, pairs: &[Pair], out: &mut [Pair]) {
 pub(crate) struct Pairs {
     /// For each state, the letters that it reads and whether it is marked.
     states: Vec<(Cell<2>, bool)>,
+    floor: f64,
 }
 
 impl Pairs {
     pub fn new(model: &Model<2>, is_marked: impl Fn(&AnyState) -> bool) -> Self {
-        Self { states: model.states().iter().map(|state| (state.reads(), is_marked(&state.0))).collect() }
+        Self {
+            states: model.states().iter().map(|state| (state.reads(), is_marked(&state.0))).collect(),
+            floor: FLOOR,
+        }
+    }
+
+    /// For a caller that has no use for unlikely pairs.
+    pub fn with_floor(self, floor: f64) -> Self {
+        Self { floor, ..self }
     }
 
     fn room([rows, columns]: Cell<2>) -> usize {
@@ -174,7 +183,7 @@ impl Fold<2> for Pairs {
     type Output = PairPosteriors;
 
     fn floor(&self) -> f64 {
-        FLOOR
+        self.floor
     }
 
     fn bytes(&self, lengths @ [rows, columns]: Cell<2>) -> usize {

@@ -46,7 +46,10 @@ impl Engine {
             let band = corridor.band();
             let lattice = Lattice::new(record.lengths(), Order::Diagonals).banded(band.clone());
             let watch = |(result, touched): &mut (F::Sums, Touched), state, cell: Cell<N>, mass| {
-                if mass >= EDGE_MASS && lattice.is_near_band_edge(cell, reach) {
+                if mass >= EDGE_MASS
+                    && lattice.is_near_band_edge(cell, reach)
+                    && corridor.may_widen(cell.iter().sum())
+                {
                     touched.push(cell.iter().sum());
                 }
                 if mass >= floor {
@@ -57,15 +60,15 @@ impl Engine {
             let watching = Needs::new(floor.min(EDGE_MASS), fold.bytes(lengths))
                 .fold(|| (fold.empty(lengths), Touched::new()), watch);
             let ((result, touched), log_likelihood) = engine.fold((model, &banded), &watching)?;
-            if log_likelihood.is_finite() && (touched.is_empty() || round >= MAX_ROUNDS)
-                || lattice.extent().cells >= whole
-            {
-                return Ok((fold.finish(result, log_likelihood), Some(band)));
-            }
+            drop(watching);
+            let is_done = log_likelihood.is_finite() && (touched.is_empty() || round >= MAX_ROUNDS);
             if log_likelihood.is_finite() {
                 corridor.widen(touched.into_iter())
             } else {
                 corridor.widen(0..lattice.slice_count())
+            }
+            if is_done || lattice.extent().cells >= whole || !corridor.affords_round() {
+                return Ok((fold.finish(result, log_likelihood), Some(band)));
             }
         }
         unreachable!("the band grows until it is the whole lattice")

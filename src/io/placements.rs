@@ -6,6 +6,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
 use super::AlignmentFormat;
+use super::mappings::{SECONDARY, UNMAPPED};
 use crate::align::{Alignment, Evidence, log_sum};
 use crate::error::{Error, Result, bail};
 use crate::record::Entry;
@@ -13,8 +14,6 @@ use crate::record::Entry;
 const SAM_FLAG: usize = 1;
 const SAM_QUALITY: usize = 4;
 const PAF_QUALITY: usize = 11;
-const UNMAPPED: u16 = 0x4;
-const SECONDARY: u16 = 0x100;
 
 /// Holds lines back in a temporary file until all of each read's alignments are known.
 ///
@@ -61,10 +60,9 @@ fn hash(entry: &Entry) -> u64 {
 }
 
 fn read_key(alignment: &Alignment) -> String {
-    let read = &alignment.entries()[1];
-    let given = if alignment.is_reverse() { read.reverse_complement() } else { read.clone() };
+    let read = &alignment.given[1];
     let mut hasher = DefaultHasher::new();
-    given.text().to_ascii_uppercase().replace('U', "T").hash(&mut hasher);
+    read.text().to_ascii_uppercase().replace('U', "T").hash(&mut hasher);
     format!("{:x} {}", hasher.finish(), read.name().escape_default())
 }
 
@@ -85,8 +83,7 @@ impl Placements {
     /// Takes in the next alignment.
     pub fn add(&mut self, alignment: &Alignment) -> Result<()> {
         let (line, key) = (self.format.encode(alignment)?, read_key(alignment));
-        let (Evidence { placed, total }, reference) =
-            (alignment.evidence, Some(hash(&alignment.entries()[0])));
+        let (Evidence { placed, total }, reference) = (alignment.evidence, Some(hash(&alignment.given[0])));
         if !line.is_empty() {
             write!(self.spool, "{key}\t{placed}\t{line}").map_err(in_spool)?;
         }

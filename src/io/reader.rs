@@ -93,7 +93,8 @@ impl Reader {
     pub fn into_entries(mut self) -> Result<Vec<Entry>> {
         let mut entries = Vec::new();
         while let Some(Piece { name, letters, qualities, .. }) = self.next(usize::MAX)? {
-            entries.push(Entry::new(name, String::from_utf8_lossy(&letters)).with_qualities(qualities));
+            let text = String::from_utf8(letters).expect("letters are ASCII");
+            entries.push(Entry::new(name, text).with_qualities(qualities));
         }
         Ok(entries)
     }

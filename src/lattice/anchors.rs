@@ -1,6 +1,6 @@
-//! Anchors between two sequences, and the band around their chain.
+//! Exact matches between two sequences of any alphabet, and their best chain.
 
-use super::{Band, BestBefore};
+use super::BestBefore;
 use crate::sort::sort_by_key;
 
 /// A word that occurs more often than this in either sequence makes no anchors.
@@ -12,22 +12,22 @@ const JUMP_COST: f32 = 30.0;
 /// A stretch between anchors is searched with shorter words if both its sides are longer than this.
 const SEARCHED_GAP: usize = 100;
 
-/// An exact match.
+/// Letters that are aligned without a gap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Anchor {
+pub(crate) struct Match {
     pub start: [usize; 2],
     pub len: usize,
 }
 
-impl Anchor {
-    fn end(self) -> [usize; 2] {
+impl Match {
+    pub(super) fn end(self) -> [usize; 2] {
         self.start.map(|start| start + self.len)
     }
 }
 
 /// The best chain of exact matches that are in order on both sequences. Symbols from `letters`
 /// up are ambiguous, and match nothing.
-pub(crate) fn chain_anchors(sequences: [&[u8]; 2], letters: usize) -> Vec<Anchor> {
+pub(crate) fn chain_anchors(sequences: [&[u8]; 2], letters: usize) -> Vec<Match> {
     let mut chain = Vec::new();
     extend_chain(sequences, [0, 0], letters, usize::MAX, &mut chain);
     chain
@@ -39,7 +39,7 @@ fn extend_chain(
     origin: [usize; 2],
     letters: usize,
     longer: usize,
-    chain: &mut Vec<Anchor>,
+    chain: &mut Vec<Match>,
 ) {
     let lengths = sequences.map(<[u8]>::len);
     let bits = (letters.max(2) as f64).log2();
@@ -58,12 +58,12 @@ fn extend_chain(
             extend_chain(between, [0, 1].map(|side| origin[side] + from[side]), letters, word, chain);
         }
         chain.extend(
-            next.map(|anchor| Anchor {
+            next.map(|anchor| Match {
                 start: [0, 1].map(|side| origin[side] + anchor.start[side]),
                 ..anchor
             }),
         );
-        from = next.map_or(from, Anchor::end);
+        from = next.map_or(from, Match::end);
     }
 }
 
@@ -89,7 +89,7 @@ fn sorted_words(symbols: &[u8], letters: usize, word: usize) -> Vec<u64> {
 }
 
 /// The maximal matches that rare words cover, in the order of their starts.
-fn matches(sequences: [&[u8]; 2], letters: usize, word: usize) -> Vec<Anchor> {
+fn matches(sequences: [&[u8]; 2], letters: usize, word: usize) -> Vec<Match> {
     let [first, second] = sequences.map(|symbols| sorted_words(symbols, letters, word));
     let same_word = |a: &u64, b: &u64| a >> 32 == b >> 32;
     let mut others = second.chunk_by(same_word).peekable();
@@ -107,16 +107,16 @@ fn matches(sequences: [&[u8]; 2], letters: usize, word: usize) -> Vec<Anchor> {
     hits.sort_unstable();
     let anchor = |run: &[(i32, u32)]| {
         let (diagonal, start) = (run[0].0 as isize, run[0].1 as usize);
-        Anchor { start: [start, start.wrapping_add_signed(diagonal)], len: run.len() - 1 + word }
+        Match { start: [start, start.wrapping_add_signed(diagonal)], len: run.len() - 1 + word }
     };
-    let mut anchors: Vec<Anchor> = hits.chunk_by(|a, b| a.0 == b.0 && a.1 + 1 == b.1).map(anchor).collect();
+    let mut anchors: Vec<Match> = hits.chunk_by(|a, b| a.0 == b.0 && a.1 + 1 == b.1).map(anchor).collect();
     sort_by_key(&mut anchors, |anchor| anchor.start);
     anchors
 }
 
 /// The chain that matches the most letters, less a cost for each step between anchors that is as
 /// high as chance could make such a step pay.
-fn best_chain(anchors: &[Anchor], word: usize, lengths: [usize; 2], bits: f64) -> Vec<Anchor> {
+fn best_chain(anchors: &[Match], word: usize, lengths: [usize; 2], bits: f64) -> Vec<Match> {
     let step_cost = |from: [usize; 2], to: [usize; 2]| {
         let gaps = [0, 1].map(|side| to[side] as f32 - from[side] as f32);
         let (along, across) = (gaps[0].min(gaps[1]).max(0.0), (gaps[0] - gaps[1]).abs());
@@ -155,99 +155,25 @@ fn best_chain(anchors: &[Anchor], word: usize, lengths: [usize; 2], bits: f64) -
     let indexes = std::iter::successors(last, |&index| {
         Some(links[index].1 as usize).filter(|&earlier| earlier < index)
     });
-    let mut chain: Vec<Anchor> = indexes.map(|index| anchors[index]).collect();
+    let mut chain: Vec<Match> = indexes.map(|index| anchors[index]).collect();
     chain.reverse();
     for index in 1..chain.len() {
         let trim = overlap(chain[index - 1], chain[index]);
         chain[index] =
-            Anchor { start: chain[index].start.map(|start| start + trim), len: chain[index].len - trim };
+            Match { start: chain[index].start.map(|start| start + trim), len: chain[index].len - trim };
     }
     chain
 }
 
 /// The letters that `later` must give up to start after `earlier` ends.
-fn overlap(earlier: Anchor, later: Anchor) -> usize {
+fn overlap(earlier: Match, later: Match) -> usize {
     (0..2).map(|side| earlier.end()[side].saturating_sub(later.start[side])).max().unwrap_or(0)
-}
-
-/// A band that holds a chain of anchors and the whole rectangles between them, with a margin
-/// that can be widened place by place.
-pub(crate) struct Corridor {
-    lengths: [usize; 2],
-    anchors: Vec<Anchor>,
-    /// For each stretch of anti-diagonals, the cells to add on both sides.
-    margins: Vec<u32>,
-}
-
-impl Corridor {
-    const FIRST_MARGIN: u32 = 23;
-    const STRETCH: usize = 64;
-
-    pub fn new(anchors: Vec<Anchor>, lengths: [usize; 2]) -> Self {
-        Self {
-            lengths,
-            anchors,
-            margins: vec![Self::FIRST_MARGIN; (lengths[0] + lengths[1]) / Self::STRETCH + 1],
-        }
-    }
-
-    /// Through these pairs of letters, which rise on both sequences, without a margin.
-    pub fn through(pairs: &[[usize; 2]], lengths: [usize; 2]) -> Self {
-        Self::new(pairs.iter().map(|&start| Anchor { start, len: 1 }).collect(), lengths).with_margin(0)
-    }
-
-    pub fn with_margin(mut self, margin: u32) -> Self {
-        self.margins.fill(margin);
-        self
-    }
-
-    pub fn band(&self) -> Band {
-        let [first, second] = self.lengths;
-        let mut limits = Vec::with_capacity(first + second + 1);
-        let mut extend = |to: usize, range: &dyn Fn(usize) -> (usize, usize)| {
-            for diagonal in limits.len()..=to {
-                let ((low, high), margin) =
-                    (range(diagonal), self.margins[diagonal / Self::STRETCH] as usize);
-                let (low, high) = (
-                    low.saturating_sub(margin).max(diagonal.saturating_sub(second)),
-                    (high + margin).min(first).min(diagonal),
-                );
-                limits.push([low as u32, high as u32]);
-            }
-        };
-        let mut from = [0, 0];
-        for anchor in self.anchors.iter().chain([&Anchor { start: self.lengths, len: 0 }]) {
-            let (to, end) = (anchor.start, anchor.end());
-            extend(to[0] + to[1], &|diagonal| {
-                (from[0].max(diagonal.saturating_sub(to[1])), to[0].min(diagonal - from[1]))
-            });
-            extend(end[0] + end[1], &|diagonal| {
-                ((diagonal + to[0] - to[1]) / 2, (diagonal + to[0] - to[1]).div_ceil(2))
-            });
-            from = end;
-        }
-        Band::corridor(limits)
-    }
-
-    /// Widens the band around these anti-diagonals, fourfold and for as far as it is then wide.
-    pub fn widen(&mut self, diagonals: impl Iterator<Item = usize>) {
-        let before = self.margins.clone();
-        let mut stretches: Vec<usize> = diagonals.map(|diagonal| diagonal / Self::STRETCH).collect();
-        stretches.dedup();
-        for stretch in stretches {
-            let margin =
-                before[stretch].saturating_mul(4).min((self.lengths[0] + self.lengths[1]) as u32 + 8);
-            let reach = 1 + 3 * margin as usize / Self::STRETCH;
-            let around = stretch.saturating_sub(reach)..before.len().min(stretch + reach + 1);
-            self.margins[around].iter_mut().for_each(|old| *old = margin.max(*old));
-        }
-    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lattice::{Lattice, Order};
+    use crate::lattice::{Corridor, Lattice, Order};
     use crate::random::Random;
 
     fn random_dna(seed: u64, len: usize) -> Vec<u8> {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::Corridor;
+
 /// A region of the lattice outside which paths are ignored.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Band(Outline);
@@ -9,8 +11,8 @@ pub struct Band(Outline);
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Outline {
     Width(usize),
-    /// To become a corridor once the sequences and the model are known.
-    Anchored,
+    /// To become a corridor once the sequences and the model are known. It starts from this one, or from exact matches.
+    Anchored(Option<Arc<Corridor>>),
     /// For two tapes: the lowest and highest position of the first on each anti-diagonal.
     Corridor {
         limits: Arc<Vec<[u32; 2]>>,
@@ -30,11 +32,20 @@ impl Band {
     /// cells between matches that are far apart. The engine widens it wherever posterior mass
     /// reaches its edge. A better path far from the chain is not found.
     pub fn anchored() -> Self {
-        Self(Outline::Anchored)
+        Self(Outline::Anchored(None))
+    }
+
+    /// The same, for a caller that has found the anchors.
+    pub(crate) fn starting_from(corridor: Corridor) -> Self {
+        Self(Outline::Anchored(Some(Arc::new(corridor))))
+    }
+
+    pub(crate) fn first_corridor(&self) -> Option<&Corridor> {
+        if let Outline::Anchored(corridor) = &self.0 { corridor.as_deref() } else { None }
     }
 
     pub(crate) fn is_unfitted(&self) -> bool {
-        self.0 == Outline::Anchored
+        matches!(self.0, Outline::Anchored(_))
     }
 
     /// The narrowest two-tape band that holds the given positions of the first tape on each
@@ -57,7 +68,7 @@ impl Band {
     #[inline]
     pub(super) fn limits(&self, lengths: &[usize], tape: usize, diagonal: usize) -> (usize, usize) {
         match &self.0 {
-            Outline::Anchored => (0, usize::MAX),
+            Outline::Anchored(_) => (0, usize::MAX),
             Outline::Width(width) => {
                 let total = lengths.iter().sum::<usize>().max(1) as u64;
                 let (centre, reach) = (2 * diagonal as u64 * lengths[tape] as u64, *width as u64 * total);
@@ -78,7 +89,7 @@ impl Band {
     /// The most positions that a tape takes on one anti-diagonal.
     pub(super) fn widest(&self) -> usize {
         match &self.0 {
-            Outline::Anchored => usize::MAX,
+            Outline::Anchored(_) => usize::MAX,
             Outline::Width(width) => width + 1,
             Outline::Corridor { widest, .. } => *widest,
         }
@@ -86,7 +97,7 @@ impl Band {
 
     pub(super) fn area(&self) -> Option<usize> {
         match &self.0 {
-            Outline::Width(_) | Outline::Anchored => None,
+            Outline::Width(_) | Outline::Anchored(_) => None,
             Outline::Corridor { area, .. } => Some(*area),
         }
     }
@@ -94,7 +105,7 @@ impl Band {
     /// Spells the band in bytes, which are the same on every machine.
     pub(crate) fn write_bytes(&self, write: &mut dyn FnMut(&[u8])) {
         match &self.0 {
-            Outline::Anchored => write(&[]),
+            Outline::Anchored(_) => write(&[]),
             Outline::Width(width) => write(&(*width as u32).to_le_bytes()),
             Outline::Corridor { limits, .. } => {
                 limits.iter().for_each(|limits| write(limits.map(u32::to_le_bytes).as_flattened()))
@@ -105,7 +116,7 @@ impl Band {
     /// The memory that the band itself takes.
     pub(crate) fn bytes(&self) -> usize {
         match &self.0 {
-            Outline::Width(_) | Outline::Anchored => 0,
+            Outline::Width(_) | Outline::Anchored(_) => 0,
             Outline::Corridor { limits, .. } => size_of_val(limits.as_slice()),
         }
     }

@@ -5,12 +5,14 @@
 
 mod anchors;
 mod band;
+mod corridor;
 mod prefix;
 mod rails;
 mod shape;
 
-pub(crate) use anchors::{Corridor, chain_anchors};
+pub(crate) use anchors::{Match, chain_anchors};
 pub use band::Band;
+pub(crate) use corridor::Corridor;
 pub(crate) use prefix::BestBefore;
 pub(crate) use rails::{Rails, SMALL_LATTICE, is_small};
 pub(crate) use shape::{Run, Shape};

@@ -1,5 +1,8 @@
 //! Sequences as they are written, before an alphabet is chosen.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use super::Sequence;
 use crate::alphabet::{Alphabet, complement};
 use crate::error::{Result, bail};
@@ -11,18 +14,18 @@ fn least_known(phred: &[u8]) -> u8 {
     if phred.iter().all(|&score| score <= 2) { 3 } else { 2 }
 }
 
-/// A named sequence of letters in their own case, with optional Phred scores.
+/// A named sequence of letters in their own case, with optional Phred scores. Clones share the letters.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     name: String,
-    text: String,
+    text: Arc<String>,
     pub(crate) qualities: Option<Vec<u8>>,
 }
 
 impl Entry {
     /// An entry without qualities.
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into(), qualities: None }
+        Self { name: name.into(), text: Arc::new(text.into()), qualities: None }
     }
 
     /// Sets or removes the Phred scores, one a letter.
@@ -44,7 +47,7 @@ impl Entry {
     /// Encodes the letters, with any qualities. A letter of [unknown quality](Self::has_unknown_qualities)
     /// is taken as it is called.
     pub fn encode(&self, alphabet: &Alphabet) -> Result<Sequence> {
-        let sequence = Sequence::new(&self.name, alphabet, &self.text)?;
+        let sequence = Sequence::new(&self.name, alphabet, self.text())?;
         let Some(phred) = &self.qualities else { return Ok(sequence) };
         let least = least_known(phred);
         sequence
@@ -103,6 +106,18 @@ impl Entry {
             char::from(if byte.is_ascii_lowercase() { letter.to_ascii_lowercase() } else { letter })
         };
         let qualities = self.qualities.as_ref().map(|phred| phred.iter().rev().copied().collect());
-        Self { name: self.name.clone(), text: self.text.bytes().rev().map(flip).collect(), qualities }
+        Self {
+            name: self.name.clone(),
+            text: Arc::new(self.text.bytes().rev().map(flip).collect()),
+            qualities,
+        }
+    }
+
+    pub(crate) fn excerpt(&self, letters: Range<usize>) -> Self {
+        if letters.len() == self.text.len() {
+            return self.clone();
+        }
+        let qualities = self.qualities.as_ref().map(|phred| phred[letters.clone()].to_vec());
+        Self::new(&self.name, &self.text[letters]).with_qualities(qualities)
     }
 }

@@ -140,6 +140,9 @@ impl AnyRecord {
 
     /// The outline that an anchored band starts from.
     pub fn corridor(&self) -> Result<Corridor> {
+        if let Some(corridor) = self.band.as_ref().and_then(Band::first_corridor) {
+            return Ok(corridor.clone());
+        }
         match &self.sequences[..] {
             [first, second] if first.alphabet() == second.alphabet() => {
                 let anchors = chain_anchors([&first.symbols, &second.symbols], first.alphabet().size());

@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::Args;
 use nhmm::{Counting, Error, ErrorKind, Model, Result};
 
-use crate::options::{EngineOptions, Inputs, ModelCommand};
+use crate::options::{EngineOptions, Inputs, ModelCommand, parse_shard};
 use crate::output::warn;
 
 /// The expected count of each transition and word, summed over records, as JSON
@@ -25,11 +25,6 @@ pub struct Counts {
     skip_impossible: bool,
     #[command(flatten)]
     engine: EngineOptions,
-}
-
-fn parse_shard(text: &str) -> Result<(usize, usize), &'static str> {
-    let numbers = text.split_once('/').and_then(|(number, of)| number.parse().ok().zip(of.parse().ok()));
-    numbers.filter(|(number, of)| (1..=*of).contains(number)).ok_or("write I/N, with I from 1 to N")
 }
 
 pub fn warn_skipped(records: &[String]) {

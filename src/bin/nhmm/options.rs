@@ -132,6 +132,11 @@ pub fn announce(seconds: f64) {
     }
 }
 
+pub fn parse_shard(text: &str) -> Result<(usize, usize), &'static str> {
+    let numbers = text.split_once('/').and_then(|(number, of)| number.parse().ok().zip(of.parse().ok()));
+    numbers.filter(|(number, of)| (1..=*of).contains(number)).ok_or("write I/N, with I from 1 to N")
+}
+
 fn parse_size(text: &str) -> Result<u64, String> {
     let upper = text.trim().to_uppercase();
     let (number, unit) = upper.split_at(upper.find(char::is_alphabetic).unwrap_or(upper.len()));

@@ -1,6 +1,7 @@
 //! Pictures, as SVG or PNG.
 
 mod axes;
+mod blocks;
 mod curve;
 mod dots;
 mod genes;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use nhmm::Result;
 
+pub use self::blocks::BlockPlot;
 pub use self::curve::learning_curve;
 pub use self::dots::dot_plot;
 pub use self::genes::gene_structures;

@@ -1,0 +1,322 @@
+//! One run over two genomes: the index, the fitted model, and then the sections in turn.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use super::model::{Models, first_model};
+use super::pieces::Part;
+use super::sections::{self, Section};
+use super::stretch::{self, Stretch};
+use super::{GenomeAligner, GenomeReport};
+use crate::align::{Alignment, Evidence, Role, adapt};
+use crate::alphabet::Alphabet;
+use crate::engine::Engine;
+use crate::error::{Result, bail};
+use crate::homology::{self, Blocks, Finder, Query, Reference, Search, on_strand};
+use crate::record::{Entry, Record};
+use crate::strategy::{Budget, describe_bytes};
+use crate::warning::warn;
+
+/// The letters of the second genome that the model is fitted to.
+const FITTED_LETTERS: usize = 100_000;
+/// A part of a chain is a block from these log odds up.
+const LEAST_LOG_ODDS: f64 = 12.0;
+/// What a letter takes while its section is worked on: both strands, its anchors, its column and its output.
+const BYTES_A_LETTER: usize = 20;
+/// What the pieces in flight take on each thread, and the least that the engine needs for them.
+const BYTES_A_THREAD: usize = 12 << 20;
+const LEAST_FOR_ENGINE: usize = 8 << 20;
+/// The index keeps at least every 2^4-th seed.
+const MOST_THINNING: u32 = 4;
+
+pub(super) struct Run<'a> {
+    options: &'a GenomeAligner,
+    engine: Engine,
+    genomes: [&'a [Entry]; 2],
+    reference: Reference,
+    /// Absent if blocks are given.
+    finder: Option<Finder>,
+    is_soft_masked: bool,
+    sections: Vec<Section>,
+    search: Search,
+    /// The shard's letters among all of the second genome.
+    share: Range<usize>,
+}
+
+fn letters(entries: &[Entry]) -> usize {
+    entries.iter().map(|entry| entry.text().len()).sum()
+}
+
+fn check(options: &GenomeAligner, genomes: [&[Entry]; 2]) -> Result<()> {
+    let (number, of) = options.shard;
+    if !(1..=of).contains(&number) {
+        bail!(Option, "there is no shard {number}/{of}: shards count from 1");
+    }
+    if options.model.as_ref().is_some_and(|model| !model.alphabets()[0].is_dna()) {
+        bail!(Option, "genomes need a model for DNA");
+    }
+    for (side, (entries, which)) in genomes.into_iter().zip(["first", "second"]).enumerate() {
+        let mut names = HashSet::new();
+        if let Some(twin) = entries.iter().find(|entry| !names.insert(entry.name())) {
+            bail!(Input, "two records of the {which} genome have the name `{}`", twin.name());
+        }
+        if entries.is_empty() {
+            bail!(Input, "the {which} genome has no records");
+        }
+        entries.iter().try_for_each(homology::check_letters)?;
+        let lengths = entries.iter().map(|entry| entry.text().len());
+        if options.blocks.as_ref().is_some_and(|blocks| !lengths.eq(blocks.lengths[side].iter().copied())) {
+            bail!(Option, "the given blocks were read for another {which} genome");
+        }
+    }
+    Ok(())
+}
+
+/// The thinning of the index, and all that is held beside the engine's jobs.
+fn plan_memory(
+    options: &GenomeAligner,
+    genomes: [&[Entry]; 2],
+    sections: &[Section],
+) -> Result<(u32, usize)> {
+    let (engine, indexed) = (&options.engine, letters(genomes[0]));
+    let batch = sections::batches(sections)
+        .map(|batch| batch.iter().map(|section| section.letters.len() + 256).sum());
+    let fixed = 2 * indexed
+        + letters(genomes[1])
+        + 256 * (genomes[0].len() + genomes[1].len())
+        + BYTES_A_LETTER * batch.fold(0, usize::max)
+        + BYTES_A_THREAD * engine.threads;
+    let held = |thinning: u32| {
+        fixed
+            + options
+                .blocks
+                .as_ref()
+                .map_or_else(|| Finder::bytes(indexed, thinning), |blocks| blocks.bytes())
+    };
+    let needed =
+        |thinning: u32| describe_bytes(Budget::needed_for((held(thinning) + LEAST_FOR_ENGINE) as f64));
+    let (least, fits) = (Finder::least_thinning(indexed), |thinning: &u32| {
+        (held(*thinning) + LEAST_FOR_ENGINE) as u64 <= engine.budget.for_jobs()
+    });
+    let most = least.max(MOST_THINNING);
+    let Some(thinning) = (least..=most).find(fits) else {
+        let budget = describe_bytes(engine.budget.total as f64);
+        bail!(
+            Limit,
+            "these genomes need a memory budget of {}, and {} for the whole index, but the job has {budget}",
+            needed(most),
+            needed(least)
+        );
+    };
+    if thinning > least {
+        warn(&format_args!(
+            "the index keeps one seed in {} to fit the memory budget, and so finds less distant homology; {} would hold it all",
+            1 << thinning,
+            needed(least)
+        ));
+    }
+    Ok((thinning, held(thinning)))
+}
+
+impl<'a> Run<'a> {
+    pub fn new(options: &'a GenomeAligner, genomes: [&'a [Entry]; 2]) -> Result<Self> {
+        check(options, genomes)?;
+        let (sections, all_letters, (number, of)) =
+            (sections::sections(genomes[1]), letters(genomes[1]), options.shard);
+        let (thinning, held) = plan_memory(options, genomes, &sections)?;
+        let reference = Reference::new(genomes[0], homology::is_soft_masked(genomes[0]));
+        let border = |number: usize| (all_letters as u128 * number as u128 / of as u128) as usize;
+        Ok(Self {
+            options,
+            engine: options.engine.for_decoding().holding(held),
+            genomes,
+            finder: options.blocks.is_none().then(|| Finder::new(&reference, thinning)),
+            reference,
+            is_soft_masked: homology::is_soft_masked(genomes[1]),
+            sections,
+            search: Search { is_forward_only: options.is_forward_only, all_letters, takes_repeats: false },
+            // Empty records at the very end go with the last shard.
+            share: border(number - 1)..border(number) + usize::from(number == of),
+        })
+    }
+
+    fn queries(&self, sections: &[Section]) -> Vec<Query> {
+        self.engine.map(sections.len(), &|_, at| {
+            Query::new(
+                &self.genomes[1][sections[at].record].text()[sections[at].letters.clone()],
+                self.is_soft_masked,
+            )
+        })
+    }
+
+    /// Each section's stretches, and how many of its seeds were too frequent.
+    fn stretches<'b>(&'b self, sections: &[Section], queries: &'b [Query]) -> Vec<(Vec<Stretch<'b>>, usize)> {
+        self.engine.map(sections.len(), &|engine, at| {
+            let strands = self.reference.against(&queries[at]);
+            let mut blocks = self
+                .finder
+                .as_ref()
+                .map_or_else(Blocks::default, |finder| finder.blocks(engine, strands, self.search));
+            blocks.chains.extend(
+                self.options.blocks.iter().flat_map(|given| given.chains(engine, strands, &sections[at])),
+            );
+            blocks.chains.retain(|chain| !(chain.is_reverse && self.search.is_forward_only));
+            (Stretch::all_of(engine, strands, &blocks.chains), blocks.frequent)
+        })
+    }
+
+    /// EM on pieces from all over the second genome, which are the same for every shard.
+    fn fit(&self) -> Result<Models> {
+        let (mut records, mut letters) = (Vec::<Record<2>>::new(), 0);
+        for samples in sections::samples(&self.sections).chunks(8) {
+            let queries = self.queries(samples);
+            for piece in
+                self.stretches(samples, &queries).iter().flat_map(|found| &found.0).flat_map(Stretch::pieces)
+            {
+                letters += piece.to[1] - piece.from[1];
+                records.push(piece.record());
+            }
+            if letters >= FITTED_LETTERS {
+                break;
+            }
+        }
+        let (name, start) = match &self.options.model {
+            Some(model) => ("custom+adapted", model.clone()),
+            None => ("dna-genome+adapted", first_model(self.reference.composition)?),
+        };
+        let closed =
+            |core: &_| Ok(vec![(Models::new(name.into(), core)?.closed.0, records.iter().collect())]);
+        let fitted = adapt::fit(&self.engine, &start, &closed)?;
+        Models::new(name.into(), &fitted)
+    }
+
+    /// Whether a section of the same record before this one has a stretch, which then has the primary block.
+    fn is_preceded(&self, index: usize) -> bool {
+        let earlier = self.sections[..index]
+            .iter()
+            .rev()
+            .take_while(|other| other.record == self.sections[index].record);
+        earlier
+            .map(std::slice::from_ref)
+            .any(|other| !self.stretches(other, &self.queries(other))[0].0.is_empty())
+    }
+
+    pub fn finish(self, deliver: &mut dyn FnMut(Alignment) -> Result<()>) -> Result<GenomeReport> {
+        let models = self.fit()?;
+        let letters = self.share.end.min(self.search.all_letters) - self.share.start;
+        let mut report = GenomeReport { letters, ..GenomeReport::default() };
+        let first = self
+            .sections
+            .partition_point(|section| section.offset + section.letters.len().max(1) <= self.share.start);
+        let own = &self.sections
+            [first..self.sections.partition_point(|section| section.offset < self.share.end).max(first)];
+        // The last record that has its primary block.
+        let mut represented = own.first().filter(|_| self.is_preceded(first)).map(|section| section.record);
+        self.options.listener.iter().for_each(|listener| listener(&report));
+        for batch in sections::batches(own) {
+            for alignment in self.align_batch(&models, batch, &mut represented, &mut report)? {
+                report.blocks += usize::from(!alignment.core.is_empty());
+                report.aligned += alignment.columns.iter().filter(|&&column| column == 0b11).count();
+                deliver(alignment)?;
+            }
+            self.options.listener.iter().for_each(|listener| listener(&report));
+        }
+        Ok(report)
+    }
+
+    fn align_batch(
+        &self,
+        models: &Models,
+        sections: &[Section],
+        represented: &mut Option<usize>,
+        report: &mut GenomeReport,
+    ) -> Result<Vec<Alignment>> {
+        let queries = self.queries(sections);
+        let (mut stretches, mut wanted, mut ranges) = (Vec::new(), Vec::new(), Vec::new());
+        for (section, (own, frequent)) in sections.iter().zip(self.stretches(sections, &queries)) {
+            let end = section.offset + section.letters.len();
+            let shared = end.min(self.share.end).saturating_sub(section.offset.max(self.share.start));
+            (report.done, report.repetitive) =
+                (report.done + shared, report.repetitive + frequent * shared / section.letters.len().max(1));
+            for run in own.chunk_by(|_, next| next.continues()) {
+                wanted.resize(
+                    wanted.len() + run.len(),
+                    self.share.contains(&(section.offset + run[0].start())),
+                );
+            }
+            ranges.push(stretches.len()..stretches.len() + own.len());
+            stretches.extend(own);
+        }
+        let mut parts = stretch::align(&self.engine, models, &mut stretches, &wanted)?;
+        parts.iter_mut().for_each(|parts| parts.retain(|part| part.log_odds >= LEAST_LOG_ODDS));
+        let mut alignments = Vec::new();
+        for (section, range) in sections.iter().zip(ranges) {
+            // Another shard's stretch is taken to have a block.
+            let candidates = range
+                .clone()
+                .filter(|&at| !stretches[at].continues() && (!wanted[at] || !parts[at].is_empty()));
+            let primary = candidates
+                .max_by_key(|&at| {
+                    let run = stretches[at..].chunk_by(|_, next| next.continues()).next().unwrap_or_default();
+                    run.iter().map(|stretch| stretch.chain.score()).sum::<f64>() as i64
+                })
+                .filter(|_| represented.replace(section.record) != Some(section.record));
+            for at in range {
+                let mut own = std::mem::take(&mut parts[at]);
+                if stretches[at].chain.is_reverse {
+                    own.reverse();
+                }
+                let best = (0..own.len())
+                    .max_by_key(|&part| own[part].log_odds as i64)
+                    .filter(|_| primary == Some(at));
+                for (number, part) in own.into_iter().enumerate() {
+                    let mut block = self.block(models, section, &stretches[at], part);
+                    block.role = if best == Some(number) { Role::PrimaryBlock } else { Role::FurtherBlock };
+                    alignments.push(block);
+                }
+            }
+            let (entry, length) = (&self.genomes[1][section.record], section.letters.len());
+            let has_end = section.letters.end == entry.text().len()
+                && self.share.contains(&(section.offset + length.max(1) - 1));
+            if has_end && *represented != Some(section.record) {
+                let mut nothing =
+                    Alignment::blank(vec![Entry::new("", ""); 2], &Alphabet::dna(), &models.name);
+                nothing.locate([&self.genomes[0][0], entry], [0, 0], false);
+                nothing.role = Role::PrimaryBlock;
+                alignments.push(nothing);
+            }
+        }
+        Ok(alignments)
+    }
+
+    fn block(
+        &self,
+        models: &Models,
+        section: &Section,
+        Stretch { chain, .. }: &Stretch,
+        part: Part,
+    ) -> Alignment {
+        let given = [&self.genomes[0][chain.record], &self.genomes[1][section.record]];
+        let first = part.from[0] - self.reference.record(chain.record).start;
+        let within = on_strand(chain.is_reverse, section.letters.len(), part.letters(1));
+        let letters = section.letters.start + within.start..section.letters.start + within.end;
+        let second = given[1].excerpt(letters.clone());
+        let held = vec![
+            given[0].excerpt(first..first + part.letters(0).len()),
+            if chain.is_reverse { second.reverse_complement() } else { second },
+        ];
+        let mut block = Alignment::blank(held, &Alphabet::dna(), &models.name);
+        block.locate(
+            given,
+            [first, on_strand(chain.is_reverse, given[1].text().len(), letters).start],
+            chain.is_reverse,
+        );
+        // Blocks are longer than this and do not overlap, so no shard needs to know how many another has.
+        block.id = (section.offset + within.start) / 4 + 1;
+        (block.core, block.columns, block.confidence) =
+            (0..part.columns.len(), part.columns, part.confidence);
+        (block.log_odds, block.evidence, block.is_banded) =
+            (part.log_odds, Evidence::doubted(chain.doubt), true);
+        block
+    }
+}

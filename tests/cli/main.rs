@@ -4,6 +4,7 @@ mod align;
 mod annotation;
 mod core;
 mod genes;
+mod genomes;
 mod inputs;
 mod mutations;
 mod placement;

@@ -201,15 +201,18 @@ impl Alignment {
 
     /// For each column that is held, whether it is identical.
     pub(crate) fn identities(&self) -> impl Iterator<Item = bool> + '_ {
+        let plain = |byte: u8| {
+            self.alphabet.symbol(byte).filter(|&symbol| usize::from(symbol) < self.alphabet.size())
+        };
         let mut rows: Vec<_> = self.held.iter().map(|entry| entry.text().bytes()).collect();
         self.columns.iter().map(move |column| {
-            let letter = |(row, letters): (usize, &mut std::str::Bytes)| {
-                let symbol = self.alphabet.symbol((column >> row & 1 == 1).then(|| letters.next())??)?;
-                (self.alphabet.members(symbol).len() == 1).then_some(symbol)
-            };
-            let letters: smallvec::SmallVec<[Option<u8>; 3]> =
-                rows.iter_mut().enumerate().map(letter).collect();
-            letters[0].is_some() && letters.iter().all(|letter| *letter == letters[0])
+            let mut letters = rows
+                .iter_mut()
+                .enumerate()
+                .map(|(row, letters)| plain((column >> row & 1 == 1).then(|| letters.next())??));
+            let first = letters.next().flatten();
+            // Every row has to move on, whatever the answer.
+            letters.filter(|letter| *letter != first).count() == 0 && first.is_some()
         })
     }
 

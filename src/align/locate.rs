@@ -11,8 +11,10 @@ use crate::homology::{self, Chain, Finder, Query, Reference, Search, Strands, on
 use crate::lattice::{Band, Corridor, Match, is_small};
 use crate::record::Entry;
 
-/// The cells without anchors that a run may compute, shared among its pairs, and those for each letter of a pair.
-const SPARE_CELLS: usize = 200_000_000;
+/// The cells that the pairs of a run may share where they have no anchor at all.
+const WHOLE_CELLS: usize = 200_000_000;
+/// The same between anchors, where cells cost more, and those that a pair gets for each of its letters.
+const SPARE_CELLS: usize = 50_000_000;
 const CELLS_A_LETTER: usize = 20;
 /// A pair may always have this many.
 pub(super) const LONG_PAIR: usize = 16_000_000;
@@ -23,8 +25,8 @@ const RIVALRY: f64 = 25.0;
 const GAP_LETTER: f64 = 0.004;
 /// A local alignment may go on for so many letters beyond its anchors.
 const LOCAL_REACH: usize = 500;
-/// A pair is rearranged if this share of the shorter sequence, and so many letters, are homologous out of order.
-const REARRANGED: (f64, usize) = (0.05, 200);
+/// A pair is rearranged if a twentieth of the shorter sequence, within these bounds, is homologous out of order.
+const REARRANGED: [usize; 2] = [200, 5000];
 
 /// A sequence's index, which is made when it is first needed.
 #[derive(Default)]
@@ -127,8 +129,8 @@ pub(super) struct Locator {
 }
 
 impl Locator {
-    fn spare_cells(self) -> usize {
-        LONG_PAIR.max(SPARE_CELLS / self.pairs.max(1))
+    fn share_of(self, cells: usize) -> usize {
+        LONG_PAIR.max(cells / self.pairs.max(1))
     }
 
     pub fn places(self, engine: &Engine, pair: [&Entry; 2], index: &Index) -> Result<Places> {
@@ -145,25 +147,27 @@ impl Locator {
             chains = finder.candidates(engine, strands, Search { takes_repeats: true, ..search }).chains;
         }
         let sure: Vec<Chain> = chains.iter().filter(|chain| chain.score() >= significant).cloned().collect();
-        if sure.is_empty() && lengths[0].saturating_mul(lengths[1]) <= self.spare_cells() {
+        if sure.is_empty() && lengths[0].saturating_mul(lengths[1]) <= self.share_of(WHOLE_CELLS) {
             return Ok(Places::default());
+        }
+        if sure.is_empty() && self.mode == Mode::Global {
+            return Ok(self.nowhere(pair));
         }
         let (mut places, gap) = (Places::default(), if self.mode == Mode::Global { 0.0 } else { GAP_LETTER });
         let mut least = f64::NEG_INFINITY;
-        while let Some((chain, score)) =
-            homology::take_collinear(strands, &mut chains, gap).filter(|found| found.1 >= least)
+        while let Some((mut chain, score)) =
+            homology::take_collinear(strands, &mut chains, significant, gap).filter(|found| found.1 >= least)
         {
+            chain.anchors = homology::filled(strands.on(chain.is_reverse), &chain.anchors, &|_| 0.0);
             let within = self.around(&chain, [lengths[longer], length]);
             let (window, band, skipped) = self.window(strands, &chain, &within, longer, lengths);
             places.remarks.skipped += if places.windows.is_empty() { skipped } else { 0 };
             places.windows.push((window, band));
             if self.mode == Mode::Global {
-                let letters = |chain: &Chain| chain.anchors.iter().map(|anchor| anchor.len).sum::<usize>();
                 let evident =
                     sure.into_iter().filter(|chain| strands.evidence(chain) >= significant).collect();
-                let all: usize = homology::best_of(strands, evident).iter().map(letters).sum();
-                places.remarks.is_rearranged =
-                    all >= letters(&chain) + REARRANGED.1.max((REARRANGED.0 * length as f64) as usize);
+                let enough = (length / 20).clamp(REARRANGED[0], REARRANGED[1]);
+                places.remarks.is_rearranged = homology::letters_beside(strands, evident, &chain) >= enough;
                 break;
             }
             least = least.max(score - RIVALRY);
@@ -188,7 +192,7 @@ impl Locator {
     fn nowhere(self, pair: [&Entry; 2]) -> Places {
         let (mut window, lengths) = (Window::whole(pair, false), pair.map(|entry| entry.text().len()));
         let (band, skipped) = if self.mode == Mode::Global {
-            let (corridor, skipped) = Corridor::within(Vec::new(), lengths, self.spare_cells());
+            let (corridor, skipped) = Corridor::within(Vec::new(), lengths, self.share_of(SPARE_CELLS));
             (Some(Band::starting_from(corridor)), skipped)
         } else {
             window.letters[longer(pair)] = 0..0;
@@ -249,7 +253,7 @@ impl Locator {
             chain.start(),
             &mut anchors,
         );
-        anchors.extend(homology::filled(comparison, &chain.anchors, &|_| 0.0));
+        anchors.extend(&chain.anchors);
         homology::fill_gap(
             comparison,
             chain.end(),
@@ -266,7 +270,7 @@ impl Locator {
         let (corridor, skipped) = Corridor::within(
             matches.collect(),
             sides,
-            self.spare_cells() + CELLS_A_LETTER * (sides[0] + sides[1]),
+            self.share_of(SPARE_CELLS) + CELLS_A_LETTER * (sides[0] + sides[1]),
         );
         (window, Some(Band::starting_from(corridor)), skipped)
     }

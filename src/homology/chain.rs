@@ -1,5 +1,6 @@
 //! Chains of anchors that are in order on both sequences.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::anchor::{Anchor, Comparison};
@@ -7,8 +8,12 @@ use crate::sort::sort_by_key;
 
 /// The most letters of either sequence between two anchors of a chain.
 const LONGEST_GAP: usize = 10_000;
-/// The earlier anchors that are tried as an anchor's predecessor, beside the best within reach.
-const LOOKBACK: usize = 128;
+/// An anchor's predecessor is among the last so many of its own band of diagonals and of the two beside it, or is the best
+/// within reach. Bands keep a repeat's other copies from crowding it out.
+const LOOKBACK: usize = 48;
+const BAND: isize = 8192;
+/// A chain's score never falls by more nats than this. Two long ones would else be joined through any chance anchors.
+const MOST_FALL: f64 = 45.0;
 /// An anchor is dropped if this many better ones cover its letters of the query.
 const DEEPEST: usize = 10;
 
@@ -99,15 +104,21 @@ impl<'a> Links<'a> {
     pub fn new(anchors: &'a mut [Anchor], longest_gap: usize, opening: &dyn Fn(&Anchor) -> f64) -> Self {
         sort_by_key(anchors, |anchor| anchor.start);
         let mut links = Self { anchors, scores: Vec::new(), previous: Vec::new() };
-        // By their ends, since a long anchor has many others between its start and its successor's.
-        let (mut by_end, mut leader) = (Vec::<usize>::new(), None::<usize>);
+        // A band's are in the order of their ends, since a long anchor has many others between its start and its successor's.
+        let (mut bands, mut leader) = (BTreeMap::<isize, Vec<usize>>::new(), None::<usize>);
+        // The highest score along each chain.
+        let mut peaks: Vec<f64> = Vec::new();
         for (index, anchor) in links.anchors.iter().enumerate() {
             let mut best = (opening(anchor) + anchor.score, None);
             let is_in_reach = |other: &&usize| {
                 anchor.start[0].saturating_sub(links.anchors[**other].end()[0]) <= longest_gap
             };
             leader = leader.filter(|leader| is_in_reach(&leader));
-            for &other in by_end.iter().rev().take(LOOKBACK).take_while(is_in_reach).chain(&leader) {
+            let band = (anchor.start[0] as isize - anchor.start[1] as isize).div_euclid(BAND);
+            let near = bands
+                .range(band - 1..=band + 1)
+                .flat_map(|(_, own)| own.iter().rev().take(LOOKBACK).take_while(is_in_reach));
+            for &other in near.chain(&leader) {
                 let earlier = &links.anchors[other];
                 let (from, lost) = (earlier.end(), overlap(earlier, anchor));
                 if lost >= anchor.len || anchor.start[1].saturating_sub(from[1]) > longest_gap {
@@ -115,13 +126,17 @@ impl<'a> Links<'a> {
                 }
                 let most = links.scores[other] + anchor.score * (1.0 - lost as f64 / anchor.len as f64);
                 if most > best.0 {
-                    let score = most - gap_cost(from, anchor.start.map(|start| start + lost));
-                    best = if score > best.0 { (score, Some(other as u32)) } else { best };
+                    let cost = gap_cost(from, anchor.start.map(|start| start + lost));
+                    if most - cost > best.0 && links.scores[other] - cost >= peaks[other] - MOST_FALL {
+                        best = (most - cost, Some(other as u32));
+                    }
                 }
             }
             leader = leader.filter(|&leader| links.scores[leader] > best.0).or(Some(index));
+            peaks.push(best.1.map_or(best.0, |earlier| peaks[earlier as usize].max(best.0)));
             links.scores.push(best.0);
             links.previous.push(best.1);
+            let by_end = bands.entry(band).or_default();
             let place = by_end.partition_point(|&other| links.anchors[other].end()[0] <= anchor.end()[0]);
             by_end.insert(place, index);
         }

@@ -7,12 +7,15 @@ use crate::sort::sort_by_key;
 
 /// Only so many of the best chains are tried, since each is tried after each.
 const MOST_CHAINS: usize = 4000;
-/// What it costs to go from one chain to the next, in nats.
-const JUMP: f64 = 20.0;
 
-/// Takes the best such chains out of those of one record, and returns them as one, with their score. Each letter
-/// between two of them costs `gap` nats.
-pub(crate) fn take_collinear(strands: Strands, chains: &mut Vec<Chain>, gap: f64) -> Option<(Chain, f64)> {
+/// Takes the best such chains out of those of one record, and returns them as one, with their score. Going from one
+/// to the next costs `jump` nats, and `gap` for each letter between them.
+pub(crate) fn take_collinear(
+    strands: Strands,
+    chains: &mut Vec<Chain>,
+    jump: f64,
+    gap: f64,
+) -> Option<(Chain, f64)> {
     let mut tried: Vec<(usize, f64)> = chains.iter().map(Chain::score).enumerate().collect();
     sort_by_key(&mut tried, |(_, score)| -(1024.0 * score) as i64);
     tried.truncate(MOST_CHAINS);
@@ -26,7 +29,7 @@ pub(crate) fn take_collinear(strands: Strands, chains: &mut Vec<Chain>, gap: f64
                 from[side].saturating_sub(to[side]) as f64 / (chain.end()[side] - to[side]) as f64
             };
             let between: usize = (0..2).map(|side| to[side].saturating_sub(from[side])).sum();
-            let total = before + score * (1.0 - lost(0).max(lost(1))) - JUMP - gap * between as f64;
+            let total = before + score * (1.0 - lost(0).max(lost(1))) - jump - gap * between as f64;
             if chains[index].is_reverse == chain.is_reverse && total > best.0.max(before) {
                 best = (total, Some(other));
             }

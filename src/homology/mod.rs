@@ -217,3 +217,17 @@ pub(crate) fn best_of(strands: Strands, chains: Vec<Chain>) -> Vec<Chain> {
         strands.query_len(),
     )
 }
+
+/// The letters of the query that have an anchor in one of some chains, but none in `chosen`.
+pub(crate) fn letters_beside(strands: Strands, chains: Vec<Chain>, chosen: &Chain) -> usize {
+    let (length, mut count) = (strands.query_len(), 0);
+    let taken = Taken::by([chosen].into_iter(), length);
+    for chain in best_of(strands, chains) {
+        let letters = chain
+            .anchors
+            .iter()
+            .map(|anchor| on_strand(chain.is_reverse, length, anchor.start[1]..anchor.end()[1]));
+        count += letters.map(|letters| letters.len() - taken.letters_in(letters)).sum::<usize>();
+    }
+    count
+}

@@ -51,6 +51,12 @@ pub(crate) fn fill_gap(
         search(comparison, within, [Some(from), Some(to)], LEAST_GAIN - gap_cost(from, to)),
         letters(from, to),
     );
+    // Near the corners, seeds can be shorter still, and those of a long tandem array are no longer frequent.
+    if found.is_empty() && rectangle(from, to).iter().all(|letters| letters.len() > 2 * REACH) {
+        let first = leading_from(comparison, from, &rectangle(from, to));
+        let last = leading_to(comparison, to, &rectangle(first.last().map_or(from, Anchor::end), to));
+        return chain.extend(first.into_iter().chain(last));
+    }
     for next in found.iter().map(Some).chain([None]) {
         let until = next.map_or(to, |anchor| anchor.start);
         if 2 * letters(from, until) < all {
@@ -83,28 +89,34 @@ pub(crate) fn filled(
     chain
 }
 
-/// Adds anchors at both ends for as long as there are any, within some letters of both sequences.
-pub(super) fn lengthen(comparison: Comparison, chain: &mut Vec<Anchor>, within: &[Range<usize>; 2]) {
-    let mut before: Vec<Anchor> = Vec::new();
+/// The anchors that lead up to a cell, for as far back as there are any within some letters of both sequences.
+fn leading_to(comparison: Comparison, mut to: [usize; 2], within: &[Range<usize>; 2]) -> Vec<Anchor> {
+    let mut anchors: Vec<Anchor> = Vec::new();
     loop {
-        let to = before.last().unwrap_or(&chain[0]).start;
         let from = [0, 1].map(|side| to[side].saturating_sub(REACH).max(within[side].start));
         let found = search(comparison, rectangle(from, to), [None, Some(to)], LEAST_GAIN);
-        if found.is_empty() {
-            break;
-        }
-        before.extend(found.iter().rev());
+        let Some(first) = found.first() else { return anchors.into_iter().rev().collect() };
+        to = first.start;
+        anchors.extend(found.iter().rev());
     }
-    chain.splice(..0, before.into_iter().rev());
+}
+
+/// The same for those that lead on from a cell.
+fn leading_from(comparison: Comparison, mut from: [usize; 2], within: &[Range<usize>; 2]) -> Vec<Anchor> {
+    let mut anchors: Vec<Anchor> = Vec::new();
     loop {
-        let from = chain[chain.len() - 1].end();
         let to = [0, 1].map(|side| (from[side] + REACH).min(within[side].end));
         let found = search(comparison, rectangle(from, to), [Some(from), None], LEAST_GAIN);
-        if found.is_empty() {
-            break;
-        }
-        chain.extend(found);
+        let Some(last) = found.last() else { return anchors };
+        from = last.end();
+        anchors.extend(found);
     }
+}
+
+/// Adds anchors at both ends for as long as there are any, within some letters of both sequences.
+pub(super) fn lengthen(comparison: Comparison, chain: &mut Vec<Anchor>, within: &[Range<usize>; 2]) {
+    chain.splice(..0, leading_to(comparison, chain[0].start, within));
+    chain.extend(leading_from(comparison, chain[chain.len() - 1].end(), within));
 }
 
 /// The best chain within a rectangle, wherever it starts and ends.

@@ -139,6 +139,11 @@ impl Taken {
         self.anchors[self.among(letters)].iter().map(|(_, score)| score).sum()
     }
 
+    pub fn letters_in(&self, letters: Range<usize>) -> usize {
+        let anchors = self.anchors[self.among(letters.clone())].iter();
+        anchors.map(|(own, _)| own.end.min(letters.end) - own.start.max(letters.start)).sum()
+    }
+
     /// Some letters, and those on both sides up to the next anchor.
     pub fn free_around(&self, letters: Range<usize>) -> Range<usize> {
         let Range { start, end } = self.among(letters);

@@ -16,7 +16,7 @@ const CONFIDENT: f32 = 0.5;
 /// Less probable pairs than this are left unaligned.
 const LEAST_PROBABLE: f32 = 0.1;
 /// Homology ends where so many letters of both sequences have no confident pair.
-const UNRELATED: usize = 100;
+const UNRELATED: usize = 150;
 /// Where pairs in a row lose this many nats, two gaps around them might pay. One or two mismatches lose less.
 const DOUBTFUL_FALL: f64 = 2.5;
 /// The letters of the pieces that a thread is given at a time.

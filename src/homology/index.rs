@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::anchor::{Anchor, Comparison};
+use super::chain::thin_out;
 use super::letters::{Letters, SYMBOL};
 use super::seed::{FEWEST_BITS, MOST_BITS, Seed};
 
@@ -91,7 +92,7 @@ impl Index {
         Self { seed, thinning, letters, starts, places }
     }
 
-    /// The anchors within some of the query's letters, of which there are under 2^32.
+    /// The anchors within some of the query's letters, of which there are under 2^32. They have been thinned out.
     pub fn search(&self, comparison: Comparison, letters: Range<usize>, wanted: Wanted) -> Found {
         let ([reference, query], span) = (comparison.letters, self.seed.span);
         let (mut found, within) = (Found::default(), [self.letters.clone(), letters.clone()]);
@@ -99,6 +100,7 @@ impl Index {
         // For some recent diagonals, how far along the query each has been extended.
         let mut extended = vec![(usize::MAX, 0); letters.len().next_power_of_two().clamp(64, 1 << 12)];
         let (mut ranges, mut hits) = (Vec::with_capacity(BATCH), Vec::<[usize; 2]>::new());
+        let mut room = 1 << 13;
         in_batches(self.seed, &query.codes()[letters.clone()], wanted.masks, 0, &mut |seeds| {
             ranges.clear();
             ranges.extend(
@@ -141,7 +143,13 @@ impl Index {
                     found.anchors.extend((anchor.score >= wanted.least_score).then_some(anchor));
                 }
             }
+            if found.anchors.len() > room {
+                thin_out(&mut found.anchors);
+                room = room.max(2 * found.anchors.len());
+            }
         });
+        thin_out(&mut found.anchors);
+        found.anchors.shrink_to_fit();
         found
     }
 

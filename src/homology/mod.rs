@@ -156,11 +156,7 @@ impl Finder {
         for is_reverse in [false, true].into_iter().take(if search.is_forward_only { 1 } else { 2 }) {
             let comparison = strands.on(is_reverse);
             let windows = engine.map(length.div_ceil(WINDOW), &|_, window| {
-                let mut found =
-                    self.0.search(comparison, window * WINDOW..length.min((window + 1) * WINDOW), wanted);
-                chain::thin_out(&mut found.anchors);
-                found.anchors.shrink_to_fit();
-                found
+                self.0.search(comparison, window * WINDOW..length.min((window + 1) * WINDOW), wanted)
             });
             blocks.frequent +=
                 windows.iter().filter(|_| !is_reverse).map(|found| found.frequent).sum::<usize>();

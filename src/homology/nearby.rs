@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::anchor::{Anchor, Comparison};
-use super::chain::{Links, gap_cost, thin_out};
+use super::chain::{Links, gap_cost};
 use super::index::{Index, Layout, Wanted};
 
 /// A gap is searched if it has this many letters on both sides.
@@ -25,7 +25,6 @@ fn search(
     let wanted =
         Wanted { masks: 0, likeness: 1.5, least_score: (letters as f64).ln(), places_if_frequent: 0 };
     let mut anchors = index.search(comparison, within[1].clone(), wanted).anchors;
-    thin_out(&mut anchors);
     let opening = |first: &Anchor| corners[0].map_or(0.0, |corner| -gap_cost(corner, first.start));
     let closing = |last: &Anchor| corners[1].map_or(0.0, |corner| -gap_cost(last.end(), corner));
     Links::new(&mut anchors, usize::MAX, &opening).best(comparison, &closing, least)

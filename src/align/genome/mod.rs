@@ -4,6 +4,7 @@ mod cuts;
 mod given;
 mod model;
 mod pieces;
+mod plan;
 mod run;
 mod sections;
 mod stretch;
@@ -92,8 +93,8 @@ impl GenomeAligner {
         }
     }
 
-    /// Sets the engine, and with it memory and threads. If the index does not fit the budget, it keeps fewer seeds,
-    /// with a [warning](crate::io::on_warning).
+    /// Sets the engine, and with it memory and threads. In a tight budget blocks are shorter, and then the index keeps
+    /// fewer seeds, each with a [warning](crate::io::on_warning).
     pub fn engine(self, engine: Engine) -> Self {
         Self { engine, ..self }
     }

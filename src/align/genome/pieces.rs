@@ -21,6 +21,8 @@ const UNRELATED: usize = 150;
 const DOUBTFUL_FALL: f64 = 2.5;
 /// The letters of the pieces that a thread is given at a time.
 const AT_ONCE: usize = 1 << 18;
+/// What each of them takes, with its posteriors.
+const BYTES_A_LETTER: usize = 64;
 
 /// Which corners of a piece its paths pass through.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,7 +124,7 @@ pub(super) fn align(
                 letters += (0..2).map(|side| piece.to[side] - piece.from[side]).sum::<usize>();
                 doubtful.push(*piece);
             }
-            if letters >= AT_ONCE * engine.threads {
+            if letters >= (AT_ONCE * engine.threads).min(engine.budget.batch() as usize / BYTES_A_LETTER) {
                 break;
             }
         }

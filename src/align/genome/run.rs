@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::model::{Models, first_model};
 use super::pieces::Part;
+use super::plan::{Plan, letters};
 use super::sections::{self, Section};
 use super::stretch::{self, Stretch};
 use super::{GenomeAligner, GenomeReport};
@@ -14,20 +15,11 @@ use crate::engine::Engine;
 use crate::error::{Result, bail};
 use crate::homology::{self, Blocks, Finder, Query, Reference, Search, on_strand};
 use crate::record::{Entry, Record};
-use crate::strategy::{Budget, describe_bytes};
-use crate::warning::warn;
 
 /// The letters of the second genome that the model is fitted to.
 const FITTED_LETTERS: usize = 100_000;
 /// A part of a chain is a block from these log odds up.
 const LEAST_LOG_ODDS: f64 = 12.0;
-/// What a letter takes while its section is worked on: both strands, its anchors, its column and its output.
-const BYTES_A_LETTER: usize = 20;
-/// What the pieces in flight take on each thread, and the least that the engine needs for them.
-const BYTES_A_THREAD: usize = 12 << 20;
-const LEAST_FOR_ENGINE: usize = 8 << 20;
-/// The index keeps at least every 2^4-th seed.
-const MOST_THINNING: u32 = 4;
 
 pub(super) struct Run<'a> {
     options: &'a GenomeAligner,
@@ -41,10 +33,6 @@ pub(super) struct Run<'a> {
     search: Search,
     /// The shard's letters among all of the second genome.
     share: Range<usize>,
-}
-
-fn letters(entries: &[Entry]) -> usize {
-    entries.iter().map(|entry| entry.text().len()).sum()
 }
 
 fn check(options: &GenomeAligner, genomes: [&[Entry]; 2]) -> Result<()> {
@@ -72,68 +60,21 @@ fn check(options: &GenomeAligner, genomes: [&[Entry]; 2]) -> Result<()> {
     Ok(())
 }
 
-/// The thinning of the index, and all that is held beside the engine's jobs.
-fn plan_memory(
-    options: &GenomeAligner,
-    genomes: [&[Entry]; 2],
-    sections: &[Section],
-) -> Result<(u32, usize)> {
-    let (engine, indexed) = (&options.engine, letters(genomes[0]));
-    let batch = sections::batches(sections)
-        .map(|batch| batch.iter().map(|section| section.letters.len() + 256).sum());
-    let fixed = 2 * indexed
-        + letters(genomes[1])
-        + 256 * (genomes[0].len() + genomes[1].len())
-        + BYTES_A_LETTER * batch.fold(0, usize::max)
-        + BYTES_A_THREAD * engine.threads;
-    let held = |thinning: u32| {
-        fixed
-            + options
-                .blocks
-                .as_ref()
-                .map_or_else(|| Finder::bytes(indexed, thinning), |blocks| blocks.bytes())
-    };
-    let needed =
-        |thinning: u32| describe_bytes(Budget::needed_for((held(thinning) + LEAST_FOR_ENGINE) as f64));
-    let (least, fits) = (Finder::least_thinning(indexed), |thinning: &u32| {
-        (held(*thinning) + LEAST_FOR_ENGINE) as u64 <= engine.budget.for_jobs()
-    });
-    let most = least.max(MOST_THINNING);
-    let Some(thinning) = (least..=most).find(fits) else {
-        let budget = describe_bytes(engine.budget.total as f64);
-        bail!(
-            Limit,
-            "these genomes need a memory budget of {}, and {} for the whole index, but the job has {budget}",
-            needed(most),
-            needed(least)
-        );
-    };
-    if thinning > least {
-        warn(&format_args!(
-            "the index keeps one seed in {} to fit the memory budget, and so finds less distant homology; {} would hold it all",
-            1 << thinning,
-            needed(least)
-        ));
-    }
-    Ok((thinning, held(thinning)))
-}
-
 impl<'a> Run<'a> {
     pub fn new(options: &'a GenomeAligner, genomes: [&'a [Entry]; 2]) -> Result<Self> {
         check(options, genomes)?;
-        let (sections, all_letters, (number, of)) =
-            (sections::sections(genomes[1]), letters(genomes[1]), options.shard);
-        let (thinning, held) = plan_memory(options, genomes, &sections)?;
+        let (all_letters, (number, of)) = (letters(genomes[1]), options.shard);
+        let plan = Plan::new(options, genomes)?;
         let reference = Reference::new(genomes[0], homology::is_soft_masked(genomes[0]));
         let border = |number: usize| (all_letters as u128 * number as u128 / of as u128) as usize;
         Ok(Self {
             options,
-            engine: options.engine.for_decoding().holding(held),
+            engine: plan.engine(&options.engine),
             genomes,
-            finder: options.blocks.is_none().then(|| Finder::new(&reference, thinning)),
+            finder: options.blocks.is_none().then(|| Finder::new(&reference, plan.thinning)),
             reference,
             is_soft_masked: homology::is_soft_masked(genomes[1]),
-            sections,
+            sections: plan.sections,
             search: Search { is_forward_only: options.is_forward_only, all_letters, takes_repeats: false },
             // Empty records at the very end go with the last shard.
             share: border(number - 1)..border(number) + usize::from(number == of),

@@ -1,11 +1,9 @@
-//! The units of work on the second genome. They depend only on its lengths, and so do the results.
+//! The units of work on the second genome.
 
 use std::ops::Range;
 
 use crate::record::Entry;
 
-/// A longer record is cut into equal sections, and a block ends where they meet.
-const LONGEST: usize = 1 << 23;
 /// Short records are worked on together, up to so many letters.
 const BATCH: usize = 1 << 19;
 /// The letters of a section that the model is fitted to.
@@ -21,10 +19,11 @@ pub(super) struct Section {
     pub offset: usize,
 }
 
-pub(super) fn sections(entries: &[Entry]) -> Vec<Section> {
+/// A record is cut into equal sections of at most `longest` letters, and a block ends where they meet.
+pub(super) fn sections(entries: &[Entry], longest: usize) -> Vec<Section> {
     let (mut sections, mut offset) = (Vec::new(), 0);
     for (record, length) in entries.iter().map(|entry| entry.text().len()).enumerate() {
-        let count = length.div_ceil(LONGEST).max(1);
+        let count = length.div_ceil(longest).max(1);
         let border = |number: usize| (length as u128 * number as u128 / count as u128) as usize;
         sections.extend((0..count).map(|number| Section {
             record,

@@ -8,7 +8,9 @@ import subprocess
 import tomllib
 
 import pytest
-from Bio import AlignIO
+from Bio import Align, AlignIO, SeqIO
+from Bio.Seq import reverse_complement
+from readpaf import parse_paf
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
 TUTORIAL = pathlib.Path("/usr/share/doc/hmmer/examples/tutorial")
@@ -48,6 +50,34 @@ def test_samtools_and_biopython_read_alignments(sh):
             assert [len(alignment) for alignment in AlignIO.parse(io.StringIO(sh(f"{align} {name}")), name)] == [2] * 3
     ours = sh("nhmm align human-loci.fa mouse-loci.fa --format sam | tee x.sam")
     assert re.findall(r"NM:i:\d+", ours) == re.findall(r"NM:i:\d+", sh("samtools calmd x.sam human-loci.fa"))
+
+
+def test_other_programs_read_the_same_blocks_from_each_format(sh, tmp_path):
+    human, mouse = (SeqIO.to_dict(SeqIO.parse(tmp_path / f"{name}-loci.fa", "fasta")) for name in ("human", "mouse"))
+    joined = "".join(str(record.seq) for record in mouse.values())
+    third = len(joined) // 3
+    (tmp_path / "b.fa").write_text(f">b\n{joined[:third]}{reverse_complement(joined[third:])}\n>none\nACGT\n")
+    for name in ("paf", "sam", "maf", "chain", "stockholm"):
+        sh(f"nhmm align human-loci.fa b.fa --mode genome --format {name} -o out.{name}")
+
+    with open(tmp_path / "out.paf") as file:
+        lines = list(parse_paf(file))
+    expected = [
+        (line.target_name, line.target_start, line.target_end, line.query_start, line.query_end) for line in lines
+    ]
+    assert {line.strand for line in lines} == {"+", "-"} and {line.target_name for line in lines} == set(human)
+    for name in ("maf", "chain"):
+        blocks = list(Align.parse(tmp_path / f"out.{name}", name))
+        ends = [
+            (block.target.id, *block.coordinates[0, [0, -1]], *sorted(block.coordinates[1, [0, -1]]))
+            for block in blocks
+        ]
+        assert ends == expected
+    lengths = [block.get_alignment_length() for block in AlignIO.parse(tmp_path / "out.stockholm", "stockholm")]
+    assert lengths == [line.alignment_block_length for line in lines]
+    assert sh("samtools sort out.sam | samtools view -c -F 0x900") == "2\n"
+    edits = re.findall(r"NM:i:(\d+)", sh("samtools calmd out.sam human-loci.fa"))
+    assert list(map(int, edits)) == [line.alignment_block_length - line.residue_matches for line in lines]
 
 
 def test_genometools_and_gffread_accept_genes(sh):

@@ -6,7 +6,7 @@ use super::choice::{self, Candidate, Candidates, Choice};
 use super::locate::{Index, Indexes, LONG_PAIR, Locator, Places, Remarks, Window};
 use super::notices::Notices;
 use super::pair::Prepared;
-use super::{Alignment, Mode, Pairing, adapt, copies, log_sum, triple};
+use super::{Alignment, Mode, Pairing, Preset, adapt, copies, log_sum, triple};
 use crate::alphabet::Alphabet;
 use crate::decode::Pairs;
 use crate::engine::{Batch, Engine, Queue, for_some};
@@ -23,38 +23,6 @@ const CHECKED_LENGTH: usize = 1000;
 const CLOSE_COVERAGE: f64 = 0.3;
 /// The most pairs that a model is adapted to.
 const ADAPTED_PAIRS: usize = 500;
-
-/// The built-in models.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Preset {
-    /// DNA from about 80% identity up.
-    DnaClose,
-    /// DNA as far apart as that of human and mouse.
-    DnaDistant,
-    /// Protein.
-    Protein,
-}
-
-impl Preset {
-    /// All of them.
-    pub const ALL: &[Self] = &[Self::DnaClose, Self::DnaDistant, Self::Protein];
-
-    /// The name by which the command line knows it.
-    pub fn name(self) -> &'static str {
-        ["dna-close", "dna-distant", "protein"][self as usize]
-    }
-
-    /// The model.
-    pub fn model(self) -> Result<Model<2>> {
-        let files = [
-            include_str!("../../models/dna-close.toml"),
-            include_str!("../../models/dna-distant.toml"),
-            include_str!("../../models/protein.toml"),
-        ];
-        Model::from_toml(files[self as usize])
-    }
-}
 
 /// Which alignment is reported.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

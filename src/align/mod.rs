@@ -1,4 +1,4 @@
-//! Aligning two or three sequences, with a confidence for every column.
+//! Aligning two or three sequences, or two [whole genomes](GenomeAligner), with a confidence for every column.
 //!
 //! ```
 //! use nhmm::Entry;
@@ -24,9 +24,10 @@ mod modes;
 mod notices;
 mod pair;
 mod pairing;
+mod preset;
 mod triple;
 
-pub use aligner::{Aligner, Decoding, Preset};
+pub use aligner::{Aligner, Decoding};
 pub use alignment::Alignment;
 pub(crate) use alignment::{Role, gapped};
 pub(crate) use evidence::{Evidence, log_sum};
@@ -35,3 +36,4 @@ pub use genome::{GenomeAligner, GenomeReport, GivenBlocks};
 pub use modes::Mode;
 pub(crate) use modes::pair_frequencies;
 pub use pairing::Pairing;
+pub use preset::Preset;

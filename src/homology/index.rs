@@ -173,8 +173,11 @@ fn touch(bytes: impl Iterator<Item = u8>) {
     std::hint::black_box(bytes.fold(0, |all, byte| all ^ byte));
 }
 
-/// Hands over the thinned start and the key of each seed that is kept.
-fn in_batches(seed: &Seed, codes: &[u8], masks: u8, thinning: u32, take: &mut dyn FnMut(&mut [(u32, u32)])) {
+/// A seed's thinned start, and its key.
+type Keyed = (u32, u32);
+
+/// Hands over each seed that is kept.
+fn in_batches(seed: &Seed, codes: &[u8], masks: u8, thinning: u32, take: &mut dyn FnMut(&mut [Keyed])) {
     let (mut batch, mut count) = ([(0, 0); BATCH], 0);
     seed.for_each(codes, masks, |start, key| {
         batch[count] = ((start >> thinning) as u32, key);

@@ -2,7 +2,7 @@
 //!
 //! Spaced seeds of the query are looked up in an index of the reference, extended without gaps into *anchors*,
 //! and chained. The chains that may win a stretch of the query are searched again with shorter seeds, and the
-//! best for each stretch is kept if chance cannot explain it. docs/genomes.md gives the constants' reasons.
+//! best for each stretch is kept if chance cannot explain it. docs/genomes.md has the steps in full.
 
 mod anchor;
 mod chain;

@@ -222,8 +222,8 @@ fn a_global_alignment_says_what_it_cannot_show() {
     assert!(folder.run_with("align a.fa a.fa", b"").stderr.is_empty());
 
     let with_foreign =
-        |seed: u64| format!(">{seed}\n{}{}{}\n", &first[..1500], random_dna(seed, 30_000), &first[1500..]);
+        |seed: u64| format!(">{seed}\n{}{}{}\n", &first[..1500], random_dna(seed, 8000), &first[1500..]);
     folder.write("a.fa", with_foreign(2)).write("b.fa", with_foreign(3));
     folder.says("align a.fa b.fa --format paf -o out.paf", 0, "letters without anchors were left unaligned");
-    assert_blocks(&folder.read("out.paf"), &[("3", '+', "2", 0, 33_000)]);
+    assert_blocks(&folder.read("out.paf"), &[("3", '+', "2", 0, 11_000)]);
 }

@@ -1,5 +1,6 @@
 //! Aligning two whole genomes.
 
+mod blocks;
 mod cuts;
 mod given;
 mod model;

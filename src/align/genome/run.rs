@@ -3,17 +3,16 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
+use super::blocks::Maker;
 use super::model::{Models, first_model};
-use super::pieces::Part;
 use super::plan::{Plan, letters};
 use super::sections::{self, Section};
 use super::stretch::{self, Stretch};
 use super::{GenomeAligner, GenomeReport};
-use crate::align::{Alignment, Evidence, Role, adapt};
-use crate::alphabet::Alphabet;
+use crate::align::{Alignment, Role, adapt};
 use crate::engine::Engine;
 use crate::error::{Result, bail};
-use crate::homology::{self, Blocks, Finder, Query, Reference, Search, on_strand};
+use crate::homology::{self, Blocks, Finder, Query, Reference, Search};
 use crate::record::{Entry, Record};
 
 /// The letters of the second genome that the model is fitted to.
@@ -192,72 +191,30 @@ impl<'a> Run<'a> {
         parts.iter_mut().for_each(|parts| parts.retain(|part| part.log_odds >= LEAST_LOG_ODDS));
         let mut alignments = Vec::new();
         for (section, range) in sections.iter().zip(ranges) {
+            let blocks =
+                Maker { genomes: self.genomes, reference: &self.reference, model: &models.name, section };
+            let (stretches, parts, wanted) =
+                (&stretches[range.clone()], &mut parts[range.clone()], &wanted[range]);
             // Another shard's stretch is taken to have a block.
-            let candidates = range
-                .clone()
-                .filter(|&at| !stretches[at].continues() && (!wanted[at] || !parts[at].is_empty()));
-            let primary = candidates
-                .max_by_key(|&at| {
-                    let run = stretches[at..].chunk_by(|_, next| next.continues()).next().unwrap_or_default();
-                    run.iter().map(|stretch| stretch.chain.score()).sum::<f64>() as i64
-                })
+            let primary = best_run(stretches, &|at| !wanted[at] || !parts[at].is_empty())
                 .filter(|_| represented.replace(section.record) != Some(section.record));
-            for at in range {
-                let mut own = std::mem::take(&mut parts[at]);
-                if stretches[at].chain.is_reverse {
-                    own.reverse();
-                }
-                let best = (0..own.len())
-                    .max_by_key(|&part| own[part].log_odds as i64)
-                    .filter(|_| primary == Some(at));
-                for (number, part) in own.into_iter().enumerate() {
-                    let mut block = self.block(models, section, &stretches[at], part);
-                    block.role = if best == Some(number) { Role::PrimaryBlock } else { Role::FurtherBlock };
-                    alignments.push(block);
-                }
+            for (at, (stretch, parts)) in stretches.iter().zip(parts).enumerate() {
+                let role = if primary == Some(at) { Role::PrimaryBlock } else { Role::FurtherBlock };
+                alignments.extend(blocks.of(&stretch.chain, std::mem::take(parts), role));
             }
-            let (entry, length) = (&self.genomes[1][section.record], section.letters.len());
-            let has_end = section.letters.end == entry.text().len()
-                && self.share.contains(&(section.offset + length.max(1) - 1));
-            if has_end && *represented != Some(section.record) {
-                let mut nothing =
-                    Alignment::blank(vec![Entry::new("", ""); 2], &Alphabet::dna(), &models.name);
-                nothing.locate([&self.genomes[0][0], entry], [0, 0], false);
-                nothing.role = Role::PrimaryBlock;
-                alignments.push(nothing);
-            }
+            let has_end = section.letters.end == self.genomes[1][section.record].text().len()
+                && self.share.contains(&(section.offset + section.letters.len().max(1) - 1));
+            alignments.extend((has_end && *represented != Some(section.record)).then(|| blocks.none()));
         }
         Ok(alignments)
     }
+}
 
-    fn block(
-        &self,
-        models: &Models,
-        section: &Section,
-        Stretch { chain, .. }: &Stretch,
-        part: Part,
-    ) -> Alignment {
-        let given = [&self.genomes[0][chain.record], &self.genomes[1][section.record]];
-        let first = part.from[0] - self.reference.record(chain.record).start;
-        let within = on_strand(chain.is_reverse, section.letters.len(), part.letters(1));
-        let letters = section.letters.start + within.start..section.letters.start + within.end;
-        let second = given[1].excerpt(letters.clone());
-        let held = vec![
-            given[0].excerpt(first..first + part.letters(0).len()),
-            if chain.is_reverse { second.reverse_complement() } else { second },
-        ];
-        let mut block = Alignment::blank(held, &Alphabet::dna(), &models.name);
-        block.locate(
-            given,
-            [first, on_strand(chain.is_reverse, given[1].text().len(), letters).start],
-            chain.is_reverse,
-        );
-        // Blocks are longer than this and do not overlap, so no shard needs to know how many another has.
-        block.id = (section.offset + within.start) / 4 + 1;
-        (block.core, block.columns, block.confidence) =
-            (0..part.columns.len(), part.columns, part.confidence);
-        (block.log_odds, block.evidence, block.is_banded) =
-            (part.log_odds, Evidence::doubted(chain.doubt), true);
-        block
-    }
+/// Of the stretches that `has_block`, that which scores best together with those that continue it.
+fn best_run(stretches: &[Stretch], has_block: &dyn Fn(usize) -> bool) -> Option<usize> {
+    let score = |&at: &usize| {
+        let run = stretches[at..].chunk_by(|_, next| next.continues()).next().unwrap_or_default();
+        run.iter().map(|stretch| stretch.chain.score()).sum::<f64>() as i64
+    };
+    (0..stretches.len()).filter(|&at| !stretches[at].continues() && has_block(at)).max_by_key(score)
 }

@@ -59,7 +59,7 @@ pub struct Align {
     /// Which strands of the second sequence are tried
     #[arg(long, default_value = "both")]
     strand: StrandName,
-    /// none, a width, or auto: around anchors [default: auto beyond 16 million cells, else none]
+    /// none, a width, or auto: around anchors [default: auto for long pairs and for reads, else none]
     #[arg(long)]
     band: Option<BandChoice>,
     /// Leave FASTQ base qualities aside

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::choice::{self, Candidate, Candidates, Choice};
-use super::locate::{Index, Indexes, LONG_PAIR, Locator, Places, Remarks, Window};
+use super::locate::{Index, Indexes, LONG_PAIR, Locator, Places, READ_RATIO, Remarks, Window};
 use super::notices::Notices;
 use super::pair::Prepared;
 use super::{Alignment, Mode, Pairing, Preset, adapt, copies, log_sum, triple};
@@ -15,8 +15,8 @@ use crate::lattice::{Band, chain_anchors};
 use crate::model::Model;
 use crate::record::{Entry, Record, Sequence};
 
-/// Outside global mode, the index also serves a sequence of this length against one that is so many times shorter.
-const LONG_REFERENCE: (usize, usize) = (10_000, 8);
+/// Outside global mode, the index also serves a sequence of this length against a read.
+const LONG_REFERENCE: usize = 10_000;
 /// A global pair is checked for rearrangements from this length up.
 const CHECKED_LENGTH: usize = 1000;
 /// DNA counts as close if anchors cover this share of the shorter sequence.
@@ -196,7 +196,7 @@ impl Aligner {
     fn is_anchored(&self, pair: [&Entry; 2]) -> bool {
         let [first, second] = pair.map(|entry| entry.text().len());
         let (shorter, longer) = (first.min(second), first.max(second));
-        let is_read = self.mode != Mode::Global && longer >= LONG_REFERENCE.0.max(LONG_REFERENCE.1 * shorter);
+        let is_read = self.mode != Mode::Global && longer >= LONG_REFERENCE.max(READ_RATIO * shorter);
         shorter > 0
             && self.band.as_ref().map_or(is_read || first.saturating_mul(second) > LONG_PAIR, |band| {
                 band.as_ref().is_some_and(Band::is_unfitted)

@@ -8,7 +8,7 @@ use super::Mode;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::homology::{self, Chain, Finder, Query, Reference, Search, Strands, on_strand};
-use crate::lattice::{Band, Corridor, Match, is_small};
+use crate::lattice::{Band, Corridor, Match, SMALL_LATTICE, is_small};
 use crate::record::Entry;
 
 /// The cells that the pairs of a run may share where they have no anchor at all.
@@ -18,6 +18,8 @@ const SPARE_CELLS: usize = 50_000_000;
 const CELLS_A_LETTER: usize = 20;
 /// A pair may always have this many.
 pub(super) const LONG_PAIR: usize = 16_000_000;
+/// A sequence counts as a read beside one that is so many times as long.
+pub(super) const READ_RATIO: usize = 8;
 /// So many rivals of the best place are scored by the model, if their chains are within so many nats of its.
 const MOST_RIVALS: usize = 3;
 const RIVALRY: f64 = 25.0;
@@ -129,8 +131,8 @@ pub(super) struct Locator {
 }
 
 impl Locator {
-    fn share_of(self, cells: usize) -> usize {
-        LONG_PAIR.max(cells / self.pairs.max(1))
+    fn spare_cells(self) -> usize {
+        LONG_PAIR.max(SPARE_CELLS / self.pairs.max(1))
     }
 
     pub fn places(self, engine: &Engine, pair: [&Entry; 2], index: &Index) -> Result<Places> {
@@ -147,7 +149,11 @@ impl Locator {
             chains = finder.candidates(engine, strands, Search { takes_repeats: true, ..search }).chains;
         }
         let sure: Vec<Chain> = chains.iter().filter(|chain| chain.score() >= significant).cloned().collect();
-        if sure.is_empty() && lengths[0].saturating_mul(lengths[1]) <= self.share_of(WHOLE_CELLS) {
+        // Reads that belong elsewhere come in thousands.
+        let own_cells = if lengths[longer] >= READ_RATIO * length { SMALL_LATTICE } else { LONG_PAIR };
+        if sure.is_empty()
+            && lengths[0].saturating_mul(lengths[1]) <= own_cells.max(WHOLE_CELLS / self.pairs.max(1))
+        {
             return Ok(Places::default());
         }
         if sure.is_empty() && self.mode == Mode::Global {
@@ -192,7 +198,7 @@ impl Locator {
     fn nowhere(self, pair: [&Entry; 2]) -> Places {
         let (mut window, lengths) = (Window::whole(pair, false), pair.map(|entry| entry.text().len()));
         let (band, skipped) = if self.mode == Mode::Global {
-            let (corridor, skipped) = Corridor::within(Vec::new(), lengths, self.share_of(SPARE_CELLS));
+            let (corridor, skipped) = Corridor::within(Vec::new(), lengths, self.spare_cells());
             (Some(Band::starting_from(corridor)), skipped)
         } else {
             window.letters[longer(pair)] = 0..0;
@@ -270,7 +276,7 @@ impl Locator {
         let (corridor, skipped) = Corridor::within(
             matches.collect(),
             sides,
-            self.share_of(SPARE_CELLS) + CELLS_A_LETTER * (sides[0] + sides[1]),
+            self.spare_cells() + CELLS_A_LETTER * (sides[0] + sides[1]),
         );
         (window, Some(Band::starting_from(corridor)), skipped)
     }

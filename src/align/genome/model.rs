@@ -41,8 +41,8 @@ pub(super) fn first_model(composition: [f64; 4]) -> Result<Model<2>> {
         ("long_b", [0, 1], 0.98, 0.0),
     ];
     for (name, reads, stay, onward) in gaps {
-        let back = (1.0 - stay - onward) / 2.0;
-        let next = [(name, stay), ("long_b", onward), ("conserved", back), ("diverged", back)];
+        let back = 1.0 - stay - onward;
+        let next = [(name, stay), ("long_b", onward), ("conserved", 0.75 * back), ("diverged", 0.25 * back)];
         builder = builder
             .state(State::new(name, reads).emit("base").next(next.into_iter().filter(|next| next.1 > 0.0)));
     }

@@ -12,9 +12,9 @@ use crate::homology::Comparison;
 use crate::record::Record;
 
 /// A part begins and ends with a pair that is at least this probable.
-const CONFIDENT: f32 = 0.5;
+const CONFIDENT: f32 = 0.4;
 /// Less probable pairs than this are left unaligned.
-const LEAST_PROBABLE: f32 = 0.1;
+const LEAST_PROBABLE: f32 = 0.15;
 /// Homology ends where so many letters of both sequences have no confident pair.
 const UNRELATED: usize = 150;
 /// Where pairs in a row lose this many nats, two gaps around them might pay. One or two mismatches lose less.

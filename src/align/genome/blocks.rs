@@ -2,6 +2,7 @@
 
 use super::pieces::Part;
 use super::sections::Section;
+use crate::align::locate::Window;
 use crate::align::{Alignment, Evidence, Role};
 use crate::alphabet::Alphabet;
 use crate::homology::{Chain, Reference, on_strand};
@@ -43,13 +44,11 @@ impl Maker<'_> {
         let first = part.from[0] - self.reference.record(chain.record).start;
         let within = on_strand(chain.is_reverse, section.letters.len(), part.letters(1));
         let letters = section.letters.start + within.start..section.letters.start + within.end;
-        let second = given[1].excerpt(letters.clone());
-        let held = vec![
-            given[0].excerpt(first..first + part.letters(0).len()),
-            if chain.is_reverse { second.reverse_complement() } else { second },
-        ];
-        let mut block = Alignment::blank(held, &Alphabet::dna(), self.model);
-        let skipped = [first, on_strand(chain.is_reverse, given[1].text().len(), letters).start];
+        let second = on_strand(chain.is_reverse, given[1].text().len(), letters);
+        let skipped = [first, second.start];
+        let window =
+            Window { is_reverse: chain.is_reverse, letters: [first..first + part.letters(0).len(), second] };
+        let mut block = Alignment::blank(window.entries(given).into(), &Alphabet::dna(), self.model);
         block.locate(given, skipped, chain.is_reverse);
         (block.role, block.id) = (role, (section.offset + within.start) / LETTERS_AN_ID + 1);
         (block.core, block.columns, block.confidence) =

@@ -115,13 +115,13 @@ impl Align {
         let inputs = || self.files.iter().chain(&self.model).chain(&self.blocks);
         let mut output = Output::create(self.output.as_deref(), inputs())?;
         let plot = self.plot.as_deref().map(|path| Picture::create(path, inputs())).transpose()?;
-        let (aligner, files) =
-            (self.aligner()?, self.files.iter().map(|path| self.read(path)).collect::<Result<Vec<_>>>()?);
+        let aligner = self.aligner()?;
+        let files = self.files.iter().map(|path| self.read(path)).collect::<Result<Vec<_>>>()?;
         let header = self.format().header(&files[0]).map_err(|error| error.in_file(&self.files[0]))?;
         write!(output, "{header}")?;
-        let picture = match self.mode {
-            ModeName::Genome => self.align_genomes([&files[0], &files[1]], &mut output)?,
-            _ => self.align_records(&aligner, &files, &mut output)?,
+        let picture = match aligner {
+            Some(aligner) => self.align_records(&aligner, &files, &mut output)?,
+            None => self.align_genomes([&files[0], &files[1]], &mut output)?,
         };
         plot.zip(picture).map_or(Ok(()), |(plot, picture)| plot.finish(&picture))?;
         output.finish()
@@ -283,12 +283,14 @@ impl Align {
         Ok(entries)
     }
 
-    fn aligner(&self) -> Result<Aligner> {
+    /// Nothing in genome mode, which has its own.
+    fn aligner(&self) -> Result<Option<Aligner>> {
         let mode = match self.mode {
             ModeName::Global => Mode::Global,
             ModeName::SemiGlobal => Mode::SemiGlobal,
             ModeName::Overlap => Mode::Overlap,
-            ModeName::Local | ModeName::Genome => Mode::Local,
+            ModeName::Local => Mode::Local,
+            ModeName::Genome => return Ok(None),
         };
         let decoding = match self.samples {
             Some(count) => Decoding::Samples { count: count.into(), seed: self.seed },
@@ -314,7 +316,7 @@ impl Align {
         if self.strand == StrandName::Forward {
             aligner = aligner.forward_only();
         }
-        Ok(if self.plot.is_some() { aligner.keep_pairs() } else { aligner })
+        Ok(Some(if self.plot.is_some() { aligner.keep_pairs() } else { aligner }))
     }
 }
 

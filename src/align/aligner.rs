@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::choice::{self, Candidate, Candidates, Choice};
-use super::locate::{Index, Indexes, LONG_PAIR, Locator, Places, READ_RATIO, Remarks, Window};
+use super::locate::{Indexes, LONG_PAIR, LazyIndex, Locator, Places, READ_RATIO, Remarks, Window};
 use super::notices::Notices;
 use super::pair::Prepared;
 use super::{Alignment, Mode, Pairing, Preset, adapt, copies, log_sum, triple};
@@ -45,7 +45,7 @@ pub enum Decoding {
 /// A pair, with the index of its longer sequence if it needs that.
 struct Task<'a> {
     pair: [&'a Entry; 2],
-    index: Option<Arc<Index>>,
+    index: Option<Arc<LazyIndex>>,
     locator: Locator,
 }
 
@@ -146,8 +146,9 @@ impl Aligner {
     ) -> Result<()> {
         let alphabet = self.alphabet_of(&pairing.groups())?;
         let lengths = || pairing.groups().into_iter().flatten().map(|entry| entry.text().len());
-        let indexed =
-            || lengths().filter(|&length| alphabet.is_dna() && length >= CHECKED_LENGTH).map(Index::bytes);
+        let indexed = || {
+            lengths().filter(|&length| alphabet.is_dna() && length >= CHECKED_LENGTH).map(LazyIndex::bytes)
+        };
         let kept = indexed()
             .sum::<usize>()
             .min(self.engine.budget.batch() as usize)

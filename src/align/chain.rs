@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::modes::pair_frequencies;
+use super::modes::pair_odds;
 use crate::decode::PairPosteriors;
 use crate::model::Model;
 use crate::record::Sequence;
@@ -64,11 +64,7 @@ impl Ties {
         let is_plain = core.structure().states.iter().all(|state| {
             state.signals.is_empty() && (0..2).all(|tape| state.reads[tape] <= 1 && state.context[tape] == 0)
         });
-        let size = background.len();
-        let odds =
-            |(pair, frequency): (usize, f64)| frequency / (background[pair / size] * background[pair % size]);
-        is_plain
-            .then(|| Self { odds: pair_frequencies(core).into_iter().enumerate().map(odds).collect(), size })
+        is_plain.then(|| Self { odds: pair_odds(core, background), size: background.len() })
     }
 
     fn are_equal(&self, sequences: &[Sequence; 2], links: [Link; 2]) -> bool {

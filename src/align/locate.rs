@@ -32,9 +32,9 @@ const REARRANGED: [usize; 2] = [200, 5000];
 
 /// A sequence's index, which is made when it is first needed.
 #[derive(Default)]
-pub(super) struct Index(OnceLock<Result<(Reference, Finder)>>);
+pub(super) struct LazyIndex(OnceLock<Result<(Reference, Finder)>>);
 
-impl Index {
+impl LazyIndex {
     pub fn bytes(letters: usize) -> usize {
         letters + Finder::bytes(letters, Finder::least_thinning(letters))
     }
@@ -52,7 +52,7 @@ impl Index {
 
 /// The indexes that later pairs may use again, by the address of their sequences.
 pub(super) struct Indexes {
-    kept: HashMap<usize, Arc<Index>>,
+    kept: HashMap<usize, Arc<LazyIndex>>,
     bytes: usize,
     most_bytes: usize,
 }
@@ -64,9 +64,9 @@ impl Indexes {
     }
 
     /// The index of a pair's longer sequence, and its bytes if it is new.
-    pub fn for_pair(&mut self, pair: [&Entry; 2]) -> (Arc<Index>, usize) {
+    pub fn for_pair(&mut self, pair: [&Entry; 2]) -> (Arc<LazyIndex>, usize) {
         let entry = pair[longer(pair)];
-        let (address, bytes) = (std::ptr::from_ref(entry).addr(), Index::bytes(entry.text().len()));
+        let (address, bytes) = (std::ptr::from_ref(entry).addr(), LazyIndex::bytes(entry.text().len()));
         if let Some(index) = self.kept.get(&address) {
             return (Arc::clone(index), 0);
         }
@@ -135,7 +135,7 @@ impl Locator {
         LONG_PAIR.max(SPARE_CELLS / self.pairs.max(1))
     }
 
-    pub fn places(self, engine: &Engine, pair: [&Entry; 2], index: &Index) -> Result<Places> {
+    pub fn places(self, engine: &Engine, pair: [&Entry; 2], index: &LazyIndex) -> Result<Places> {
         let (longer, lengths) = (longer(pair), pair.map(|entry| entry.text().len()));
         let ((reference, finder), shorter) = (index.of(pair[longer])?, pair[1 - longer]);
         homology::check_letters(shorter)?;

@@ -1,6 +1,7 @@
 //! Modes of alignment, as flanking states around a pair model, and the null model.
 
 use crate::alphabet::Alphabet;
+use crate::decode::Pairs;
 use crate::error::{Result, bail};
 use crate::model::{AnyState, END, Model, State};
 
@@ -163,4 +164,17 @@ pub(super) fn flanked(core: &Model<2>, background: &[f64], mode: Mode, free: [bo
         builder = builder.emission_values(FLANK, background.iter().copied());
     }
     builder.build()
+}
+
+/// What to ask of a flanked model's posteriors: its pairs, with the letters of its flanks marked.
+pub(super) fn pairs_with_flanks(model: &Model<2>) -> Pairs {
+    Pairs::new(model, |state| (0..2).any(|tape| state.label_on(tape) == Some(FLANK)))
+}
+
+/// The odds of each pair of letters against the background.
+pub(super) fn pair_odds(core: &Model<2>, background: &[f64]) -> Vec<f64> {
+    let size = background.len();
+    let odds =
+        |(pair, frequency): (usize, f64)| frequency / (background[pair / size] * background[pair % size]);
+    pair_frequencies(core).into_iter().enumerate().map(odds).collect()
 }

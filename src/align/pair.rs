@@ -1,12 +1,12 @@
 //! Aligning one pair with one model.
 
 use super::chain::{Link, Ties, holes, mended};
-use super::modes::{FLANK, Mode, background, flanked, null_model};
+use super::modes::{Mode, background, flanked, null_model, pairs_with_flanks};
 use super::{Alignment, Decoding, Evidence};
 use crate::decode::{PairPosteriors, Pairs, Path, Picking};
 use crate::engine::{Engine, Query};
 use crate::error::{Result, error};
-use crate::model::{AnyState, Model};
+use crate::model::Model;
 use crate::record::{Entry, Record, Sequence};
 
 /// Below this posterior of its surest pair, an alignment may be pieced together from several placements.
@@ -53,8 +53,7 @@ impl Prepared {
             } else {
                 flanked(&core, &background, mode, mode.free_tapes(lengths))?
             };
-            let pairs =
-                Pairs::new(&model, |state: &AnyState| (0..2).any(|tape| state.label_on(tape) == Some(FLANK)));
+            let pairs = pairs_with_flanks(&model);
             Ok((model, pairs))
         };
         let (flanked, null) =

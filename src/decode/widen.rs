@@ -62,12 +62,15 @@ impl Engine {
             let ((result, touched), log_likelihood) = engine.fold((model, &banded), &watching)?;
             drop(watching);
             let is_done = log_likelihood.is_finite() && (touched.is_empty() || round >= MAX_ROUNDS);
-            if log_likelihood.is_finite() {
-                corridor.widen(touched.into_iter())
-            } else {
-                corridor.widen(0..lattice.slice_count())
-            }
-            if is_done || lattice.extent().cells >= whole || !corridor.affords_round() {
+            let mut widens = |touched: Touched| {
+                if log_likelihood.is_finite() {
+                    corridor.widen(touched.into_iter())
+                } else {
+                    corridor.widen(0..lattice.slice_count())
+                }
+                corridor.affords_round()
+            };
+            if is_done || lattice.extent().cells >= whole || !widens(touched) {
                 return Ok((fold.finish(result, log_likelihood), Some(band)));
             }
         }

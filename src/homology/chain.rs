@@ -13,7 +13,7 @@ const LONGEST_GAP: usize = 10_000;
 const LOOKBACK: usize = 48;
 const BAND: isize = 8192;
 /// A chain's score never falls by more nats than this. Two long ones would else be joined through any chance anchors.
-const MOST_FALL: f64 = 45.0;
+const MOST_CHAIN_FALL: f64 = 45.0;
 /// An anchor is dropped if this many better ones cover its letters of the query.
 const DEEPEST: usize = 10;
 
@@ -40,6 +40,11 @@ impl Chain {
     /// Its letters on the given strand of a query of this length.
     pub fn span(&self, length: usize) -> Range<usize> {
         on_strand(self.is_reverse, length, self.start()[1]..self.end()[1])
+    }
+
+    /// The same for one of its anchors.
+    pub(super) fn span_of(&self, anchor: &Anchor, length: usize) -> Range<usize> {
+        on_strand(self.is_reverse, length, anchor.start[1]..anchor.end()[1])
     }
 
     /// Log odds in nats.
@@ -71,9 +76,22 @@ pub(super) fn gap_cost(from: [usize; 2], to: [usize; 2]) -> f64 {
 }
 
 /// The letters that `later` must give up to start after `earlier` ends.
-pub(super) fn overlap(earlier: &Anchor, later: &Anchor) -> usize {
+fn overlap(earlier: &Anchor, later: &Anchor) -> usize {
     let [first, second] = [0, 1].map(|side| earlier.end()[side].saturating_sub(later.start[side]));
     first.max(second)
+}
+
+/// Anchors that are in order, each without the letters that the one before it has.
+pub(super) fn without_overlaps<'a>(
+    comparison: Comparison,
+    anchors: impl Iterator<Item = &'a Anchor>,
+) -> Vec<Anchor> {
+    let mut chain: Vec<Anchor> = Vec::new();
+    for anchor in anchors {
+        let lost = chain.last().map_or(0, |earlier| overlap(earlier, anchor));
+        chain.extend((lost < anchor.len).then(|| comparison.part(anchor, lost..anchor.len)));
+    }
+    chain
 }
 
 /// Drops what a repeat with many copies would only slow the chaining with.
@@ -127,7 +145,7 @@ impl<'a> Links<'a> {
                 let most = links.scores[other] + anchor.score * (1.0 - lost as f64 / anchor.len as f64);
                 if most > best.0 {
                     let cost = gap_cost(from, anchor.start.map(|start| start + lost));
-                    if most - cost > best.0 && links.scores[other] - cost >= peaks[other] - MOST_FALL {
+                    if most - cost > best.0 && links.scores[other] - cost >= peaks[other] - MOST_CHAIN_FALL {
                         best = (most - cost, Some(other as u32));
                     }
                 }
@@ -150,12 +168,7 @@ impl<'a> Links<'a> {
 
     /// The anchors of such indexes, in order and without their overlaps.
     fn trimmed(&self, comparison: Comparison, indexes: &[usize]) -> Vec<Anchor> {
-        let mut chain: Vec<Anchor> = Vec::with_capacity(indexes.len());
-        for anchor in indexes.iter().rev().map(|&index| &self.anchors[index]) {
-            let lost = chain.last().map_or(0, |earlier| overlap(earlier, anchor));
-            chain.push(comparison.part(anchor, lost..anchor.len));
-        }
-        chain
+        without_overlaps(comparison, indexes.iter().rev().map(|&index| &self.anchors[index]))
     }
 
     /// The best chain, with the score that `closing` adds after its last anchor, if that comes to over `least`.

@@ -1,8 +1,7 @@
 //! One alignment for a whole pair: the best chains that are in order on both sequences.
 
 use super::Strands;
-use super::anchor::Anchor;
-use super::chain::{Chain, overlap};
+use super::chain::{Chain, without_overlaps};
 use crate::sort::sort_by_key;
 
 /// Only so many of the best chains are tried, since each is tried after each.
@@ -41,11 +40,8 @@ pub(crate) fn take_collinear(
     let last = (0..links.len()).max_by_key(|&at| rank(at))?;
     let taken: Vec<usize> =
         std::iter::successors(Some(last), |&at| links[at].1).map(|at| tried[at].0).collect();
-    let (comparison, mut anchors) = (strands.on(chains[taken[0]].is_reverse), Vec::<Anchor>::new());
-    for anchor in taken.iter().rev().flat_map(|&index| &chains[index].anchors) {
-        let lost = anchors.last().map_or(0, |earlier| overlap(earlier, anchor));
-        anchors.extend((lost < anchor.len).then(|| comparison.part(anchor, lost..anchor.len)));
-    }
+    let anchors = taken.iter().rev().flat_map(|&index| &chains[index].anchors);
+    let anchors = without_overlaps(strands.on(chains[taken[0]].is_reverse), anchors);
     let (joined, mut indexes) = (chains[taken[0]].with_anchors(anchors), 0..);
     chains.retain(|_| indexes.next().is_some_and(|index| !taken.contains(&index)));
     Some((joined, links[last].0))

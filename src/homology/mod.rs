@@ -118,7 +118,7 @@ pub(crate) struct Search {
 
 /// What a search finds.
 #[derive(Default)]
-pub(crate) struct Blocks {
+pub(crate) struct Found {
     pub chains: Vec<Chain>,
     /// The seeds that were passed over as too frequent, on the given strand.
     pub frequent: usize,
@@ -143,7 +143,7 @@ impl Finder {
     }
 
     /// All chains that the index leads to, however weak.
-    pub fn candidates(&self, engine: &Engine, strands: Strands, search: Search) -> Blocks {
+    pub fn candidates(&self, engine: &Engine, strands: Strands, search: Search) -> Found {
         let (reference, length) = (strands.reference, strands.query_len());
         let wanted = Wanted {
             masks: if search.takes_repeats { SOFT } else { SOFT | TANDEM },
@@ -152,7 +152,7 @@ impl Finder {
             least_score: (reference.letters.len() as f64).ln() + 1.0,
             places_if_frequent: if search.takes_repeats { 12 } else { 0 },
         };
-        let mut blocks = Blocks::default();
+        let mut blocks = Found::default();
         for is_reverse in [false, true].into_iter().take(if search.is_forward_only { 1 } else { 2 }) {
             let comparison = strands.on(is_reverse);
             let windows = engine.map(length.div_ceil(WINDOW), &|_, window| {
@@ -178,9 +178,9 @@ impl Finder {
     }
 
     /// The best chain for each stretch of the query, in its order.
-    pub fn blocks(&self, engine: &Engine, strands: Strands, search: Search) -> Blocks {
+    pub fn blocks(&self, engine: &Engine, strands: Strands, search: Search) -> Found {
         let (significant, length) = (significant_score(strands.reference, search), strands.query_len());
-        let Blocks { mut chains, frequent } = self.candidates(engine, strands, search);
+        let Found { mut chains, frequent } = self.candidates(engine, strands, search);
         let is_promising = |chain: &Chain| chain.score() >= significant - PROMISE;
         chains.retain(is_promising);
         let chains = select::select(strands, chains, &is_promising);
@@ -197,7 +197,7 @@ impl Finder {
             chain.with_anchors(anchors)
         });
         let kept = select::select(strands, grown, &|chain| strands.evidence(chain) >= significant);
-        Blocks { chains: select::in_order(&kept, length), frequent }
+        Found { chains: select::in_order(&kept, length), frequent }
     }
 }
 
@@ -219,10 +219,7 @@ pub(crate) fn letters_beside(strands: Strands, chains: Vec<Chain>, chosen: &Chai
     let (length, mut count) = (strands.query_len(), 0);
     let taken = Taken::by([chosen].into_iter(), length);
     for chain in best_of(strands, chains) {
-        let letters = chain
-            .anchors
-            .iter()
-            .map(|anchor| on_strand(chain.is_reverse, length, anchor.start[1]..anchor.end()[1]));
+        let letters = chain.anchors.iter().map(|anchor| chain.span_of(anchor, length));
         count += letters.map(|letters| letters.len() - taken.letters_in(letters)).sum::<usize>();
     }
     count

@@ -99,10 +99,7 @@ pub(super) fn in_order(chains: &[Chain], length: usize) -> Vec<Chain> {
     for (index, chain) in chains.iter().enumerate() {
         anchors.extend((0..chain.anchors.len()).map(|at| (index, at)));
     }
-    sort_by_key(&mut anchors, |&(index, at)| {
-        let anchor = &chains[index].anchors[at];
-        on_strand(chains[index].is_reverse, length, anchor.start[1]..anchor.end()[1]).start
-    });
+    sort_by_key(&mut anchors, |&(index, at)| chains[index].span_of(&chains[index].anchors[at], length).start);
     let part = |run: &[(usize, usize)]| {
         let (chain, first) = (&chains[run[0].0], run[0].1.min(run[run.len() - 1].1));
         chain.with_anchors(chain.anchors[first..][..run.len()].to_vec())
@@ -121,9 +118,7 @@ impl Taken {
     pub fn by<'a>(chains: impl Iterator<Item = &'a Chain>, length: usize) -> Self {
         let mut anchors = Vec::new();
         for chain in chains {
-            let letters =
-                |anchor: &Anchor| on_strand(chain.is_reverse, length, anchor.start[1]..anchor.end()[1]);
-            anchors.extend(chain.anchors.iter().map(|anchor| (letters(anchor), anchor.score)));
+            anchors.extend(chain.anchors.iter().map(|anchor| (chain.span_of(anchor, length), anchor.score)));
         }
         sort_by_key(&mut anchors, |(letters, _)| letters.start);
         Self { anchors, length }

@@ -1,12 +1,12 @@
 //! The pair model that is fitted to two genomes.
 
 use crate::align::chain::Ties;
-use crate::align::modes::{FLANK, Mode, background, flanked, pair_frequencies};
+use crate::align::modes::{Mode, background, flanked, pair_odds, pairs_with_flanks};
 use crate::alphabet::Alphabet;
 use crate::decode::Pairs;
 use crate::error::Result;
 use crate::homology::odds;
-use crate::model::{AnyState, Model, State, Symmetry};
+use crate::model::{Model, State, Symmetry};
 use crate::record::Record;
 
 /// The least posterior that is looked at. Where there is no homology, smaller ones are very many.
@@ -49,12 +49,16 @@ pub(super) fn first_model(composition: [f64; 4]) -> Result<Model<2>> {
     builder.emission_values("base", composition).fix("base[*]").fix("start -> *").build()
 }
 
+/// The model for paths that begin and end with a pair.
+pub(super) fn closed(core: &Model<2>) -> Result<Model<2>> {
+    flanked(core, &background(core)?, Mode::Local, [false; 2])
+}
+
 /// A pair model, ready for the pieces of a block.
 pub(super) struct Models {
     pub name: String,
-    /// For paths that begin and end with a pair.
     pub closed: (Model<2>, Pairs),
-    /// For those that begin with a pair, and leave the rest of both sequences unaligned anywhere after it.
+    /// For paths that begin with a pair, and leave the rest of both sequences unaligned anywhere after it.
     pub open: (Model<2>, Pairs),
     pub ties: Option<Ties>,
     log_background: [f64; 5],
@@ -66,24 +70,18 @@ impl Models {
     pub fn new(name: String, core: &Model<2>) -> Result<Self> {
         let background = background(core)?;
         let with_pairs = |model: Model<2>| {
-            let pairs =
-                Pairs::new(&model, |state: &AnyState| (0..2).any(|tape| state.label_on(tape) == Some(FLANK)));
-            (model, pairs.with_floor(FLOOR))
+            let pairs = pairs_with_flanks(&model).with_floor(FLOOR);
+            (model, pairs)
         };
         let local = flanked(core, &background, Mode::Local, [true; 2])?;
         let open = local.to_builder().without(|_, state| state.name.starts_with("(before ")).build()?;
-        let frequencies = pair_frequencies(core);
-        let log_odds = |one: usize, other: usize| {
-            if one.max(other) < 4 {
-                (frequencies[4 * one + other] / (background[one] * background[other])).ln()
-            } else {
-                0.0
-            }
-        };
+        let odds = pair_odds(core, &background);
+        let log_odds =
+            |one: usize, other: usize| if one.max(other) < 4 { odds[4 * one + other].ln() } else { 0.0 };
         Ok(Self {
             name,
             pair_log_odds: std::array::from_fn(|one| std::array::from_fn(|other| log_odds(one, other))),
-            closed: with_pairs(flanked(core, &background, Mode::Local, [false; 2])?),
+            closed: with_pairs(closed(core)?),
             open: with_pairs(open),
             ties: Ties::new(core, &background),
             log_background: std::array::from_fn(|symbol| {

@@ -22,7 +22,7 @@ const DOUBTFUL_FALL: f64 = 2.5;
 /// The letters of the pieces that a thread is given at a time.
 const AT_ONCE: usize = 1 << 18;
 /// What each of them takes, with its posteriors.
-const BYTES_A_LETTER: usize = 64;
+const BYTES_WITH_POSTERIORS: usize = 64;
 
 /// Which corners of a piece its paths pass through.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,7 +81,7 @@ impl Part {
         self.from[side]..self.to[side]
     }
 
-    /// The same, also if only a gap lies between them.
+    /// As [`join`](Self::join), also if a gap lies between it and the last part.
     pub fn join_across_gap(mut self, parts: &mut Vec<Self>) {
         let is_near = |last: &&mut Self| {
             let gaps = [0, 1].map(|side| self.from[side].checked_sub(last.to[side]));
@@ -124,7 +124,9 @@ pub(super) fn align(
                 letters += (0..2).map(|side| piece.to[side] - piece.from[side]).sum::<usize>();
                 doubtful.push(*piece);
             }
-            if letters >= (AT_ONCE * engine.threads).min(engine.budget.batch() as usize / BYTES_A_LETTER) {
+            if letters
+                >= (AT_ONCE * engine.threads).min(engine.budget.batch() as usize / BYTES_WITH_POSTERIORS)
+            {
                 break;
             }
         }

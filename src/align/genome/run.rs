@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::blocks::Maker;
-use super::model::{Models, first_model};
+use super::model::{Models, closed, first_model};
 use super::plan::{Plan, letters};
 use super::sections::{self, Section};
 use super::stretch::{self, Stretch};
@@ -12,7 +12,7 @@ use super::{GenomeAligner, GenomeReport};
 use crate::align::{Alignment, Role, adapt};
 use crate::engine::Engine;
 use crate::error::{Result, bail};
-use crate::homology::{self, Blocks, Finder, Query, Reference, Search};
+use crate::homology::{self, Finder, Found, Query, Reference, Search};
 use crate::record::{Entry, Record};
 
 /// The letters of the second genome that the model is fitted to.
@@ -96,7 +96,7 @@ impl<'a> Run<'a> {
             let mut blocks = self
                 .finder
                 .as_ref()
-                .map_or_else(Blocks::default, |finder| finder.blocks(engine, strands, self.search));
+                .map_or_else(Found::default, |finder| finder.blocks(engine, strands, self.search));
             blocks.chains.extend(
                 self.options.blocks.iter().flat_map(|given| given.chains(engine, strands, &sections[at])),
             );
@@ -124,9 +124,8 @@ impl<'a> Run<'a> {
             Some(model) => ("custom+adapted", model.clone()),
             None => ("dna-genome+adapted", first_model(self.reference.composition)?),
         };
-        let closed =
-            |core: &_| Ok(vec![(Models::new(name.into(), core)?.closed.0, records.iter().collect())]);
-        let fitted = adapt::fit(&self.engine, &start, &closed)?;
+        let uses = |core: &_| Ok(vec![(closed(core)?, records.iter().collect())]);
+        let fitted = adapt::fit(&self.engine, &start, &uses)?;
         Models::new(name.into(), &fitted)
     }
 

@@ -15,7 +15,7 @@ const MOST_SAMPLES: usize = 1024;
 pub(super) struct Section {
     pub record: usize,
     pub letters: Range<usize>,
-    /// The letters of all records before it.
+    /// The letters of the genome before it.
     pub offset: usize,
 }
 

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::homology::{Chain, Strands};
 
 /// The letters of each sequence that an end is extended into at a time.
-const REACH: usize = 127;
+const EXTENSION: usize = 127;
 /// It goes on if it comes within so many letters of the far edge.
 const NEAR_EDGE: usize = 40;
 
@@ -35,7 +35,7 @@ enum Before {
 /// Whether two stretches of a chain have few letters of one sequence between them.
 fn is_gap_between(one: &Chain, next: &Chain) -> bool {
     let (from, to) = if one.is_reverse { (next.end(), one.start()) } else { (one.end(), next.start()) };
-    (0..2).any(|side| to[side] - from[side] <= 2 * REACH)
+    (0..2).any(|side| to[side] - from[side] <= 2 * EXTENSION)
 }
 
 impl<'a> Stretch<'a> {
@@ -120,8 +120,8 @@ impl<'a> Stretch<'a> {
     fn beyond(&self, end: usize, limit: Cut) -> Option<Piece<'a>> {
         let cut = self.outermost(end);
         let (from, to, pinned) = match end {
-            0 => ([0, 1].map(|side| cut[side].saturating_sub(REACH).max(limit[side])), cut, Pinned::End),
-            _ => (cut, [0, 1].map(|side| (cut[side] + REACH).min(limit[side])), Pinned::Start),
+            0 => ([0, 1].map(|side| cut[side].saturating_sub(EXTENSION).max(limit[side])), cut, Pinned::End),
+            _ => (cut, [0, 1].map(|side| (cut[side] + EXTENSION).min(limit[side])), Pinned::Start),
         };
         let comparison = self.strands.on(self.chain.is_reverse);
         (0..2).all(|side| from[side] < to[side]).then_some(Piece { comparison, from, to, pinned })
@@ -132,11 +132,11 @@ impl<'a> Stretch<'a> {
         let origin = self.outermost(end);
         let distance = |cell: Cut| cell[0].abs_diff(origin[0]).max(cell[1].abs_diff(origin[1]));
         let furthest = parts.iter().flat_map(|part| [part.from, part.to]).map(distance).fold(0, usize::max);
-        let has_room = distance(if end == 0 { piece.from } else { piece.to }) == REACH;
-        let far_cuts = parts.iter().flat_map(sure_cuts).filter(|&(cut, _)| distance(cut) >= REACH / 2);
+        let has_room = distance(if end == 0 { piece.from } else { piece.to }) == EXTENSION;
+        let far_cuts = parts.iter().flat_map(sure_cuts).filter(|&(cut, _)| distance(cut) >= EXTENSION / 2);
         let next = far_cuts
             .max_by(|one, other| one.1.total_cmp(&other.1))
-            .filter(|_| has_room && furthest + NEAR_EDGE >= REACH);
+            .filter(|_| has_room && furthest + NEAR_EDGE >= EXTENSION);
         match next {
             Some((cut, _)) => self.cuts.insert(end * self.cuts.len(), cut),
             None => self.ends[end] = parts,

@@ -160,7 +160,7 @@ impl Locator {
             return Ok(self.nowhere(pair));
         }
         let (mut places, gap) = (Places::default(), if self.mode == Mode::Global { 0.0 } else { GAP_LETTER });
-        let mut least = f64::NEG_INFINITY;
+        let (mut chains, mut least) = (homology::cut_at_shifts(&chains), f64::NEG_INFINITY);
         while let Some((mut chain, score)) =
             homology::take_collinear(strands, &mut chains, significant, gap).filter(|found| found.1 >= least)
         {

@@ -1,11 +1,26 @@
 //! One alignment for a whole pair: the best chains that are in order on both sequences.
 
 use super::Strands;
+use super::anchor::Anchor;
 use super::chain::{Chain, without_overlaps};
 use crate::sort::sort_by_key;
 
 /// Only so many of the best chains are tried, since each is tried after each.
 const MOST_CHAINS: usize = 4000;
+/// A chain is cut where it moves by more diagonals than this.
+const LONGEST_SHIFT: usize = 1000;
+
+/// The parts of chains between their long insertions. A chance anchor can carry a chain across one, into the middle of
+/// the next, whose beginning would then be in no order with it.
+pub(crate) fn cut_at_shifts(chains: &[Chain]) -> Vec<Chain> {
+    let is_near = |one: &Anchor, next: &Anchor| {
+        (next.start[0] - one.start[0]).abs_diff(next.start[1] - one.start[1]) <= LONGEST_SHIFT
+    };
+    let parts = chains
+        .iter()
+        .flat_map(|chain| chain.anchors.chunk_by(is_near).map(|run| chain.with_anchors(run.to_vec())));
+    parts.collect()
+}
 
 /// Takes the best such chains out of those of one record, and returns them as one, with their score. Going from one
 /// to the next costs `jump` nats, and `gap` for each letter between them.

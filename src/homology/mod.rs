@@ -18,7 +18,7 @@ use std::ops::Range;
 use self::anchor::Scores;
 pub(crate) use self::anchor::{Anchor, Comparison, odds};
 pub(crate) use self::chain::{Chain, on_strand};
-pub(crate) use self::collinear::take_collinear;
+pub(crate) use self::collinear::{cut_at_shifts, take_collinear};
 use self::index::{Index, Layout, Wanted};
 use self::letters::{Letters, SOFT, TANDEM};
 pub(crate) use self::letters::{check_letters, is_soft_masked};

@@ -12,8 +12,23 @@ use crate::record::Record;
 /// The least posterior that is looked at. Where there is no homology, smaller ones are very many.
 const FLOOR: f64 = 2e-3;
 
+/// The share of gaps that the conserved state follows at first, by the identity of the pieces that have none. EM is slow
+/// to move it, and pairs beside gaps are too unsure while it is wrong.
+fn conserved_share(pieces: &[Record<2>]) -> f64 {
+    let (mut same, mut all) = (1.0, 1.0);
+    for [first, second] in
+        pieces.iter().map(Record::sequences).filter(|[first, second]| first.len() == second.len())
+    {
+        same += first.symbols.iter().zip(second.symbols.iter()).filter(|(one, other)| one == other).count()
+            as f64;
+        all += first.len() as f64;
+    }
+    (same / all).clamp(0.5, 0.97)
+}
+
 /// Where fitting starts: conserved and diverged stretches, short gaps, and long ones that may follow each other.
-pub(super) fn first_model(composition: [f64; 4]) -> Result<Model<2>> {
+pub(super) fn first_model(composition: [f64; 4], pieces: &[Record<2>]) -> Result<Model<2>> {
+    let share = conserved_share(pieces);
     let mut builder = Model::builder([Alphabet::dna(), Alphabet::dna()]).start([("conserved", 1.0)]);
     let matches = [
         ("conserved", "diverged", [0.85, 0.07, 0.08], 0.004),
@@ -42,7 +57,12 @@ pub(super) fn first_model(composition: [f64; 4]) -> Result<Model<2>> {
     ];
     for (name, reads, stay, onward) in gaps {
         let back = 1.0 - stay - onward;
-        let next = [(name, stay), ("long_b", onward), ("conserved", 0.75 * back), ("diverged", 0.25 * back)];
+        let next = [
+            (name, stay),
+            ("long_b", onward),
+            ("conserved", share * back),
+            ("diverged", (1.0 - share) * back),
+        ];
         builder = builder
             .state(State::new(name, reads).emit("base").next(next.into_iter().filter(|next| next.1 > 0.0)));
     }

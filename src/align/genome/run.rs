@@ -122,7 +122,7 @@ impl<'a> Run<'a> {
         }
         let (name, start) = match &self.options.model {
             Some(model) => ("custom+adapted", model.clone()),
-            None => ("dna-genome+adapted", first_model(self.reference.composition)?),
+            None => ("dna-genome+adapted", first_model(self.reference.composition, &records)?),
         };
         let uses = |core: &_| Ok(vec![(closed(core)?, records.iter().collect())]);
         let fitted = adapt::fit(&self.engine, &start, &uses)?;

@@ -121,3 +121,20 @@ fn unknown_qualities_do_not_move_a_read() {
     }
     folder.says("align a.fa b.fq", 0, "1 read(s) have qualities so low");
 }
+
+#[test]
+fn both_sides_of_a_long_insertion_are_aligned_whole() {
+    let [left, inserted, right] =
+        [(7, 3000), (8, 16_000), (9, 6000)].map(|(seed, length)| random_dna(seed, length));
+    // A short copy from within the right side leads a chain across the insertion.
+    let inserted = [&inserted[..8000], &right[2000..2040], &inserted[8000..]].concat();
+    let changed = right
+        .as_bytes()
+        .chunks(1000)
+        .map(|part| std::str::from_utf8(&part[3..]).unwrap())
+        .collect::<String>();
+    let cigar = place(&(left.clone() + &right), &[left, inserted, changed].concat(), "").2;
+    let runs =
+        cigar.split_inclusive(['M', 'I', 'D']).filter_map(|run| run.strip_suffix('M')?.parse::<usize>().ok());
+    assert!(runs.sum::<usize>() >= 8970, "{cigar}");
+}

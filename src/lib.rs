@@ -48,7 +48,7 @@ pub use error::{Error, ErrorKind, Place, Result};
 #[doc(hidden)]
 pub use kernel::Tier;
 pub use lattice::{Band, Lattice, Order};
-pub use model::{Model, ModelBuilder, ModelFile, State, Symmetry};
+pub use model::{Duration, Model, ModelBuilder, ModelFile, State, Symmetry};
 pub use record::{Entry, Labels, Record, Sequence, Track};
 pub use semiring::{LogMax, LogSum, Semiring};
 pub use strategy::{Estimate, Strategy};

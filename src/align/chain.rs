@@ -62,7 +62,9 @@ impl Ties {
     /// Nothing for a model in which a letter's neighbours count.
     pub fn new(core: &Model<2>, background: &[f64]) -> Option<Self> {
         let is_plain = core.structure().states.iter().all(|state| {
-            state.signals.is_empty() && (0..2).all(|tape| state.reads[tape] <= 1 && state.context[tape] == 0)
+            state.signals.is_empty()
+                && state.duration.is_none()
+                && (0..2).all(|tape| state.reads[tape] <= 1 && state.context[tape] == 0)
         });
         is_plain.then(|| Self { odds: pair_odds(core, background), size: background.len() })
     }

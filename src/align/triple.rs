@@ -39,6 +39,9 @@ fn gap_rates(core: &Model<2>) -> (f64, f64) {
 
 /// State `kind - 1` reads the sequences whose bits are set in `kind`.
 fn triple_model(prepared: &Prepared) -> Result<Model<3>> {
+    if !prepared.core.structure().ladders.is_empty() {
+        return Err(error!(Model, "three sequences need a pair model without durations"));
+    }
     let (alphabet, background) = (&prepared.core.alphabets()[0], &prepared.background);
     let ((open, extend), pairs, size) =
         (gap_rates(&prepared.core), pair_frequencies(&prepared.core), alphabet.size());

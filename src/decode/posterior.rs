@@ -177,7 +177,16 @@ impl Engine {
         if floor.is_nan() || floor <= 0.0 {
             bail!(Option, "the least posterior probability to report must be above zero, not {floor}");
         }
-        let mut found = self.fold((&model.any, &record.0), &Listing(floor))?;
+        // A state with a duration has its mass in parts, of which those left out stay below a thousandth of the floor.
+        let rungs =
+            model.structure().ladders.iter().map(|ladder| 1e3 * ladder.rungs() as f64).fold(1.0, f64::max);
+        let mut found = self.fold((&model.any, &record.0), &Listing(floor / rungs))?;
+        if rungs > 1.0 {
+            sort_by_key(&mut found, |&(state, cell, _)| (cell, state));
+            let parts = found.chunk_by(|one, next| (one.0, one.1) == (next.0, next.1));
+            let sums = parts.map(|parts| (parts[0].0, parts[0].1, parts.iter().map(|part| part.2).sum()));
+            found = sums.filter(|sum| sum.2 >= floor).collect();
+        }
         let lattice = Lattice::new(record.lengths(), self.order);
         sort_by_key(&mut found, |&(_, cell, _)| std::cmp::Reverse(lattice.slice_of(cell)));
         Ok(found)

@@ -47,11 +47,11 @@ impl<const N: usize> Observer<N> for Transitions<'_, N> {
     fn node(&mut self, _: usize, _: Cell<N>, _: &[f64]) {}
 
     fn follows(&self, edge: usize) -> bool {
-        self.binding.parameter_of_edge[edge].is_some()
+        self.binding.transition_of(edge).is_some()
     }
 
     fn edge(&mut self, edge: usize, first: Cell<N>, masses: &[f64]) {
-        let Some(column) = self.binding.parameter_of_edge[edge] else { return };
+        let Some(column) = self.binding.transition_of(edge) else { return };
         for (offset, mass) in masses.iter().enumerate() {
             self.values[self.grid.index(along(first, offset)) + column] += mass;
         }
@@ -145,6 +145,12 @@ impl Engine {
         fill: impl FnOnce(&Trellis<N>, Grid<N>, &mut [S]),
     ) -> Result<ArrayD<S>> {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
+        if !model.structure().ladders.is_empty() {
+            return Err(error!(
+                Model,
+                "a state with a duration has no single forward or backward value; ask for its posteriors"
+            ));
+        }
         let bytes = grid.len() as f64 * size_of::<S>() as f64;
         if bytes > self.budget.for_jobs() as f64 {
             let needed = describe_bytes(Budget::needed_for(bytes));

@@ -1,7 +1,7 @@
 //! A model as its author describes it, before validation.
 
 use super::signal::Signal;
-use super::{AnyModel, AnyState, Model, State};
+use super::{AnyModel, AnyState, Duration, Model, State};
 use crate::alphabet::Alphabet;
 use crate::error::Result;
 
@@ -51,6 +51,7 @@ pub(crate) struct Draft {
     pub start: Row,
     pub states: Vec<AnyState>,
     pub tables: Vec<(String, Entries)>,
+    pub(super) durations: Vec<(String, Duration)>,
     pub(super) signals: Vec<Signal>,
     pub(super) normalized: bool,
     pub(super) rules: Rules,
@@ -58,14 +59,15 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub(super) fn new(alphabets: Vec<Alphabet>) -> Self {
-        let (start, states, tables, signals, rules) = Default::default();
-        Self { alphabets, start, states, tables, signals, normalized: true, rules }
+        let (start, states, tables, durations, signals, rules) = Default::default();
+        Self { alphabets, start, states, tables, durations, signals, normalized: true, rules }
     }
 }
 
 /// Collects the parts of a [`Model`]; [`build`](Self::build) checks them.
 ///
-/// A *selector* names parameters: `"match -> insert"`, `"match -> *"`, `"pair[A/C]"`, `"pair[*]"`.
+/// A *selector* names parameters: `"match -> insert"`, `"match -> *"`, `"pair[A/C]"`, `"pair[*]"`, or for a
+/// duration `"length[3]"`, `"length[stay]"`, `"length[*]"`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ModelBuilder<const N: usize>(pub(crate) Draft);
@@ -86,7 +88,14 @@ impl AnyModel {
         let values = |table: &super::Table| {
             (table.name.clone(), Entries::Values(self.probabilities[table.parameters()].to_vec()))
         };
+        let duration = |ladder: &super::Ladder| {
+            (
+                ladder.name.clone(),
+                Duration { shape: ladder.shape, values: self.probabilities[ladder.parameters()].to_vec() },
+            )
+        };
         Draft {
+            durations: structure.ladders.iter().map(duration).collect(),
             start: row(&structure.rows[0]),
             states: structure.states.iter().zip(&structure.rows[1..]).map(state).collect(),
             tables: structure.tables.iter().map(values).collect(),
@@ -127,6 +136,12 @@ impl<const N: usize> ModelBuilder<N> {
         self
     }
 
+    /// Adds a duration, for [states](State::duration) to name.
+    pub fn duration(mut self, name: &str, duration: Duration) -> Self {
+        self.0.durations.push((name.into(), duration));
+        self
+    }
+
     /// Adds a signal: natural-log weights for a window of letters, which training leaves alone. Each
     /// row scores one position by its letter and the `order` letters before it, in alphabet order,
     /// and minus infinity forbids. Any other sum is raised to `floor`.
@@ -141,7 +156,7 @@ impl<const N: usize> ModelBuilder<N> {
         self
     }
 
-    /// Leaves out the marked states, the transitions to them, and the tables that only they use.
+    /// Leaves out the marked states, the transitions to them, and the tables and durations that only they use.
     pub(crate) fn without(mut self, is_dropped: impl Fn(usize, &AnyState) -> bool) -> Self {
         let dropped: Vec<String> = self
             .0
@@ -156,6 +171,9 @@ impl<const N: usize> ModelBuilder<N> {
             row.retain(|(to, _)| !dropped.contains(to));
         }
         self.0.tables.retain(|(name, _)| self.0.states.iter().any(|state| state.emit.as_ref() == Some(name)));
+        self.0
+            .durations
+            .retain(|(name, _)| self.0.states.iter().any(|state| state.duration.as_ref() == Some(name)));
         self.unnormalized()
     }
 

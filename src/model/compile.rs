@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::builder::{Entries, Row};
 use super::signal::check_signals;
 use super::{
-    AnyModel, AnyState, Draft, END, Flaw, START, Structure, Table, Transition, Tying, Window, graph,
+    AnyModel, AnyState, Draft, END, Flaw, Ladder, START, Structure, Table, Transition, Tying, Window, graph,
 };
 use crate::error::suggestion;
 use crate::sort::sort_by_key;
@@ -34,12 +34,16 @@ impl Draft {
             rows.push(first..transitions.len());
         }
         let (table_of_state, tables) = self.compile_tables(&mut probabilities)?;
+        let (ladder_of_state, ladders) = self.compile_durations(&mut probabilities)?;
         let has_end = transitions.iter().any(|transition| transition.to.is_none());
         let mut structure = Structure {
             order: graph::evaluation_order(&self.states, &transitions)?,
             alphabets: self.alphabets,
             states: self.states,
             table_of_state,
+            state_of_node: Vec::new(),
+            ladders,
+            ladder_of_state,
             transitions,
             rows,
             tables,
@@ -49,6 +53,7 @@ impl Draft {
             rules: self.rules,
             tying: Tying::default(),
         };
+        structure.state_of_node = states_of_nodes(&structure)?;
         graph::check_way_to_end(&structure, &probabilities)?;
         structure.tying = Tying::new(&structure, &probabilities)?;
         if structure.normalized {
@@ -103,6 +108,12 @@ impl Draft {
                 return flaw("reverse", "only DNA has a reverse strand");
             }
         }
+        if state.duration.is_some() && state.is_silent() {
+            return flaw("duration", "the state reads nothing, so it cannot last");
+        }
+        if state.duration.is_some() && state.next.iter().any(|(to, _)| *to == state.name) {
+            return flaw("next", "the state's duration takes the place of a transition to itself");
+        }
         match (state.is_silent(), &state.emit) {
             (true, Some(_)) => flaw("emit", "the state reads nothing, so it cannot emit"),
             (false, None) if self.normalized => {
@@ -145,6 +156,44 @@ impl Draft {
             Ok(table)
         };
         Ok((table_of_state, self.tables.iter().zip(shapes).map(compile).collect::<Result<_, _>>()?))
+    }
+
+    fn compile_durations(
+        &self,
+        probabilities: &mut Vec<f64>,
+    ) -> Result<(Vec<Option<usize>>, Vec<Ladder>), Flaw> {
+        let mut ladders: Vec<Ladder> = Vec::new();
+        for (name, duration) in &self.durations {
+            let keys = ["durations", name.as_str()];
+            if ladders
+                .iter()
+                .map(|ladder| &ladder.name)
+                .chain(self.tables.iter().map(|table| &table.0))
+                .any(|other| other == name)
+            {
+                return Err(Flaw::new(&keys, "another duration or an emission table has this name"));
+            }
+            if !self.states.iter().any(|state| state.duration.as_ref() == Some(name)) {
+                return Err(Flaw::new(&keys, "no state has this duration"));
+            }
+            duration.check(name)?;
+            let ladder = Ladder { name: name.clone(), shape: duration.shape, offset: probabilities.len() };
+            probabilities.extend(&duration.values);
+            ladder.distributions().try_for_each(|own| self.check_sum(&probabilities[own], &keys, ""))?;
+            ladders.push(ladder);
+        }
+        let ladder_of = |state: &AnyState| {
+            let Some(name) = &state.duration else { return Ok(None) };
+            let hint = || suggestion(name, ladders.iter().map(|ladder| ladder.name.as_str()));
+            let unknown = || {
+                Flaw::new(
+                    &["states", state.name(), "duration"],
+                    format!("there is no duration `{name}`{}", hint()),
+                )
+            };
+            ladders.iter().position(|ladder| ladder.name == *name).map(Some).ok_or_else(unknown)
+        };
+        Ok((self.states.iter().map(ladder_of).collect::<Result<_, _>>()?, ladders))
     }
 
     fn fill_table(
@@ -206,6 +255,18 @@ impl Draft {
         let sum = if sum < 1e9 { (sum * 1e9).round() / 1e9 + 0.0 } else { sum };
         Err(Flaw::new(keys, format!("the probabilities{scope} sum to {sum}, not to 1")))
     }
+}
+
+fn states_of_nodes(structure: &Structure) -> Result<Vec<usize>, Flaw> {
+    let nodes = structure.order.iter().flat_map(|&state| std::iter::repeat_n(state, structure.rungs(state)));
+    let nodes: Vec<usize> = nodes.take(MAX_STATES + 1).collect();
+    if nodes.len() > MAX_STATES {
+        let cause = format!(
+            "a model has at most {MAX_STATES} states, where each length or stage of a state's duration counts as one"
+        );
+        return Err(Flaw::new(&["durations"], cause));
+    }
+    Ok(nodes)
 }
 
 /// The target of each entry of a row; nothing stands for `end`.

@@ -32,6 +32,10 @@ impl AnyModel {
             structure.transitions.len(),
             structure.tables.len(),
         );
+        for ladder in &structure.ladders {
+            let mean = ladder.mean(&self.probabilities);
+            text += &format!("duration     {}: {mean:.1} steps on average\n", ladder.name);
+        }
         for tape in 0..tapes {
             let labels = structure.labels(tape);
             if !labels.is_empty() {

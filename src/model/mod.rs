@@ -3,6 +3,7 @@
 mod builder;
 mod compile;
 mod describe;
+mod duration;
 mod graph;
 mod parameters;
 mod read;
@@ -17,6 +18,8 @@ use std::sync::Arc;
 
 use builder::Draft;
 pub use builder::{ModelBuilder, Symmetry};
+pub use duration::Duration;
+pub(crate) use duration::{Door, Ladder};
 pub(crate) use parameters::{Class, Component, Tying, class_sum};
 pub use read::ModelFile;
 pub(crate) use signal::SIGNAL_REACH;
@@ -66,7 +69,7 @@ impl<const N: usize> Typed<N> {
 #[derive(Clone, Debug)]
 pub(crate) struct AnyModel {
     pub structure: Arc<Structure>,
-    /// Every parameter: the transitions row by row, then each table's words.
+    /// Every parameter: the transitions row by row, then each table's words, then those of the durations.
     pub probabilities: Vec<f64>,
 }
 
@@ -78,6 +81,10 @@ pub(crate) struct Structure {
     pub table_of_state: Vec<Option<usize>>,
     /// The emitting states, then the silent ones, each after all that lead to it.
     pub order: Vec<usize>,
+    /// The same, with each state as often as it has rungs.
+    pub state_of_node: Vec<usize>,
+    pub ladders: Vec<Ladder>,
+    pub ladder_of_state: Vec<Option<usize>>,
     pub transitions: Vec<Transition>,
     /// The parameters of `start`, then of each state's `next`.
     pub rows: Vec<Range<usize>>,
@@ -135,6 +142,11 @@ impl<const N: usize> Model<N> {
     /// The probability of a word, spelt as in the model file.
     pub fn emission(&self, table: &str, word: &str) -> Option<f64> {
         self.structure().word_index(table, word).map(|index| self.probabilities()[index])
+    }
+
+    /// A parameter of a [`Duration`]: `stay`, `leave`, `tail`, or a table's length such as `3`.
+    pub fn duration(&self, name: &str, key: &str) -> Option<f64> {
+        self.structure().duration_index(name, key).map(|index| self.probabilities()[index])
     }
 
     /// Encodes one text a tape. The sequences are named by their tape's number, from 1.
@@ -213,13 +225,34 @@ impl Structure {
         table.parse(word).ok().map(|index| table.offset + index)
     }
 
-    /// The parameters of each distribution: the rows, then each table for each context.
+    pub fn ladder(&self, name: &str) -> Option<&Ladder> {
+        self.ladders.iter().find(|ladder| ladder.name == name)
+    }
+
+    pub fn ladder_of(&self, state: usize) -> Option<&Ladder> {
+        self.ladder_of_state[state].map(|ladder| &self.ladders[ladder])
+    }
+
+    /// The nodes that a state becomes.
+    pub fn rungs(&self, state: usize) -> usize {
+        self.ladder_of(state).map_or(1, Ladder::rungs)
+    }
+
+    pub fn duration_index(&self, name: &str, key: &str) -> Option<usize> {
+        self.ladder(name)?.parameter(key)
+    }
+
+    /// The parameters of each distribution: the rows, then each table for each context, then the durations.
     pub fn distributions(&self) -> impl Iterator<Item = Range<usize>> {
-        self.rows.iter().cloned().chain(self.tables.iter().flat_map(Table::distributions))
+        let words = self.tables.iter().flat_map(Table::distributions);
+        self.rows.iter().cloned().chain(words).chain(self.ladders.iter().flat_map(Ladder::distributions))
     }
 
     /// A parameter as the `[training]` table spells it.
     pub fn parameter_name(&self, index: usize) -> String {
+        if let Some(ladder) = self.ladders.iter().rfind(|ladder| ladder.offset <= index) {
+            return format!("{}[{}]", ladder.name, ladder.key(index));
+        }
         match self.tables.iter().rfind(|table| table.offset <= index) {
             Some(table) => format!("{}[{}]", table.name, table.spell(index - table.offset)),
             None => {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::compile::check_number;
-use super::{Flaw, Structure, Symmetry, Table};
+use super::{Flaw, Ladder, Structure, Symmetry, Table};
 use crate::alphabet::complement;
 use crate::error::suggestion;
 use crate::sort::sort_by_key;
@@ -183,6 +183,16 @@ fn join_ties(structure: &Structure, probabilities: &[f64]) -> Result<Partition, 
                 format!("`{a}` and `{b}` are tied, so they must be equal, but they are {first} and {second}");
             return Err(Flaw::new(&["training", key], cause));
         }
+        // One step may take a transition, a length and `leave` at once, and must not count twice for one class.
+        let kind = |parameter: usize| {
+            let ladder = structure.ladders.iter().rfind(|ladder| ladder.offset <= parameter);
+            ladder.map(|ladder| parameter < ladder.stay())
+        };
+        if kind(a) != kind(b) {
+            let cause =
+                "a duration's lengths are tied only to lengths, and `stay` and `leave` only to their like";
+            return Err(Flaw::new(&["training", key], cause));
+        }
         classes.join(a, b);
         Ok(())
     };
@@ -251,8 +261,14 @@ fn select(structure: &Structure, selector: &str, key: &str) -> Result<Range<usiz
     });
     let words =
         selector.match_indices('[').filter_map(|(at, _)| match selector[at + 1..].strip_suffix(']')? {
-            "*" => structure.table(&selector[..at]).map(Table::parameters),
-            word => structure.word_index(&selector[..at], word).map(one),
+            "*" => structure
+                .table(&selector[..at])
+                .map(Table::parameters)
+                .or_else(|| structure.ladder(&selector[..at]).map(Ladder::parameters)),
+            key => structure
+                .word_index(&selector[..at], key)
+                .or_else(|| structure.duration_index(&selector[..at], key))
+                .map(one),
         });
     transitions.chain(words).next().ok_or_else(|| {
         let transitions = (0..structure.transitions.len()).map(|index| structure.parameter_name(index));

@@ -6,12 +6,13 @@ use toml::de::{DeTable, DeValue};
 
 use super::builder::{Entries, Row, Rules};
 use super::signal::{Signal, SignalUse};
-use super::{AnyModel, AnyState, Draft, Flaw, Model, START, Symmetry};
+use super::{AnyModel, AnyState, Draft, Duration, Flaw, Model, START, Symmetry};
 use crate::alphabet::Alphabet;
 use crate::error::{Error, Result, error, suggestion};
 use crate::text;
 
-pub(super) const FORMAT: usize = 1;
+/// The latest format. A model that needs nothing of it is written in the first.
+pub(super) const FORMAT: usize = 2;
 
 /// A model file whose number of tapes is not known at compile time.
 #[derive(Clone, Debug)]
@@ -84,20 +85,29 @@ fn offset_of(value: &DeValue, keys: &[String]) -> Option<usize> {
 }
 
 fn check_format(root: &Node) -> Result<(), Flaw> {
-    root.check_keys(&["format", "tapes", START, "normalized", "states", "emissions", "signals", "training"])
-        .or_else(|flaw| {
-            // A later format may well have keys that this release does not know.
-            if root.get("format").and_then(|format| format.count().ok()).is_some_and(|format| format > FORMAT)
-            {
-                Ok(())
-            } else {
-                Err(flaw)
-            }
-        })?;
+    root.check_keys(&[
+        "format",
+        "tapes",
+        START,
+        "normalized",
+        "states",
+        "emissions",
+        "durations",
+        "signals",
+        "training",
+    ])
+    .or_else(|flaw| {
+        // A later format may well have keys that this release does not know.
+        if root.get("format").and_then(|format| format.count().ok()).is_some_and(|format| format > FORMAT) {
+            Ok(())
+        } else {
+            Err(flaw)
+        }
+    })?;
     let format = root.required("format")?;
     match format.count()? {
-        FORMAT => Ok(()),
-        other => Err(format.flaw(format!("this release reads format {FORMAT}, not {other}"))),
+        1..=FORMAT => Ok(()),
+        other => Err(format.flaw(format!("this release reads formats 1 to {FORMAT}, not {other}"))),
     }
 }
 
@@ -117,6 +127,9 @@ fn draft(root: &Node, tapes: usize) -> Result<Draft, Flaw> {
             None => Entries::Words(table.row()?),
         };
         draft.tables.push((name.into(), entries));
+    }
+    for (name, node) in root.section("durations")? {
+        draft.durations.push((name.into(), duration(&node)?));
     }
     for (name, signal) in root.section("signals")? {
         signal.check_keys(&["order", "floor", "scores"])?;
@@ -145,14 +158,40 @@ fn alphabet(node: &Node) -> Result<Alphabet, Flaw> {
     }
 }
 
+fn duration(node: &Node) -> Result<Duration, Flaw> {
+    let optional = |key| node.get(key).map(|value| value.number()).transpose();
+    let mut duration = if let Some(stages) = node.get("stages") {
+        node.check_keys(&["stages", "stay", "leave"])?;
+        Duration::negative_binomial(stages.count()?, node.required("stay")?.number()?)
+    } else {
+        node.check_keys(&["lengths", "tail", "stay", "leave", "stages"])?;
+        let lengths = node.required("lengths")?.list(Node::number)?;
+        match optional("tail")?.or(optional("stay")?).or(optional("leave")?) {
+            Some(_) => Duration::table_with_tail(
+                lengths,
+                node.required("tail")?.number()?,
+                node.required("stay")?.number()?,
+            ),
+            None => Duration::table(lengths),
+        }
+    };
+    if let Some((leave, value)) = optional("leave")?.zip(duration.values.last_mut()) {
+        *value = leave;
+    }
+    Ok(duration)
+}
+
 fn state(name: &str, node: &Node, tapes: usize) -> Result<AnyState, Flaw> {
-    node.check_keys(&["reads", "emit", "next", "context", "reverse", "repeat", "signals", "label"])?;
+    node.check_keys(&[
+        "reads", "emit", "next", "context", "reverse", "repeat", "duration", "signals", "label",
+    ])?;
     let is_reverse = |node: &Node| node.get("reverse").map_or(Ok(false), |flag| flag.flag());
     let mut state = AnyState::new(name.into(), &node.required("reads")?.per_tape(tapes)?.list(Node::count)?);
     state.next = node.required("next")?.row()?;
     if let Some(table) = node.get("emit") {
         state.emit = Some(table.text()?.into());
     }
+    state.duration = node.get("duration").map(|name| name.text().map(String::from)).transpose()?;
     if let Some(context) = node.get("context") {
         state.context = context.per_tape(tapes)?.list(Node::count)?.into();
     }

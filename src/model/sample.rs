@@ -28,13 +28,25 @@ impl AnyModel {
         let (mut tapes, mut path) = (vec![Vec::new(); structure.alphabets.len()], Vec::new());
         let windows: Vec<_> =
             structure.states.iter().map(|state| Window::of(state, &structure.alphabets)).collect();
+        // The steps that the last state's duration has left.
+        let mut left = 0;
         while tapes.iter().all(|tape| tape.len() < length.unwrap_or(MAX_LETTERS)) {
-            let row = structure.rows[path.last().map_or(0, |state| state + 1)].clone();
-            let choice = random.choose(&self.probabilities[row.clone()]);
-            let Some(state) = choice.and_then(|choice| structure.transitions[row.start + choice].to) else {
-                break;
-            };
-            path.push(state);
+            if left == 0 {
+                let row = structure.rows[path.last().map_or(0, |state| state + 1)].clone();
+                let choice = random.choose(&self.probabilities[row.clone()]);
+                let Some(state) = choice.and_then(|choice| structure.transitions[row.start + choice].to)
+                else {
+                    break;
+                };
+                left = structure
+                    .ladder_of(state)
+                    .map_or(1, |ladder| ladder.draw(&self.probabilities, &mut random));
+                path.push(state);
+            } else {
+                path.extend_from_within(path.len() - 1..);
+            }
+            let state = path[path.len() - 1];
+            left -= 1;
             for _ in 0..structure.states[state].repeat {
                 self.emit(state, &windows[state], &mut tapes, &mut random)?;
             }

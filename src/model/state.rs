@@ -16,6 +16,7 @@ pub(crate) struct AnyState {
     pub repeat: usize,
     pub signals: Vec<SignalUse>,
     pub emit: Option<String>,
+    pub duration: Option<String>,
     labels: Vec<Option<String>>,
     pub next: Row,
 }
@@ -30,6 +31,7 @@ impl AnyState {
             repeat: 1,
             signals: Vec::new(),
             emit: None,
+            duration: None,
             labels: Vec::new(),
             next: Vec::new(),
         }
@@ -72,6 +74,13 @@ impl<const N: usize> State<N> {
     #[must_use]
     pub fn emit(self, table: impl Into<String>) -> Self {
         Self(AnyState { emit: Some(table.into()), ..self.0 })
+    }
+
+    /// Names the [duration](crate::ModelBuilder::duration) that says how many steps a path stays, in place of a
+    /// transition to itself. States that name the same one share it, in training too.
+    #[must_use]
+    pub fn duration(self, name: impl Into<String>) -> Self {
+        Self(AnyState { duration: Some(name.into()), ..self.0 })
     }
 
     /// Adds transitions to other states, or to `end`.

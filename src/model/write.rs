@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
+use super::duration::Shape;
 use super::read::FORMAT;
 use super::signal::SignalUse;
-use super::{AnyModel, AnyState, Model, Symmetry, Table};
+use super::{AnyModel, AnyState, Ladder, Model, Symmetry, Table};
 use crate::alphabet::Alphabet;
 use crate::sort::sort_by_key;
 
@@ -53,8 +54,9 @@ impl<const N: usize> Model<N> {
 impl AnyModel {
     fn to_toml(&self) -> String {
         let structure = &self.structure;
+        let format = if structure.ladders.is_empty() { 1 } else { FORMAT };
         let mut text =
-            format!("format = {FORMAT}\ntapes = [{}]\n", joined(structure.alphabets.iter().map(alphabet)));
+            format!("format = {format}\ntapes = [{}]\n", joined(structure.alphabets.iter().map(alphabet)));
         if !structure.normalized {
             text += "normalized = false\n";
         }
@@ -64,6 +66,7 @@ impl AnyModel {
             text += &format!("next = {}\n", self.row_text(row.clone()));
         }
         text.extend(structure.tables.iter().map(|table| self.table_text(table)));
+        text.extend(structure.ladders.iter().map(|ladder| self.duration_text(ladder)));
         for signal in &structure.signals {
             let rows = lines(signal.rows.iter().map(|row| format!("{row:?}")));
             text += &format!(
@@ -104,6 +107,18 @@ impl AnyModel {
         format!("\n[emissions.{}]\n{body}", key(&table.name))
     }
 
+    fn duration_text(&self, ladder: &Ladder) -> String {
+        let lengths = &self.probabilities[ladder.lengths()];
+        let shape = match ladder.shape {
+            Shape::Table(listed) => {
+                format!("lengths = {:?}\ntail = {:?}", &lengths[..listed], lengths[listed])
+            }
+            Shape::Stages(stages) => format!("stages = {stages}"),
+        };
+        let [stay, leave] = [ladder.stay(), ladder.leave()].map(|parameter| self.probabilities[parameter]);
+        format!("\n[durations.{}]\n{shape}\nstay = {stay:?}\nleave = {leave:?}\n", key(&ladder.name))
+    }
+
     fn rules_text(&self) -> String {
         let rules = &self.structure.rules;
         let mut text = String::new();
@@ -141,6 +156,9 @@ fn state_text(state: &AnyState) -> String {
     }
     if state.repeat != 1 {
         text += &format!("repeat = {}\n", state.repeat);
+    }
+    if let Some(name) = &state.duration {
+        text += &format!("duration = {}\n", quote(name));
     }
     if !state.signals.is_empty() {
         let usage = |usage: &SignalUse| {

@@ -7,7 +7,7 @@ use super::expect::{RecordCounts, impossible};
 use super::fingerprint::{Conditions, Fingerprint};
 use super::state::parse_stored;
 use crate::error::{Result, bail, error};
-use crate::model::{AnyModel, Model, Typed};
+use crate::model::{AnyModel, Ladder, Model, Structure, Table, Typed};
 use crate::sort::sort_by_key;
 
 const FORMAT: u64 = 1;
@@ -43,6 +43,11 @@ impl<const N: usize> Counts<N> {
     /// The count of a word, spelt as in the model file.
     pub fn emission(&self, table: &str, word: &str) -> Option<f64> {
         self.any.model.structure.word_index(table, word).map(|index| self.any.values[index])
+    }
+
+    /// The count of a duration's parameter, named as for [`Model::duration`].
+    pub fn duration(&self, name: &str, key: &str) -> Option<f64> {
+        self.any.model.structure.duration_index(name, key).map(|index| self.any.values[index])
     }
 
     /// The counts file: one JSON object, tied to the model and the data by their hashes.
@@ -95,6 +100,8 @@ struct Stored {
     log_likelihood: f64,
     transitions: Map<String, Value>,
     emissions: Map<String, Value>,
+    #[serde(default)]
+    durations: Map<String, Value>,
 }
 
 impl AnyCounts {
@@ -127,16 +134,23 @@ impl AnyCounts {
         Ok(())
     }
 
-    /// Adds another model's counts of the transitions and tables that this one has by the same names.
+    /// Adds another model's counts of the transitions, tables and durations that this one has by the same names.
     pub fn add_by_name(&mut self, other: &Self) {
         let structure = &self.model.structure;
         for ((from, to), count) in other.model.structure.all_transition_names().zip(&other.values) {
             structure.transition_index(from, to).into_iter().for_each(|index| self.values[index] += count);
         }
-        for theirs in &other.model.structure.tables {
-            let ours = structure.table(&theirs.name).map_or(0..0, |table| table.parameters());
-            ours.zip(&other.values[theirs.parameters()])
-                .for_each(|(index, count)| self.values[index] += count);
+        let theirs = &other.model.structure;
+        let tables = theirs
+            .tables
+            .iter()
+            .filter_map(|table| Some([structure.table(&table.name)?, table].map(Table::parameters)));
+        let ladders = theirs
+            .ladders
+            .iter()
+            .filter_map(|ladder| Some([structure.ladder(&ladder.name)?, ladder].map(Ladder::parameters)));
+        for (ours, theirs) in tables.chain(ladders).flat_map(|[ours, theirs]| ours.zip(theirs)) {
+            self.values[ours] += other.values[theirs];
         }
         self.log_likelihood += other.log_likelihood;
     }
@@ -175,6 +189,10 @@ impl AnyCounts {
             "records": self.records, "skipped": self.skipped, "log_likelihood": self.log_likelihood,
             "transitions": transitions, "emissions": emissions,
         });
+        for ladder in &structure.ladders {
+            let entry = |parameter: usize| (ladder.key(parameter), self.values[parameter].into());
+            stored["durations"][&ladder.name] = ladder.parameters().map(entry).collect::<Map<_, _>>().into();
+        }
         if let Some(conditions) = &self.corpus.conditions {
             stored["conditions"] = json!(conditions);
         }
@@ -192,18 +210,16 @@ impl AnyCounts {
         }
         let structure = &model.structure;
         let mut values = vec![0.0; model.probabilities.len()];
-        for (groups, is_transitions) in [(&stored.transitions, true), (&stored.emissions, false)] {
+        let lookups = [Structure::transition_index, Structure::word_index, Structure::duration_index];
+        for (groups, index_of) in
+            [&stored.transitions, &stored.emissions, &stored.durations].into_iter().zip(lookups)
+        {
             for (group, row) in groups {
                 for (key, count) in
                     row.as_object().ok_or_else(|| error!(Input, "`{group}` is not an object of counts"))?
                 {
-                    let index = if is_transitions {
-                        structure.transition_index(group, key)
-                    } else {
-                        structure.word_index(group, key)
-                    };
-                    let index =
-                        index.ok_or_else(|| error!(Input, "the model has no `{key}` in `{group}`"))?;
+                    let index = index_of(structure, group, key)
+                        .ok_or_else(|| error!(Input, "the model has no `{key}` in `{group}`"))?;
                     let count = count.as_f64().filter(|count| (0.0..1e300).contains(count));
                     values[index] =
                         count.ok_or_else(|| error!(Input, "`{key}` in `{group}` is not a count"))?;

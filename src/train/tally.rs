@@ -60,19 +60,22 @@ impl<'a> Tally<'a> {
             }
         }
         let mut counts: Vec<(u32, f64)> = words.into_iter().collect();
-        let count = |edge: usize| Some((binding.parameter_of_edge[edge]? as u32, self.edges[edge]));
+        let count = |edge: usize| {
+            let mass = self.edges[edge];
+            binding.parameters_of(edge).map(move |parameter| (parameter, mass))
+        };
         // No path uses a parameter more often than this, or the start more than once.
         let error = dropped * (graph.lengths.iter().sum::<usize>() + 1) as f64;
         let mut errors = vec![error; counts.len()];
         let (ending, is_reached) = (graph.outputs[0].clone(), graph.reached(|_| true));
         for (edge, from) in graph.edges[..ending.start].iter().map(|edge| edge.from).enumerate() {
-            if let Some(count) = count(edge).filter(|_| from.is_none_or(|from| is_reached[from])) {
+            for count in count(edge).filter(|_| from.is_none_or(|from| is_reached[from])) {
                 counts.push(count);
                 errors.push(if from.is_some() { error } else { dropped });
             }
         }
         // The pass begins with the last edges, before it has dropped anything.
-        counts.extend(ending.filter_map(count));
+        counts.extend(ending.flat_map(count));
         RecordCounts { counts, log_likelihood: 0.0, errors }
     }
 

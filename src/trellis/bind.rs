@@ -10,7 +10,7 @@ use super::emission::{Emission, Windows};
 use super::{Axis, Codes, Edge, Factor, Graph};
 use crate::error::{Result, bail, error, suggestion};
 use crate::lattice::{PerTape, Rails};
-use crate::model::{AnyModel, AnyState, Window};
+use crate::model::{AnyModel, AnyState, Door, Ladder, Window};
 use crate::record::{AnyRecord, Sequence, Target, Track};
 
 /// With several tapes, positions and exponents are 32-bit numbers.
@@ -24,8 +24,9 @@ pub(crate) struct Binding<'a> {
     /// Factor `i` of the graph is track `i` of the record; the emissions' factors follow.
     pub track_count: usize,
     pub emissions: Arc<[Emission]>,
-    /// Absent for the free stop of a model without `end`.
-    pub parameter_of_edge: Arc<[Option<usize>]>,
+    /// Those whose product is an edge's weight: of the duration that it leaves, of its transition, and of the duration
+    /// that it enters. The free stop of a model without `end` has none.
+    pub parameters_of_edge: Arc<[[Option<usize>; 3]]>,
     /// The memory that the record and its factors take.
     pub bytes: usize,
 }
@@ -41,14 +42,14 @@ impl<'a> Binding<'a> {
             graph: Arc::new(Graph { lengths, rails, ..Graph::default() }),
             track_count: record.tracks.len(),
             emissions: Arc::default(),
-            parameter_of_edge: Arc::default(),
+            parameters_of_edge: Arc::default(),
         };
         let mut state_factors = vec![SmallVec::new(); model.structure.states.len()];
         let transition_factors = binding.bind_tracks(record, &mut state_factors)?;
         binding.bind_emissions(record, &mut state_factors)?;
         binding.bind_signals(record, &mut state_factors)?;
         binding.bind_labels(record, &mut state_factors);
-        binding.bind_graph(state_factors, &transition_factors);
+        binding.bind_graph(&state_factors, &transition_factors);
         binding.bytes +=
             binding.graph.factors.iter().map(|factor| size_of_val(&*factor.weights.values)).sum::<usize>();
         Ok(binding)
@@ -59,7 +60,15 @@ impl<'a> Binding<'a> {
     }
 
     pub fn state_of(&self, node: usize) -> usize {
-        self.model.structure.order[node]
+        self.model.structure.state_of_node[node]
+    }
+
+    pub fn transition_of(&self, edge: usize) -> Option<usize> {
+        self.parameters_of_edge[edge][1]
+    }
+
+    pub fn parameters_of(&self, edge: usize) -> impl Iterator<Item = u32> + use<> {
+        self.parameters_of_edge[edge].into_iter().flatten().map(|parameter| parameter as u32)
     }
 
     pub fn emission_factor(&self, emission: usize) -> &Factor {
@@ -199,41 +208,50 @@ impl<'a> Binding<'a> {
 
     fn bind_graph(
         &mut self,
-        mut state_factors: Vec<SmallVec<[usize; 2]>>,
+        state_factors: &[SmallVec<[usize; 2]>],
         transition_factors: &HashMap<usize, usize>,
     ) {
-        let structure = &self.model.structure;
-        let count = structure.states.len();
-        let mut node_of = vec![0; count];
-        for (node, &state) in structure.order.iter().enumerate() {
-            node_of[state] = node;
-        }
-        let mut inputs = vec![Vec::new(); count + 1];
-        for (parameter, (transition, &weight)) in
-            structure.transitions.iter().zip(&self.model.probabilities).enumerate()
-        {
-            if weight > 0.0 {
-                let from = transition.from.map(|state| node_of[state]);
-                let edge = Edge { from, weight, factor: transition_factors.get(&parameter).copied() };
-                inputs[transition.to.map_or(count, |state| node_of[state])].push((edge, Some(parameter)));
+        let (structure, probabilities) = (&self.model.structure, &self.model.probabilities);
+        let (nodes, mut first_node) = (&structure.state_of_node, vec![0; structure.states.len()]);
+        nodes.iter().enumerate().rev().for_each(|(node, &state)| first_node[state] = node);
+        // The last are those of the end.
+        let mut inputs = vec![Vec::new(); nodes.len() + 1];
+        let mut link = |from: Option<usize>, to: usize, parameters: [Option<usize>; 3]| {
+            let weight: f64 =
+                parameters.iter().flatten().map(|&parameter| probabilities[parameter]).product();
+            let factor = parameters[1].and_then(|transition| transition_factors.get(&transition).copied());
+            inputs[to].extend((weight > 0.0).then_some((Edge { from, weight, factor }, parameters)));
+        };
+        for (parameter, transition) in structure.transitions.iter().enumerate() {
+            let ladder = |state: Option<usize>| structure.ladder_of(state?);
+            let (rung, leaving): Door = ladder(transition.from).map_or((0, None), Ladder::exit);
+            let from = transition.from.map(|state| first_node[state] + rung);
+            let to = transition.to.map_or(nodes.len(), |state| first_node[state]);
+            for &(rung, entering) in
+                ladder(transition.to).map(Ladder::entrances).as_deref().unwrap_or(&[(0, None)])
+            {
+                link(from, to + rung, [leaving, Some(parameter), entering]);
             }
         }
-        if !structure.has_end {
-            let emitting = (0..count).filter(|&state| !structure.states[state].is_silent());
-            inputs[count].extend(
-                emitting.map(|state| (Edge { from: Some(node_of[state]), weight: 1.0, factor: None }, None)),
-            );
+        for (state, &first) in first_node.iter().enumerate() {
+            for (from, (to, parameter)) in structure.ladder_of(state).into_iter().flat_map(Ladder::steps) {
+                link(Some(first + from), first + to, [parameter, None, None]);
+            }
+            if !structure.has_end && !structure.states[state].is_silent() {
+                (first..first + structure.rungs(state))
+                    .for_each(|node| link(Some(node), nodes.len(), [None; 3]));
+            }
         }
-        self.parameter_of_edge = inputs.iter().flatten().map(|input| input.1).collect();
+        self.parameters_of_edge = inputs.iter().flatten().map(|input| input.1).collect();
         let edges = |node: usize| inputs[node].iter().map(|input| input.0);
-        for (node, &state) in structure.order.iter().enumerate() {
+        for (node, &state) in nodes.iter().enumerate() {
             self.graph_mut().add_node(
                 structure.states[state].reads.clone(),
                 edges(node),
-                std::mem::take(&mut state_factors[state]),
+                state_factors[state].clone(),
             );
         }
-        self.graph_mut().add_output(edges(count));
+        self.graph_mut().add_output(edges(nodes.len()));
     }
 }
 

@@ -59,7 +59,7 @@ impl<'a> Binder<'a> {
 
 impl<'a> Pattern<'a> {
     fn bind(&self, record: &AnyRecord) -> Result<Binding<'a>> {
-        let Binding { model, graph, track_count, emissions, parameter_of_edge, .. } = &self.binding;
+        let Binding { model, graph, track_count, emissions, parameters_of_edge, .. } = &self.binding;
         check_record(model, record)?;
         let mut factors = Vec::with_capacity(graph.factors.len());
         for (_, track) in record.tracks.iter() {
@@ -77,7 +77,7 @@ impl<'a> Pattern<'a> {
             graph: Arc::new(Graph { lengths, rails, factors, wiring: Arc::clone(&graph.wiring) }),
             track_count: *track_count,
             emissions: Arc::clone(emissions),
-            parameter_of_edge: Arc::clone(parameter_of_edge),
+            parameters_of_edge: Arc::clone(parameters_of_edge),
         })
     }
 }

@@ -24,9 +24,8 @@ pub(crate) struct Counter {
 impl Binding<'_> {
     pub fn counters(&self, classes: Counters) -> Vec<Counter> {
         let counter = |(class, shares): (&Class, Vec<(usize, Vec<f64>)>)| {
-            let is_counted = |edge: &usize| {
-                self.parameter_of_edge[*edge].is_some_and(|parameter| class.contains(&(parameter as u32)))
-            };
+            let is_counted =
+                |edge: &usize| self.parameters_of(*edge).any(|parameter| class.contains(&parameter));
             let shares = shares.into_iter().map(|(emission, share)| (self.track_count + emission, share));
             Counter {
                 edges: (0..self.graph.edges.len()).filter(is_counted).collect(),

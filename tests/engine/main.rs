@@ -3,6 +3,7 @@
 mod agreement;
 mod batches;
 mod braids;
+mod durations;
 mod enumeration;
 mod extremes;
 mod models;

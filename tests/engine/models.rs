@@ -50,7 +50,7 @@ fn each_fault_is_named_with_its_line() {
         ("reads = [1, 1]", "reads = [40, 40]", "at most 32 letters"),
         ("reads = [1, 1]", "reads = [20, 20]", "the table is too large"),
         ("reads = [1, 0]", "reads = [2, 0]", "reads words of another shape"),
-        ("format = 1", "format = 2\nnew = 1", "line 2: format: this release reads format 1, not 2"),
+        ("format = 1", "format = 3\nnew = 1", "line 2: format: this release reads formats 1 to 2, not 3"),
         ("format = 1", "format = ", "line 2: not valid TOML"),
         ("T = 0.25", "T = 0.25\n[training]\nfixed = [\"match -> ennd\"]", "did you mean `match -> end`?"),
         ("T = 0.25", "T = 0.25\n[training]\ntied = [[\"pair[A/A]\", \"pair[A/C]\"]]", "must be equal"),

@@ -129,6 +129,10 @@ impl<F: Fold<N>, const N: usize, const M: usize> Observer<M> for Folding<'_, F, 
     fn interest(&mut self) -> Interest<'_> {
         Interest::NodesFrom(self.fold.floor())
     }
+
+    fn counts_edges(&self) -> bool {
+        false
+    }
 }
 
 struct FoldMany<'a, F: Fold<N>, const N: usize> {

@@ -97,6 +97,11 @@ pub(crate) trait Observer<const N: usize> {
         Interest::Everything
     }
 
+    /// Whether it has a use for [`edge_total`](Self::edge_total).
+    fn counts_edges(&self) -> bool {
+        true
+    }
+
     /// A part of the edge's expected count.
     fn edge_total(&mut self, _edge: usize, _mass: f64) {}
 

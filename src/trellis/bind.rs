@@ -1,7 +1,7 @@
 //! Building the graph of a model and a record.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
@@ -50,8 +50,12 @@ impl<'a> Binding<'a> {
         binding.bind_signals(record, &mut state_factors)?;
         binding.bind_labels(record, &mut state_factors);
         binding.bind_graph(&state_factors, &transition_factors);
-        binding.bytes +=
-            binding.graph.factors.iter().map(|factor| size_of_val(&*factor.weights.values)).sum::<usize>();
+        let mut seen = HashSet::new();
+        let tables = binding.graph.factors.iter().map(|factor| &factor.weights.values);
+        binding.bytes += tables
+            .filter(|values| seen.insert(values.as_ptr()))
+            .map(|values| size_of_val(&**values))
+            .sum::<usize>();
         Ok(binding)
     }
 

@@ -43,6 +43,7 @@ impl<const N: usize> Case<N> {
         let [one, two, three, tail] = self.lengths.map(|share| share / self.lengths.iter().sum::<f64>());
         let mut builder = Model::builder(std::array::from_fn(|_| Alphabet::custom("HT").unwrap()))
             .start(NAMES.map(|name| (name, 1.0 / 3.0)))
+            .fix("start -> *")
             .duration("listed", Duration::table_with_tail([one, two, three], tail, self.stays[0]))
             .duration("staged", Duration::negative_binomial(self.stages, self.stays[1]));
         for (index, name) in NAMES.into_iter().enumerate() {
@@ -54,6 +55,8 @@ impl<const N: usize> Case<N> {
             };
             builder = builder
                 .state(if index < 2 { state.duration(["listed", "staged"][index]) } else { state })
+                .fix(format!("{name} -> *"))
+                .fix(format!("{name}[*]"))
                 .emission_values(name, (0..1u32 << tapes).map(|code| word(code.count_ones())));
         }
         builder.build().unwrap()
@@ -236,4 +239,40 @@ fn a_faulty_duration_is_named() {
         let message = Model::<1>::from_toml(&text).unwrap_err().to_string();
         assert!(message.contains(cause), "{message}");
     }
+}
+
+#[test]
+fn long_tables_and_words_of_several_letters_agree_with_the_reference() {
+    let lengths = (0..150).map(|length| f64::from(length % 7 + 1) / 1000.0);
+    let tail = 1.0 - lengths.clone().sum::<f64>();
+    let model = Model::builder([Alphabet::custom("HT").unwrap()])
+        .start([("table", 1.0)])
+        .state(State::new("table", [1]).emit("heads").duration("listed").next([("stages", 1.0)]))
+        .state(State::new("stages", [3]).emit("tails").repeat(3).duration("staged").next([("table", 1.0)]))
+        .emission_values("heads", [0.8, 0.2])
+        .emission_values("tails", [0.3, 0.7])
+        .duration("listed", Duration::table_with_tail(lengths, tail, 0.9))
+        .duration("staged", Duration::negative_binomial(4, 0.8))
+        .build()
+        .unwrap();
+    let record = model.sample(1, 0, Some(2000)).unwrap().0;
+    let [ours, reference] = [Kernel::Vector, Kernel::Reference].map(|kernel| {
+        let engine = Engine::new().precision(Precision::Double).kernel(kernel);
+        let best = engine.viterbi(&model, &record).unwrap().unwrap().log_probability();
+        (engine.counts(&model, &record).unwrap(), best, engine.state_posteriors(&model, &record).unwrap())
+    });
+    assert_logs_close(ours.0.log_likelihood(), reference.0.log_likelihood(), 1e-11, "the likelihood");
+    assert_logs_close(ours.1, reference.1, 1e-11, "the best path");
+    for (name, key) in KEYS {
+        assert_close(
+            ours.0.duration(name, key).unwrap(),
+            reference.0.duration(name, key).unwrap(),
+            1e-6,
+            (name, key),
+        );
+    }
+    ours.2
+        .iter()
+        .zip(&reference.2)
+        .for_each(|(&found, &expected)| assert_within(found, expected, 1e-9, "a posterior"));
 }

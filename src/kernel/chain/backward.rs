@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::legs::Strands;
-use super::program::Program;
-use super::rows::{Direction, Rows, edge_products, sum_by_row};
+use super::program::{Program, WIDE_ROW};
+use super::rows::{Direction, Rows, edge_products, for_each_above, sum_by_row};
 use super::{Chain, Chunk, SHORT_CHUNK, Values};
 use crate::kernel::wide::power_of_two;
 use crate::kernel::{Flow, Interest, Mass, Wide};
@@ -92,7 +92,7 @@ impl<const N: usize> Chain<'_, N> {
         }
         totals.clear();
         let mut links = program.links.iter().peekable();
-        for (number, panel) in program.panels.iter().enumerate() {
+        for (number, panel) in program.panels.iter().enumerate().filter(|_| flow.observer.counts_edges()) {
             edge_products(self.level, panel, width, forward, values, products);
             while let Some(&(edge, _, place)) = links.next_if(|link| link.1 == number) {
                 if trellis.edges[edge].factor.is_none() {
@@ -129,6 +129,20 @@ impl<const N: usize> Chain<'_, N> {
                         &[own(products[start + slot], factors[start + slot])],
                     );
                 }
+            }
+        } else if let (Interest::NodesFrom(floor), true) = (flow.observer.interest(), width > WIDE_ROW) {
+            // Few of many nodes have any mass.
+            let rows =
+                forward[chunk.clone()].chunks(width).zip(values[chunk].chunks(width)).zip(factor_starts);
+            for (row, ((forward, backward), &start)) in rows.enumerate() {
+                let factors = &factors[start..][..width];
+                for_each_above(self.level, [forward, backward, factors], floor / lower, &mut |slot| {
+                    flow.observer.node(
+                        slots.node_of[slot],
+                        [first + row; N],
+                        &[own(forward[slot] * backward[slot], factors[slot])],
+                    );
+                });
             }
         } else {
             for (node, slot) in slots.of_node.iter().enumerate() {

@@ -169,9 +169,13 @@ impl<'a, const N: usize> Chain<'a, N> {
                 (seed, positions.start) = (last, first + len);
                 continue;
             }
-            let chunk = self.chunk(&seed, positions.clone());
+            let mut chunk = self.chunk(&seed, positions.clone());
+            // A deep seed is most of a chunk, and would cost more to convert than the chunk to compute.
+            while let Some(next) = self.next_chunk(&chunk, positions.end) {
+                chunks.extend(Some(std::mem::replace(&mut chunk, next)).filter(|_| keep == Keep::All));
+            }
             (seed, positions.start) = (self.seed_from(&chunk), chunk.positions.end);
-            self.braiding.waiting = self.braiding.waiting.saturating_sub(chunk.positions.len());
+            self.braiding.waiting = self.braiding.waiting.saturating_sub(positions.start - first);
             chunks.extend((keep == Keep::All).then_some(chunk));
         }
         (chunks, seed)
@@ -194,6 +198,25 @@ impl<'a, const N: usize> Chain<'a, N> {
         })
     }
 
+    /// The chunk after a scaled one, if steps have several letters, which no braid takes, and all stays in range.
+    fn next_chunk(&mut self, last: &Chunk, end: usize) -> Option<Chunk> {
+        let (first, seed_len) = (last.positions.end, self.depth * self.slots.width);
+        let (Values::Scaled { values, exponent }, true) = (&last.values, self.depth > 1 && first < end)
+        else {
+            return None;
+        };
+        let (seed, positions) = (&values[values.len() - seed_len..], first..end.min(first + self.chunk_len));
+        let greatest =
+            <Wide>::new(f64::from_bits(seed.iter().map(|value| value.to_bits()).fold(0, u64::max)), 0);
+        let shift = Some(TOP - greatest.exponent).filter(|shift| shift.abs() < 1000)?;
+        let (factor, len) = (power_of_two(shift), seed_len + positions.len() * self.slots.width);
+        let mut values = Vec::with_capacity(len);
+        // What would vanish stays just above zero, where the range check finds it.
+        values.extend(seed.iter().map(|&value| (value * factor).max(value.min(f64::MIN_POSITIVE))));
+        values.resize(len, 0.0);
+        self.fill(values, positions, exponent - shift)
+    }
+
     fn scaled_chunk(&mut self, seed: &[Wide], positions: Range<usize>) -> Option<Chunk> {
         let (width, depth) = (self.slots.width, self.depth);
         let exponent =
@@ -205,6 +228,12 @@ impl<'a, const N: usize> Chain<'a, N> {
                     .filter(|&plain| plain >= self.floor)?;
             }
         }
+        self.fill(values, positions, exponent)
+    }
+
+    /// Computes the rows behind a seed.
+    fn fill(&mut self, mut values: Vec<f64>, positions: Range<usize>, exponent: i64) -> Option<Chunk> {
+        let (width, depth) = (self.slots.width, self.depth);
         let (factors, factor_starts) = self.factors.rows(self.trellis, positions.clone());
         let rows = Rows {
             program: &self.program,

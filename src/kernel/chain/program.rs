@@ -5,19 +5,24 @@
 //! broadcast once for all of them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::rows::Direction;
 use crate::sort::sort_by_key;
-use crate::trellis::{Axis, Codes, Graph};
+use crate::trellis::{Axis, Codes, Factor, Graph};
 
 pub(super) const LANES: usize = 4;
 pub(super) const MAX_PANEL: usize = 4;
 /// Factors with the same codes are multiplied out into rows, if that takes no more than this.
 const MAX_TABLE: usize = 1 << 16;
+/// A row of more slots than this is taken to be sparse, in its factors and in its posteriors.
+pub(super) const WIDE_ROW: usize = 128;
 
 /// Where the nodes are in a row.
 pub(super) struct Slots {
     pub of_node: Vec<usize>,
+    /// Zero for padding.
+    pub node_of: Vec<usize>,
     pub width: usize,
     /// The vectors of each level. A silent node is on a level above all its inputs.
     levels: Vec<Range<usize>>,
@@ -35,11 +40,13 @@ impl Slots {
             members.resize(members.len().max(level_of[index] + 1), Vec::new());
             members[level_of[index]].push(index);
         }
-        let mut slots = Self { of_node: level_of, width: 0, levels: Vec::new() };
+        let mut slots = Self { of_node: level_of, node_of: Vec::new(), width: 0, levels: Vec::new() };
         for nodes in &members {
             nodes.iter().enumerate().for_each(|(at, &node)| slots.of_node[node] = slots.width + at);
             let end = slots.width + nodes.len().next_multiple_of(LANES);
             slots.levels.push(slots.width / LANES..end / LANES);
+            slots.node_of.extend(nodes);
+            slots.node_of.resize(end, 0);
             slots.width = end;
         }
         slots
@@ -65,6 +72,48 @@ pub(super) struct Panel {
     pub is_consecutive: bool,
     /// For each source, a weight for each of the panel's slots.
     pub weights: Vec<f64>,
+    /// The same sum in fewer terms, if the panel has one vector and that is possible.
+    pub terms: Option<Terms>,
+}
+
+/// Where an input is, from the start of the row, and its weight in each lane.
+pub(super) type Term = (isize, [f64; LANES]);
+
+/// Nodes that loop, or that form a chain, each read the slot at one distance from their own. That is one load for all.
+#[derive(Default)]
+pub(super) struct Terms {
+    /// Each lane reads its own one of four neighbouring values.
+    pub shifted: Vec<Term>,
+    /// All lanes read one value.
+    pub shared: Vec<Term>,
+}
+
+impl Terms {
+    /// Takes the input that serves the most lanes, again and again. `reach` has the offsets that a row can read.
+    fn new(sources: &[Source], weights: &[f64], reach: Range<isize>) -> Self {
+        let weighted = sources.iter().zip(weights.chunks(LANES));
+        let mut left: Vec<(isize, usize, f64)> = weighted
+            .flat_map(|(source, own)| (0..LANES).map(|lane| (source.offset, lane, own[lane])))
+            .filter(|link| link.2 > 0.0)
+            .collect();
+        let mut terms = Self::default();
+        while let Some(&(offset, lane, _)) = left.first() {
+            let place = |link: &(isize, usize, f64), is_shifted: bool| {
+                link.0 - link.1 as isize * isize::from(is_shifted)
+            };
+            let served = |is_shifted| {
+                left.iter().filter(|link| place(link, is_shifted) == place(&left[0], is_shifted)).count()
+            };
+            let first = offset - lane as isize;
+            let is_shifted =
+                served(true) > served(false) && reach.start <= first && first + LANES as isize <= reach.end;
+            let mut term: Term = (place(&left[0], is_shifted), [0.0; LANES]);
+            left.extract_if(.., |link| place(link, is_shifted) == term.0)
+                .for_each(|link| term.1[link.1] = link.2);
+            if is_shifted { &mut terms.shifted } else { &mut terms.shared }.push(term);
+        }
+        terms
+    }
 }
 
 impl Panel {
@@ -125,7 +174,9 @@ impl Program {
         for mut level in levels {
             while let Some(first) = level.next() {
                 let mut sources = sources_of(first);
-                while level.start - first < MAX_PANEL && !level.is_empty() {
+                let is_sparse =
+                    slots.width > WIDE_ROW && 3 * inputs[first].len() <= 2 * LANES * sources.len().max(1);
+                while !is_sparse && level.start - first < MAX_PANEL && !level.is_empty() {
                     let more = sources_of(level.start);
                     let both = distinct([&sources[..], &more].concat());
                     if 4 * both.len() > 5 * sources.len().min(more.len()) {
@@ -145,7 +196,15 @@ impl Program {
                 let plain_sources = sources.partition_point(|source| source.track.is_none());
                 let is_consecutive = plain_sources == sources.len().max(1)
                     && sources.windows(2).all(|pair| pair[0].offset + 1 == pair[1].offset);
+                let (row, depth) = (
+                    slots.width as isize,
+                    graph.nodes.iter().map(|node| node.step[0]).fold(1, usize::max) as isize,
+                );
+                let reach = if backwards { 0..(depth + 1) * row } else { -depth * row..row };
+                let terms = (is_sparse && vectors == 1 && plain_sources == sources.len())
+                    .then(|| Terms::new(&sources, &weights, reach));
                 program.panels.push(Panel {
+                    terms,
                     first_slot,
                     vectors,
                     sources,
@@ -169,8 +228,8 @@ fn distinct(mut sources: Vec<Source>) -> Vec<Source> {
 pub(super) struct FactorRows {
     /// For each kind of codes, a row for each code.
     tables: Vec<(Axis, Vec<f64>)>,
-    /// The slot and the factor of those that would need too large a table.
-    columns: Vec<(usize, usize)>,
+    /// The factors that would need too large a table or fill little of one, each with neighbouring slots that have it.
+    columns: Vec<(Range<usize>, usize)>,
     width: usize,
     product: Vec<f64>,
     starts: Vec<usize>,
@@ -178,12 +237,39 @@ pub(super) struct FactorRows {
 
 impl FactorRows {
     pub fn new(graph: &Graph, slots: &Slots) -> Self {
-        let (mut tables, mut columns) = (Vec::<(Axis, Vec<f64>)>::new(), Vec::new());
+        let (mut tables, mut columns) = (Vec::<(Axis, Vec<f64>)>::new(), Vec::<(Range<usize>, usize)>::new());
+        let users = |codes: &Axis| {
+            graph
+                .nodes
+                .iter()
+                .filter(|node| {
+                    node.factors.iter().any(|&index| graph.factors[index].axes[0].has_same_codes(codes))
+                })
+                .count()
+        };
+        let is_column: Vec<bool> = graph
+            .factors
+            .iter()
+            .map(|Factor { axes, weights }| {
+                weights.values.len() * slots.width > MAX_TABLE
+                    || matches!(axes[0].codes, Codes::Position)
+                    || (slots.width > WIDE_ROW && 4 * users(&axes[0]) < slots.width)
+            })
+            .collect();
         for (node, &slot) in graph.nodes.iter().zip(&slots.of_node) {
             for &index in &node.factors {
                 let (codes, values) = (&graph.factors[index].axes[0], &graph.factors[index].weights.values);
-                if values.len() * slots.width > MAX_TABLE || matches!(codes.codes, Codes::Position) {
-                    columns.push((slot, index));
+                if is_column[index] {
+                    let goes_on = |(run, other): &&mut (Range<usize>, usize)| {
+                        let other = &graph.factors[*other];
+                        run.end == slot
+                            && Arc::ptr_eq(&other.weights.values, values)
+                            && other.axes[0].has_same_codes(codes)
+                    };
+                    match columns.iter_mut().rev().find(goes_on) {
+                        Some((run, _)) => run.end += 1,
+                        None => columns.push((slot..slot + 1, index)),
+                    }
                     continue;
                 }
                 let at = tables.iter().take_while(|table| !table.0.has_same_codes(codes)).count();
@@ -228,11 +314,16 @@ impl FactorRows {
                 row.iter_mut().zip(&table[code * width..]).for_each(|(product, factor)| *product *= factor);
             });
         }
-        for &(slot, factor) in &self.columns {
-            let factor = &graph.factors[factor];
-            factor.axes[0].zip(positions.start, self.product.chunks_mut(width), |row, code| {
-                row[slot] *= factor.weights.values[code]
-            });
+        for (run, factor) in &self.columns {
+            let (Factor { axes, weights }, rows) = (&graph.factors[*factor], self.product.chunks_mut(width));
+            if run.len() == 1 {
+                axes[0].zip(positions.start, rows, |row, code| row[run.start] *= weights.values[code]);
+            } else {
+                axes[0].zip(positions.start, rows, |row, code| {
+                    let weight = weights.values[code];
+                    row[run.clone()].iter_mut().for_each(|product| *product *= weight);
+                });
+            }
         }
         self.starts.iter_mut().enumerate().for_each(|(row, start)| *start = row * width);
         (&self.product, &self.starts)

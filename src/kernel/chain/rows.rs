@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4};
 
-use super::program::{LANES, Panel, Program, Source};
+use super::program::{LANES, Panel, Program, Source, Terms};
 use crate::kernel::vector::dispatch;
 use crate::kernel::{ADD_UP, KEEP_BEST};
 use crate::trellis::Factor;
@@ -111,6 +111,10 @@ impl Rows<'_> {
                 self.in_registers::<S, BEST, 2, 8>(simd, only, values, backwards);
             }
             panels => rows!(row => for panel in panels {
+                if let Some(terms) = &panel.terms {
+                    self.sparse::<S, BEST>(simd, panel.first_slot, terms, row, values);
+                    continue;
+                }
                 match panel.vectors {
                     1 => self.panel::<S, BEST, 1>(simd, panel, row, values),
                     2 => self.panel::<S, BEST, 2>(simd, panel, row, values),
@@ -146,6 +150,34 @@ impl Rows<'_> {
             sum.finish::<BEST>(&self.factors[self.factor_starts[row]..], last.as_flattened_mut());
             rows[row] = last;
         }
+    }
+
+    /// A value that a lane has no use for meets a weight of zero. If it is infinite, the chunk fails in any case.
+    #[inline(always)]
+    fn sparse<S: Simd, const BEST: bool>(
+        &self,
+        simd: S,
+        slot: usize,
+        terms: &Terms,
+        row: usize,
+        values: &mut [f64],
+    ) {
+        let start = (self.depth + row) * self.width;
+        let mut sum = load(simd, &values[start + slot..], 0);
+        macro_rules! add {
+            ($value:expr, $weights:expr) => {
+                let (value, weights) = ($value, load(simd, $weights, 0));
+                sum = if BEST { sum.max(value * weights) } else { value.mul_add(weights, sum) };
+            };
+        }
+        for (offset, weights) in &terms.shifted {
+            add!(load(simd, &values[start.wrapping_add_signed(*offset)..], 0), weights);
+        }
+        for (offset, weights) in &terms.shared {
+            add!(f64x4::splat(simd, values[start.wrapping_add_signed(*offset)]), weights);
+        }
+        (sum * load(simd, &self.factors[self.factor_starts[row] + slot..], 0))
+            .store_slice(&mut values[start + slot..][..LANES]);
     }
 
     #[inline(always)]
@@ -193,6 +225,21 @@ fn all_in_range<S: Simd>(simd: S, values: &[f64], floor: f64) -> bool {
         all &= (vector.simd_eq(zero) | vector.simd_ge(floor)) & vector.simd_le(f64::MAX);
     }
     all.all_true()
+}
+
+/// Calls `visit` with each slot of a row whose forward times backward value is above `least` times its factor.
+pub(super) fn for_each_above(
+    level: Level,
+    [forward, backward, factors]: [&[f64]; 3],
+    least: f64,
+    visit: &mut dyn FnMut(usize),
+) {
+    dispatch!(level, simd => for vector in 0..forward.len() / LANES {
+        let product = load(simd, forward, vector) * load(simd, backward, vector);
+        if product.simd_gt(load(simd, factors, vector) * least).any_true() {
+            (vector * LANES..(vector + 1) * LANES).filter(|&slot| forward[slot] * backward[slot] > factors[slot] * least).for_each(&mut *visit);
+        }
+    });
 }
 
 /// Adds each row of forward times backward values to `sums`, at the place that `starts` gives it.

@@ -55,10 +55,10 @@ fn assert_logs_close(found: f64, expected: f64, tolerance: f64, what: impl Debug
     assert_within(found, expected, tolerance * expected.abs().max(1.0), what);
 }
 
-/// Other seeds need not reach them all.
+/// Other seeds and fewer cases need not reach them all.
 #[track_caller]
 fn assert_reached(tiers: &[nhmm::Tier]) {
-    if std::env::var_os("NHMM_TEST_SEED").is_some() {
+    if ["NHMM_TEST_SEED", "NHMM_TEST_THINNING"].iter().any(|name| std::env::var_os(name).is_some()) {
         return;
     }
     tiers.iter().for_each(|tier| assert!(tier.was_used(), "no case reached {tier:?}"));
@@ -79,7 +79,8 @@ fn runner(cases: u32, seed: u64) -> TestRunner {
 
 /// Fails with the simplest value that it can shrink a failing one to.
 fn for_all<S: Strategy>(cases: u32, values: S, check: impl Fn(S::Value)) {
-    let outcome = runner(cases, 1).run(&values, |value| {
+    let thinning = std::env::var("NHMM_TEST_THINNING").map_or(1, |thinning| thinning.parse().unwrap());
+    let outcome = runner(cases.div_ceil(thinning), 1).run(&values, |value| {
         check(value);
         Ok(())
     });

@@ -5,6 +5,7 @@
 #   dna-distant              A.fa B.fa, with related records on the same strand
 #   protein                  reference alignments in aligned FASTA, with reliable columns in upper case
 #   mammal-genes             A.fa B.fa A.gff3 B.gff3
+#   mammal-genomes           the same
 #
 # Needs nhmm on the PATH (or in $NHMM), and Python with numpy and Biopython.
 set -euo pipefail
@@ -31,6 +32,9 @@ protein)
     ;;
 mammal-genes)
     "$nhmm" genes train "$1" "$2" --annotation "$3" "$4" -o "$work/trained.toml"
+    ;;
+mammal-genomes)
+    "$nhmm" genes train "$1" "$2" --genomes --annotation "$3" "$4" -o "$work/trained.toml"
     ;;
 esac
 echo "# Made by \`models/recipes/train.sh $name\`; models/README.md names the data."

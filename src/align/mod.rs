@@ -33,6 +33,7 @@ pub(crate) use alignment::{Role, gapped};
 pub(crate) use evidence::{Evidence, log_sum};
 pub(crate) use genome::GivenBlock;
 pub use genome::{GenomeAligner, GenomeReport, GivenBlocks};
+pub(crate) use genome::{Mapper, Span};
 pub use modes::Mode;
 pub(crate) use modes::pair_frequencies;
 pub use pairing::Pairing;

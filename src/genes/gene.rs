@@ -2,11 +2,8 @@
 
 use std::ops::Range;
 
+use super::GeneticCode;
 use crate::record::Entry;
-
-/// The standard genetic code, with codons in the order AAA, AAC, AAG, AAT, ACA and so on.
-pub(super) const GENETIC_CODE: &[u8; 64] =
-    b"KNKNTTTTRSRSIIMIQHQHPPPPRRRRLLLLEDEDAAAAGGGGVVVV*Y*YSSSS*CWCLFLF";
 
 /// The coding part of an exon.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,6 +15,20 @@ pub struct Exon {
     pub posterior: Option<f64>,
     /// If it is predicted: the index of the exon of the other sequence's gene that it is aligned with.
     pub partner: Option<usize>,
+    /// If it is predicted on a whole genome: the letters of the other genome that it is aligned with.
+    pub homolog: Option<Homolog>,
+}
+
+/// Some letters of the other genome.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Homolog {
+    /// The name of their sequence.
+    pub sequence: String,
+    /// On its given strand, counted from zero.
+    pub letters: Range<usize>,
+    /// Whether they are aligned as their reverse complement.
+    pub is_reverse: bool,
 }
 
 /// The coding sequence of one transcript.
@@ -36,24 +47,23 @@ pub struct Gene {
     pub phase: usize,
     /// Whether its 5' end and its 3' end are cut off by the end of the sequence.
     pub is_cut: [bool; 2],
+    /// The code that it is translated with.
+    pub code: GeneticCode,
 }
 
 impl Exon {
     pub(crate) fn new(letters: Range<usize>) -> Self {
-        Self { letters, posterior: None, partner: None }
+        Self { letters, posterior: None, partner: None, homolog: None }
     }
 }
 
-/// The amino acid of a codon: `*` for a stop, and `X` if a letter is ambiguous or missing.
-pub(crate) fn translate(codon: &[u8]) -> u8 {
-    let digit = |letter: &u8| {
-        b"ACGTU".iter().position(|base| *base == letter.to_ascii_uppercase()).map(|digit| digit.min(3))
-    };
-    let index = codon.iter().try_fold(0, |index, letter| Some(4 * index + digit(letter)?));
-    index.filter(|_| codon.len() == 3).map_or(b'X', |index| GENETIC_CODE[index])
-}
-
 impl Gene {
+    /// A whole one with no name, in the standard code.
+    pub(crate) fn new(is_reverse: bool, exons: Vec<Exon>) -> Self {
+        let (name, sequence, code) = Default::default();
+        Self { name, sequence, is_reverse, exons, phase: 0, is_cut: [false; 2], code }
+    }
+
     /// From its first letter to its last.
     pub fn span(&self) -> Range<usize> {
         self.exons
@@ -69,7 +79,7 @@ impl Gene {
             .get(self.phase..)
             .unwrap_or(&[])
             .chunks_exact(3)
-            .map(|codon| char::from(translate(codon)))
+            .map(|codon| char::from(self.code.translate(codon)))
             .collect();
         protein.truncate(protein.strip_suffix('*').map_or(protein.len(), str::len));
         protein

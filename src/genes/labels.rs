@@ -5,8 +5,6 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::Gene;
-use super::gene::translate;
-use super::graph::MIN_INTRON;
 use crate::error::Result;
 use crate::model::SIGNAL_REACH;
 use crate::record::{Entry, Labels};
@@ -116,15 +114,15 @@ impl Forward<'_> {
     }
 
     /// The places that the model cannot produce, each with the cause.
-    pub fn faults(&self) -> Vec<(Range<usize>, String)> {
+    pub fn faults(&self, shortest_intron: usize) -> Vec<(Range<usize>, String)> {
         let (text, span) = (self.text, self.gene.span());
         let show = |letters: &[u8]| String::from_utf8_lossy(letters).into_owned();
         let mut faults = Vec::new();
         for (number, intron) in (1..).zip(self.introns()) {
-            if intron.len() < MIN_INTRON {
+            if intron.len() < shortest_intron {
                 faults.push((
                     intron.clone(),
-                    format!("intron {number} has {} letters, fewer than {MIN_INTRON}", intron.len()),
+                    format!("intron {number} has {} letters, fewer than {shortest_intron}", intron.len()),
                 ));
                 continue;
             }
@@ -147,13 +145,15 @@ impl Forward<'_> {
             _ => faults.push((0..span.start, "it does not start with ATG".into())),
         }
         match codons.last() {
-            Some((at, codon)) if translate(codon) == b'*' => {
+            Some((at, codon)) if self.gene.code.translate(codon) == b'*' => {
                 faults.extend(is_split(at).then(|| (at[0]..at[2], "an intron splits its stop codon".into())))
             }
             _ => faults.push((span.end..text.len(), "it does not end with a stop codon in frame".into())),
         }
-        if let Some(number) =
-            codons.iter().take(codons.len().saturating_sub(1)).position(|(_, codon)| translate(codon) == b'*')
+        if let Some(number) = codons
+            .iter()
+            .take(codons.len().saturating_sub(1))
+            .position(|(_, codon)| self.gene.code.translate(codon) == b'*')
         {
             faults.push((span, format!("codon {} is a stop", number + 1)));
         }
@@ -171,7 +171,7 @@ impl Forward<'_> {
         )
     }
 
-    fn label(&self, labels: &mut Labels) -> Result<()> {
+    pub fn label(&self, labels: &mut Labels) -> Result<()> {
         let span = self.gene.span();
         self.allow(labels, span.clone(), &[Part::Codon])?;
         for (intron, rest) in self.introns().zip(self.gene.phases().into_iter().skip(1)) {
@@ -194,9 +194,13 @@ impl Forward<'_> {
 
 /// The genes that one path can hold: of those that overlap, the one with the longest coding
 /// sequence, preferring one that the model can produce.
-pub(super) fn without_overlaps<'a>(genes: &'a [Gene], strands: &Strands) -> Vec<&'a Gene> {
+pub(super) fn without_overlaps<'a>(
+    genes: &'a [Gene],
+    strands: &Strands,
+    shortest_intron: usize,
+) -> Vec<&'a Gene> {
     let mut ranked: Vec<(bool, &Gene)> =
-        genes.iter().map(|gene| (!strands.forward(gene).faults().is_empty(), gene)).collect();
+        genes.iter().map(|gene| (!strands.forward(gene).faults(shortest_intron).is_empty(), gene)).collect();
     sort_by_key(&mut ranked, |&(is_faulty, gene)| {
         (is_faulty, std::cmp::Reverse(gene.coding_length()), &gene.name)
     });
@@ -214,13 +218,20 @@ pub(super) fn without_overlaps<'a>(genes: &'a [Gene], strands: &Strands) -> Vec<
 
 /// The labels of an annotated sequence. Where the model cannot produce a gene, the letters
 /// nearby are left free, and `warnings` gets the gene and the cause.
-pub(super) fn labels_of(entry: &Entry, genes: &[Gene], warnings: &mut Vec<String>) -> Result<Labels> {
+pub(super) fn labels_of(
+    entry: &Entry,
+    genes: &[Gene],
+    shortest_intron: usize,
+    warnings: &mut Vec<String>,
+) -> Result<Labels> {
     let (strands, mut labels) = (Strands::new(entry), Labels::new(entry.text().len()));
     labels.allow(0..entry.text().len(), &["intergenic"])?;
-    let genes: Vec<Forward> =
-        without_overlaps(genes, &strands).into_iter().map(|gene| strands.forward(gene)).collect();
+    let genes: Vec<Forward> = without_overlaps(genes, &strands, shortest_intron)
+        .into_iter()
+        .map(|gene| strands.forward(gene))
+        .collect();
     for gene in &genes {
-        for (letters, cause) in gene.faults() {
+        for (letters, cause) in gene.faults(shortest_intron) {
             warnings.push(format!(
                 "gene {} on {}: {cause}; that part is left free",
                 gene.gene.name,
@@ -235,7 +246,9 @@ pub(super) fn labels_of(entry: &Entry, genes: &[Gene], warnings: &mut Vec<String
         let near = |letters: Range<usize>| {
             letters.start.max(span.start).saturating_sub(FREED)..letters.end.min(span.end) + FREED
         };
-        gene.faults().into_iter().try_for_each(|(letters, _)| gene.allow(&mut labels, near(letters), &[]))?;
+        gene.faults(shortest_intron)
+            .into_iter()
+            .try_for_each(|(letters, _)| gene.allow(&mut labels, near(letters), &[]))?;
     }
     Ok(labels)
 }

@@ -1,6 +1,7 @@
 //! A pair of sequences, made ready for the gene model: its strands, labels and band.
 
 use super::Gene;
+use super::graph::MIN_INTRON;
 use super::guide::Guide;
 use super::labels::labels_of;
 use crate::alphabet::Alphabet;
@@ -88,7 +89,7 @@ impl Oriented {
             labels.extend(
                 genes
                     .as_ref()
-                    .map(|genes| labels_of(&self.entries[side], genes, warnings))
+                    .map(|genes| labels_of(&self.entries[side], genes, MIN_INTRON, warnings))
                     .transpose()?
                     .map(|labels| (side, labels)),
             );

@@ -13,12 +13,14 @@
 //! # Ok::<(), nhmm::Error>(())
 //! ```
 
+mod code;
 mod decode;
 mod evaluate;
 mod excerpt;
 mod gene;
 mod graph;
 mod guide;
+mod guided;
 mod labels;
 mod locus;
 mod parse;
@@ -29,8 +31,10 @@ mod sketch;
 mod tables;
 mod train;
 
+pub use code::GeneticCode;
 pub use evaluate::{Accuracy, Agreement};
-pub(crate) use gene::translate;
-pub use gene::{Exon, Gene};
+pub use gene::{Exon, Gene, Homolog};
+pub(crate) use guided::Scope;
+pub use guided::{Annotations, Annotator, Fate, GenomeTrainer, GenomeTraining};
 pub use predict::{GeneFinder, Prediction};
 pub use train::{GeneTrainer, GeneTraining, Locus};

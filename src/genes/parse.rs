@@ -29,9 +29,9 @@ pub(super) fn labels_by_state(model: &Model<2>) -> Result<Vec<[Option<Label>; 2]
 /// What one step on one tape means for exons.
 pub(super) struct Reading {
     /// The coding letters among those read; empty at the edge of an intron that splits no codon.
-    coding: Option<Range<usize>>,
+    pub coding: Option<Range<usize>>,
     /// Whether an exon begins with them, or ends with them, going left to right.
-    opens: bool,
+    pub opens: bool,
     closes: bool,
 }
 
@@ -93,7 +93,7 @@ impl Open {
                     (coding.end, exon.posterior.map(|other| other.min(posterior)), step + 1)
             }
             None => {
-                self.gene.exons.push(Exon { letters: coding, posterior: Some(posterior), partner: None });
+                self.gene.exons.push(Exon { posterior: Some(posterior), ..Exon::new(coding) });
                 self.steps.push(step..step + 1);
             }
         }
@@ -134,16 +134,8 @@ fn genes_on(
         let posterior = reading.boundary().map_or(1.0, |boundary| {
             boundaries.get(&(tape, label, boundary)).map_or(0.0, |posterior| posterior.min(1.0))
         });
-        let gene = || Gene {
-            name: String::new(),
-            sequence: String::new(),
-            is_reverse: label.is_reverse,
-            exons: Vec::new(),
-            phase: 0,
-            is_cut: [false; 2],
-        };
         let current = open.get_or_insert_with(|| Open {
-            gene: gene(),
+            gene: Gene::new(label.is_reverse, Vec::new()),
             steps: Vec::new(),
             ragged: [0; 2],
             has_ends: [false; 2],

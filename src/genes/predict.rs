@@ -110,6 +110,9 @@ impl GeneFinder {
 
     /// With a model that [`GeneTrainer`](super::GeneTrainer) made, or one with the same labels.
     pub fn new(model: Model<2>) -> Result<Self> {
+        if !model.structure().constants.is_empty() {
+            bail!(Model, "this gene model is for whole genomes, and needs `--genomes`");
+        }
         Ok(Self {
             sketch: Sketch::new(&model).ok(),
             decoder: Decoder::new(model)?,

@@ -3,7 +3,7 @@
 //! Each is a log-odds score against the sequences' own dinucleotides. They are estimated once,
 //! before Baum-Welch, because the annotation fixes every site.
 
-use super::gene::GENETIC_CODE;
+use super::GeneticCode;
 use super::labels::Forward;
 use crate::model::ModelBuilder;
 
@@ -180,11 +180,23 @@ impl Sites {
                 "stop",
                 2,
                 0.0,
-                mask(64, rounded(STOP_SHARE * (64.0f64 / 3.0).ln()), &|codon| GENETIC_CODE[codon] == b'*'),
+                mask(64, rounded(STOP_SHARE * (64.0f64 / 3.0).ln()), &|codon| {
+                    GeneticCode::STANDARD.amino_acid(codon) == b'*'
+                }),
             )
-            .signal("not-stop", 2, 0.0, mask(64, 0.0, &|codon| GENETIC_CODE[codon] != b'*'))
+            .signal(
+                "not-stop",
+                2,
+                0.0,
+                mask(64, 0.0, &|codon| GeneticCode::STANDARD.amino_acid(codon) != b'*'),
+            )
             .signal("not-T", 0, 0.0, mask(4, 0.0, &|letter| letter != t))
-            .signal("not-AA-AG-GA", 1, 0.0, mask(16, 0.0, &|pair| GENETIC_CODE[16 * t + pair] != b'*'))
+            .signal(
+                "not-AA-AG-GA",
+                1,
+                0.0,
+                mask(16, 0.0, &|pair| GeneticCode::STANDARD.amino_acid(16 * t + pair) != b'*'),
+            )
             .signal("not-TA-TG", 1, 0.0, mask(16, 0.0, &|pair| pair != 4 * t + a && pair != 4 * t + g))
             .signal("not-TA", 1, 0.0, mask(16, 0.0, &|pair| pair != 4 * t + a))
             .signal("C-or-T", 0, 0.0, mask(4, 0.0, &|letter| letter % 2 == 1))

@@ -1,6 +1,6 @@
 //! The emission tables that training starts from. They are also its prior.
 
-use super::gene::GENETIC_CODE;
+use super::GeneticCode;
 use crate::align::{Preset, pair_frequencies};
 use crate::alphabet::Alphabet;
 use crate::error::Result;
@@ -28,8 +28,12 @@ fn codon_pairs(class: Divergence, amino_acid_pairs: &[f64]) -> Vec<f64> {
     let protein = Alphabet::protein();
     let size = protein.size();
     let share = |amino_acid: usize| amino_acid_pairs[amino_acid * size..][..size].iter().sum::<f64>();
-    let amino_acid =
-        |codon: usize| protein.symbol(GENETIC_CODE[codon]).map(usize::from).filter(|&symbol| symbol < size);
+    let amino_acid = |codon: usize| {
+        protein
+            .symbol(GeneticCode::STANDARD.amino_acid(codon))
+            .map(usize::from)
+            .filter(|&symbol| symbol < size)
+    };
     let weight = |pair: usize| {
         let (a, b) = (pair / 64, pair % 64);
         let weak = |letter: usize| if letter.is_multiple_of(3) { class.weak } else { 1.0 };
@@ -55,7 +59,10 @@ pub(super) fn add_tables(builder: ModelBuilder<2>) -> Result<ModelBuilder<2>> {
     let mut builder = builder
         .emission_values("codons", codons(0.1, 1.0))
         .emission_values("codons_far", codons(0.5, 1.05))
-        .emission_values("codon", GENETIC_CODE.map(|amino_acid| f64::from(amino_acid != b'*') / 61.0))
+        .emission_values(
+            "codon",
+            (0..64).map(|codon| f64::from(!GeneticCode::STANDARD.is_stop(codon)) / 61.0),
+        )
         .emission_values("aligned", pairs(NEUTRAL_IDENTITY, 16))
         .emission_values("conserved", pairs(0.88, 16))
         .emission_values("near_site", pairs(0.7, 1))

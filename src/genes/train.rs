@@ -1,7 +1,7 @@
 //! Training by label-constrained Baum-Welch: the annotation fixes the labels, not the alignment.
 
 use super::Gene;
-use super::graph::{mirror, skeleton};
+use super::graph::{MIN_INTRON, mirror, skeleton};
 use super::labels::{Strands, without_overlaps};
 use super::locus::{Banding, Oriented};
 use super::parse::labels_by_state;
@@ -141,7 +141,7 @@ fn sites_of(loci: &[Locus]) -> Sites {
     for (entry, genes) in loci.iter().flat_map(|locus| locus.entries.iter().zip(&locus.genes)) {
         let strands = Strands::new(entry);
         strands.texts().into_iter().for_each(|text| sites.add_background(text));
-        without_overlaps(genes.as_deref().unwrap_or(&[]), &strands)
+        without_overlaps(genes.as_deref().unwrap_or(&[]), &strands, MIN_INTRON)
             .into_iter()
             .for_each(|gene| sites.add_gene(&strands.forward(gene)));
     }

@@ -38,7 +38,8 @@ impl GeneWriter {
             sort_by_key(&mut numbered, |(_, pair)| pair[side].span().start);
             for (number, pair) in numbered {
                 let [id, other] = [side, 1 - side].map(|side| format!("g{number}{}", ['a', 'b'][side]));
-                rows += &gene_rows(&sequence, (&id, &pair[side]), &other);
+                let partner = |exon: &Exon| exon_partner(exon, &other);
+                rows += &gene_rows(&sequence, (&id, &pair[side]), &format!(";ortholog={other}"), &partner);
                 proteins += &fasta(&format!("{id}.t1 {sequence}"), &pair[side].protein(entry));
             }
         }
@@ -46,31 +47,40 @@ impl GeneWriter {
         (rows, proteins)
     }
 
-    fn sequence_id(&mut self, name: &str) -> String {
+    pub(super) fn sequence_id(&mut self, name: &str) -> String {
         let id = escape(name, |_, byte| byte.is_ascii_alphanumeric() || b".:^*$@!+_?-|".contains(&byte));
         let times = *self.names.entry(id.clone()).and_modify(|times| *times += 1).or_insert(1);
         if times == 1 { id } else { self.sequence_id(&format!("{name}_{times}")) }
     }
 }
 
-fn gene_rows(sequence: &str, (id, gene): (&str, &Gene), other: &str) -> String {
+/// The attribute of an exon that has a partner in the gene `other`.
+pub(super) fn exon_partner(exon: &Exon, other: &str) -> String {
+    exon.partner.map_or_else(String::new, |partner| format!(";ortholog={other}.e{}", partner + 1))
+}
+
+pub(super) const PARTIAL: [&str; 4] = ["", ";partial=5prime", ";partial=3prime", ";partial=5prime,3prime"];
+
+/// `attributes` are the gene row's beside its ID, and `of_exon` gives an exon row's.
+pub(super) fn gene_rows(
+    sequence: &str,
+    (id, gene): (&str, &Gene),
+    attributes: &str,
+    of_exon: &dyn Fn(&Exon) -> String,
+) -> String {
     let strand = if gene.is_reverse { '-' } else { '+' };
-    let row = |kind: &str, letters: &Range<usize>, score: f64, phase: &str, attributes: String| {
-        format!(
-            "{sequence}\tnhmm\t{kind}\t{}\t{}\t{score:.3}\t{strand}\t{phase}\t{attributes}\n",
-            letters.start + 1,
-            letters.end
-        )
+    let row = |kind: &str, letters: &Range<usize>, score: Option<f64>, phase: &str, attributes: String| {
+        let (start, end, score) =
+            (letters.start + 1, letters.end, score.map_or(".".into(), |score| format!("{score:.3}")));
+        format!("{sequence}\tnhmm\t{kind}\t{start}\t{end}\t{score}\t{strand}\t{phase}\t{attributes}\n")
     };
-    let posterior = |exon: &Exon| exon.posterior.unwrap_or(0.0);
-    let mean = gene.exons.iter().map(posterior).sum::<f64>() / gene.exons.len() as f64;
-    let partial = ["", ";partial=5prime", ";partial=3prime", ";partial=5prime,3prime"]
-        [usize::from(gene.is_cut[0]) + 2 * usize::from(gene.is_cut[1])];
-    let mut rows = row("gene", &gene.span(), mean, ".", format!("ID={id};ortholog={other}{partial}"));
+    let posterior = |exon: &Exon| exon.posterior;
+    let mean = gene.exons.iter().map(posterior).sum::<Option<f64>>().map(|sum| sum / gene.exons.len() as f64);
+    let partial = PARTIAL[usize::from(gene.is_cut[0]) + 2 * usize::from(gene.is_cut[1])];
+    let mut rows = row("gene", &gene.span(), mean, ".", format!("ID={id}{attributes}{partial}"));
     rows += &row("mRNA", &gene.span(), mean, ".", format!("ID={id}.t1;Parent={id}{partial}"));
     for (index, (exon, phase)) in gene.exons.iter().zip(gene.phases()).enumerate() {
-        let partner =
-            exon.partner.map_or_else(String::new, |partner| format!(";ortholog={other}.e{}", partner + 1));
+        let partner = of_exon(exon);
         rows += &row(
             "exon",
             &exon.letters,

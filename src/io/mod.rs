@@ -5,6 +5,7 @@
 
 mod alignments;
 mod annotation;
+mod annotations;
 mod blocks;
 mod files;
 mod flat;
@@ -27,6 +28,7 @@ use std::path::Path;
 
 pub use alignments::AlignmentFormat;
 pub use annotation::Annotation;
+pub use annotations::{annotations_gff, annotations_proteins, read_annotations};
 pub use files::SequenceFiles;
 pub use gff::GeneWriter;
 pub use given_blocks::read_blocks;

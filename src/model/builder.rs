@@ -53,14 +53,15 @@ pub(crate) struct Draft {
     pub tables: Vec<(String, Entries)>,
     pub(super) durations: Vec<(String, Duration)>,
     pub(super) signals: Vec<Signal>,
+    pub constants: Vec<(String, Vec<f64>)>,
     pub(super) normalized: bool,
     pub(super) rules: Rules,
 }
 
 impl Draft {
     pub(super) fn new(alphabets: Vec<Alphabet>) -> Self {
-        let (start, states, tables, durations, signals, rules) = Default::default();
-        Self { alphabets, start, states, tables, durations, signals, normalized: true, rules }
+        let (start, states, tables, durations, signals, constants, rules) = Default::default();
+        Self { alphabets, start, states, tables, durations, signals, constants, normalized: true, rules }
     }
 }
 
@@ -100,6 +101,7 @@ impl AnyModel {
             states: structure.states.iter().zip(&structure.rows[1..]).map(state).collect(),
             tables: structure.tables.iter().map(values).collect(),
             signals: structure.signals.clone(),
+            constants: structure.constants.clone(),
             normalized: structure.normalized,
             ..Draft::new(structure.alphabets.clone())
         }
@@ -175,6 +177,19 @@ impl<const N: usize> ModelBuilder<N> {
             .durations
             .retain(|(name, _)| self.0.states.iter().any(|state| state.duration.as_ref() == Some(name)));
         self.unnormalized()
+    }
+
+    /// The states, durations and signals of the first tape, as weights without any emission table.
+    pub(crate) fn first_tape_alone(mut self) -> ModelBuilder<1> {
+        self.0.alphabets.truncate(1);
+        self.0.tables.clear();
+        for state in &mut self.0.states {
+            state.reads.truncate(1);
+            state.context.truncate(1);
+            state.signals.retain(|usage| usage.tape == 0);
+            state.emit = None;
+        }
+        ModelBuilder(self.0).unnormalized()
     }
 
     /// Takes the numbers as weights that need not sum to one. Such a model scores, decodes and

@@ -48,6 +48,7 @@ impl Draft {
             rows,
             tables,
             signals: self.signals,
+            constants: self.constants,
             has_end,
             normalized: self.normalized,
             rules: self.rules,

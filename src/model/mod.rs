@@ -22,7 +22,7 @@ pub use duration::Duration;
 pub(crate) use duration::{Door, Ladder};
 pub(crate) use parameters::{Class, Component, Tying, class_sum};
 pub use read::ModelFile;
-pub(crate) use signal::SIGNAL_REACH;
+pub(crate) use signal::{SIGNAL_REACH, Signal, SignalUse};
 pub(crate) use state::AnyState;
 pub use state::State;
 pub(crate) use table::{Table, Window};
@@ -90,6 +90,8 @@ pub(crate) struct Structure {
     pub rows: Vec<Range<usize>>,
     pub tables: Vec<Table>,
     pub signals: Vec<signal::Signal>,
+    /// Numbers that an application keeps with the model. The engine leaves them alone.
+    pub constants: Vec<(String, Vec<f64>)>,
     /// Whether a state names `end`. If none does, a path may stop after any emitting state.
     pub has_end: bool,
     pub normalized: bool,

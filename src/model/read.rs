@@ -94,6 +94,7 @@ fn check_format(root: &Node) -> Result<(), Flaw> {
         "emissions",
         "durations",
         "signals",
+        "constants",
         "training",
     ])
     .or_else(|flaw| {
@@ -139,6 +140,9 @@ fn draft(root: &Node, tapes: usize) -> Result<Draft, Flaw> {
             order: signal.required("order")?.count()?,
             rows: signal.required("scores")?.list(|row| row.list(Node::number))?,
         });
+    }
+    for (name, numbers) in root.section("constants")? {
+        draft.constants.push((name.into(), numbers.list(Node::number)?));
     }
     draft.rules = root.get("training").map_or(Ok(Rules::default()), |node| rules(&node))?;
     Ok(draft)

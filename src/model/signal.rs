@@ -30,6 +30,23 @@ pub(crate) struct SignalUse {
 }
 
 impl Signal {
+    /// The log weight of the one window of DNA whose first row is at this letter.
+    pub fn score_at(&self, symbols: &[u8], first: isize) -> f64 {
+        let (words, mut code, mut streak, mut sum) = (self.rows[0].len(), 0, 0, 0.0);
+        for offset in -(self.order as isize)..self.rows.len() as isize {
+            (code, streak) = match symbols.get((first + offset) as usize) {
+                Some(&letter @ ..4) => ((4 * code + usize::from(letter)) & (words - 1), streak + 1),
+                _ => (0, 0),
+            };
+            match self.rows.get(offset as usize) {
+                Some(row) if streak > self.order => sum += row[code],
+                Some(row) if row.contains(&f64::NEG_INFINITY) => return f64::NEG_INFINITY,
+                _ => {}
+            }
+        }
+        if sum.is_finite() { sum.max(self.floor) } else { sum }
+    }
+
     /// The log weight of the window that starts at each letter from `-margin` to the length plus `margin`,
     /// or with `reverse` of that which starts just before it and runs backwards on the other strand.
     pub fn scores(&self, alphabet: &Alphabet, symbols: &[u8], reverse: bool, margin: usize) -> Vec<f64> {

@@ -54,7 +54,7 @@ impl<const N: usize> Model<N> {
 impl AnyModel {
     fn to_toml(&self) -> String {
         let structure = &self.structure;
-        let format = if structure.ladders.is_empty() { 1 } else { FORMAT };
+        let format = if structure.ladders.is_empty() && structure.constants.is_empty() { 1 } else { FORMAT };
         let mut text =
             format!("format = {format}\ntapes = [{}]\n", joined(structure.alphabets.iter().map(alphabet)));
         if !structure.normalized {
@@ -75,6 +75,10 @@ impl AnyModel {
                 signal.order,
                 signal.floor
             );
+        }
+        for (index, (name, numbers)) in structure.constants.iter().enumerate() {
+            text +=
+                &format!("{}{} = {numbers:?}\n", if index == 0 { "\n[constants]\n" } else { "" }, key(name));
         }
         text + &self.rules_text()
     }

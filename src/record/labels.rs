@@ -42,7 +42,7 @@ impl Labels {
         Ok(())
     }
 
-    pub(super) fn excerpt(&self, positions: Range<usize>) -> Self {
+    pub(crate) fn excerpt(&self, positions: Range<usize>) -> Self {
         Self { marks: Arc::new(self.marks[positions].to_vec()), sets: self.sets.clone() }
     }
 

@@ -38,7 +38,7 @@ impl Budget {
         if self.preferred < self.total { self.preferred_for_jobs() / 2 } else { self.for_jobs() }
     }
 
-    fn preferred_for_jobs(&self) -> u64 {
+    pub fn preferred_for_jobs(&self) -> u64 {
         Self::new(self.preferred).for_jobs()
     }
 

@@ -79,8 +79,8 @@ impl<const N: usize> Counts<N> {
 /// The counts of a model of any number of tapes.
 #[derive(Clone, Debug)]
 pub(crate) struct AnyCounts {
-    pub(super) model: AnyModel,
-    pub(super) values: Vec<f64>,
+    pub model: AnyModel,
+    pub values: Vec<f64>,
     pub log_likelihood: f64,
     pub records: usize,
     pub skipped: Vec<String>,

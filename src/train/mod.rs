@@ -13,6 +13,7 @@ mod stream;
 mod tally;
 mod trainer;
 mod update;
+mod visit;
 
 pub(crate) use audit::Purpose;
 pub(crate) use counts::AnyCounts;

@@ -17,7 +17,7 @@ fn locus() -> (Folder, [String; 2]) {
 }
 
 /// The sequence, start, end and strand of each CDS row.
-fn coding(gff: &str) -> Vec<(String, usize, usize, String)> {
+pub fn coding(gff: &str) -> Vec<(String, usize, usize, String)> {
     let rows =
         gff.lines().map(|line| line.split('\t').collect::<Vec<_>>()).filter(|row| row.get(2) == Some(&"CDS"));
     let mut rows: Vec<_> = rows

@@ -2,6 +2,7 @@
 
 mod align;
 mod annotation;
+mod assemblies;
 mod core;
 mod genes;
 mod genomes;

@@ -3,6 +3,7 @@
 mod blocks;
 mod cuts;
 mod given;
+mod mapper;
 mod model;
 mod pieces;
 mod plan;
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 pub(crate) use self::given::GivenBlock;
 pub use self::given::GivenBlocks;
+pub(crate) use self::mapper::{Mapper, Span};
 use self::run::Run;
 use super::Alignment;
 use crate::engine::Engine;

@@ -106,7 +106,7 @@ impl<'a> Run<'a> {
     }
 
     /// EM on pieces from all over the second genome, which are the same for every shard.
-    fn fit(&self) -> Result<Models> {
+    pub fn fit(&self) -> Result<Models> {
         let (mut records, mut letters) = (Vec::<Record<2>>::new(), 0);
         for samples in sections::samples(&self.sections).chunks(8) {
             let queries = self.queries(samples);
@@ -163,7 +163,7 @@ impl<'a> Run<'a> {
         Ok(report)
     }
 
-    fn align_batch(
+    pub fn align_batch(
         &self,
         models: &Models,
         sections: &[Section],

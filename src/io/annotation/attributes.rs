@@ -1,7 +1,7 @@
 //! The ninth column of GFF, in its dialects: `key=value`, `key "value"`, or a bare group.
 
 /// Undoes GFF3's percent escapes.
-pub(super) fn unescape(text: &str) -> String {
+pub(in crate::io) fn unescape(text: &str) -> String {
     let (mut bytes, mut rest) = (Vec::new(), text.as_bytes());
     while let [first, tail @ ..] = rest {
         let digit = |at: usize| char::from(*tail.get(at)?).to_digit(16);

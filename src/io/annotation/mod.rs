@@ -13,6 +13,7 @@ use std::io::BufRead;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+pub(super) use self::attributes::unescape;
 pub(super) use self::labeller::Labeller;
 pub(super) use self::roster::Roster;
 use crate::error::{Error, Result};

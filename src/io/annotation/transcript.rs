@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Feature, GffColumns};
-use crate::genes::{Exon, Gene, translate};
+use crate::genes::{Exon, Gene, GeneticCode};
 use crate::record::Entry;
 use crate::sort::sort_by_key;
 
@@ -36,7 +36,10 @@ pub(super) struct Transcript<'a> {
 }
 
 fn ends_in_stop(gene: &Gene, entry: &Entry) -> bool {
-    gene.coding_text(entry).as_bytes().last_chunk::<3>().is_some_and(|codon| translate(codon) == b'*')
+    gene.coding_text(entry)
+        .as_bytes()
+        .last_chunk::<3>()
+        .is_some_and(|codon| gene.code.translate(codon) == b'*')
 }
 
 impl Coding<'_> {
@@ -45,12 +48,7 @@ impl Coding<'_> {
     }
 
     pub fn ends_in_stop(&self, entry: &Entry) -> bool {
-        let (name, sequence) = Default::default();
-        let exons = vec![Exon::new(self.feature.letters.clone())];
-        ends_in_stop(
-            &Gene { name, sequence, is_reverse: self.is_reverse(), exons, phase: 0, is_cut: [false; 2] },
-            entry,
-        )
+        ends_in_stop(&Gene::new(self.is_reverse(), vec![Exon::new(self.feature.letters.clone())]), entry)
     }
 }
 
@@ -67,6 +65,7 @@ impl Transcript<'_> {
         let phase = phase.ok_or_else(odd_phase)? % 3;
         let exons = merged(self.rows().map(|row| row.letters.clone()));
         Ok(Gene {
+            code: GeneticCode::default(),
             name: self.name.clone(),
             sequence: sequence.into(),
             is_reverse,

@@ -1,5 +1,7 @@
 //! `nhmm genes`.
 
+mod genomes;
+
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
@@ -8,8 +10,9 @@ use nhmm::genes::{Accuracy, Gene, GeneFinder, GeneTrainer, Locus, Prediction};
 use nhmm::io::{Annotation, GeneWriter, fasta, read_entries};
 use nhmm::{Alphabet, Entry, Error, ErrorKind, Model, Result};
 
+use self::genomes::Merge;
 use crate::figure::{self, Picture};
-use crate::options::{BandChoice, EngineOptions};
+use crate::options::{BandChoice, EngineOptions, parse_shard};
 use crate::output::{Output, misuse, warn};
 use crate::progress::Progress;
 
@@ -23,6 +26,7 @@ const TRAIN_MEMORY: u64 = 440 << 20;
 pub(crate) enum Genes {
     Predict(Predict),
     Train(Train),
+    Merge(Merge),
     Eval(Eval),
 }
 
@@ -31,6 +35,7 @@ impl Genes {
         match self {
             Self::Predict(command) => command.run(),
             Self::Train(command) => command.run(),
+            Self::Merge(command) => command.run(),
             Self::Eval(command) => command.run(),
         }
     }
@@ -47,6 +52,9 @@ struct Pairs {
     /// Write the result to this file, not to standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// The files are whole assemblies, whatever their records' number, order and strand
+    #[arg(long, conflicts_with = "band")]
+    genomes: bool,
     /// auto: around a plain alignment, found between anchors; none; or a width in letters
     #[arg(long, default_value = "auto")]
     band: BandChoice,
@@ -63,12 +71,14 @@ impl Pairs {
             Ok::<_, Error>(entries)
         };
         let sides = [read(&self.first)?, read(&self.second)?];
-        if sides[0].len() != sides[1].len() {
+        if !self.genomes && sides[0].len() != sides[1].len() {
             let [first, second] = [(&self.first, &sides[0]), (&self.second, &sides[1])]
                 .map(|(path, side)| format!("{} has {}", path.display(), side.len()));
             return Err(Error::new(
                 ErrorKind::Input,
-                format!("the files need equally many records, but {first} and {second}"),
+                format!(
+                    "the files need equally many records, but {first} and {second}; whole assemblies need --genomes"
+                ),
             ));
         }
         Ok(sides)
@@ -92,7 +102,8 @@ enum Side {
 #[command(after_help = "\
 Examples:
   nhmm genes predict human.fa mouse.fa -o genes.gff3 --proteins genes.faa --plot genes.svg
-  nhmm genes predict human.fa mouse.fa --known human.gff3")]
+  nhmm genes predict human.fa mouse.fa --known human.gff3
+  nhmm genes predict assembly1.fa assembly2.fa --genomes --model genes.toml -o genes.gff3")]
 pub(crate) struct Predict {
     #[command(flatten)]
     pairs: Pairs,
@@ -109,11 +120,14 @@ pub(crate) struct Predict {
     #[arg(long, value_name = "FILE")]
     proteins: Option<PathBuf>,
     /// Also write the alignments, as aligned FASTA
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "genomes")]
     alignment: Option<PathBuf>,
     /// Draw the gene structures of the first 100 pairs to this SVG or PNG file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "genomes")]
     plot: Option<PathBuf>,
+    /// Do only the I-th of N shares of both genomes; `genes merge` joins them
+    #[arg(long, value_name = "I/N", value_parser = parse_shard, requires = "genomes")]
+    shard: Option<(usize, usize)>,
     #[command(flatten)]
     engine: EngineOptions,
 }
@@ -139,6 +153,9 @@ impl Predict {
             optional(&self.alignment)?,
         );
         let plot = self.plot.as_deref().map(|path| Picture::create(path, inputs())).transpose()?;
+        if self.pairs.genomes {
+            return self.run_on_genomes(output, proteins);
+        }
         let finder = match &self.model {
             Some(path) => GeneFinder::new(Model::open(path)?).map_err(|error| error.in_file(path))?,
             None => GeneFinder::mammalian()?,
@@ -147,15 +164,7 @@ impl Predict {
             finder.engine(self.engine.engine_within(PREDICT_MEMORY, 2)).band(self.pairs.band.band()),
             self.pairs.read()?,
         );
-        let known = self.known.as_deref().map(|path| self.known_genes(path, &sides)).transpose()?;
-        let mut names = HashSet::new();
-        if let Some(entry) = sides.iter().flatten().find(|entry| !names.insert(entry.name())) {
-            warn(format_args!(
-                "several sequences are named {0}; in GFF3 the later ones are {0}_2 and so on",
-                entry.name()
-            ));
-        }
-
+        let known = self.known(&sides)?;
         write!(output, "{}", GeneWriter::HEADER)?;
         let (mut writer, mut drawn) = (GeneWriter::new(), Vec::new());
         finder.predict_all(
@@ -183,6 +192,18 @@ impl Predict {
         [proteins, alignments, Some(output)].into_iter().flatten().try_for_each(Output::finish)
     }
 
+    /// Also warns of names that GFF3 cannot keep.
+    fn known(&self, sides: &[Vec<Entry>; 2]) -> Result<Option<(usize, Vec<Gene>)>> {
+        let mut names = HashSet::new();
+        if let Some(entry) = sides.iter().flatten().find(|entry| !names.insert(entry.name())) {
+            warn(format_args!(
+                "several sequences are named {0}; in GFF3 the later ones are {0}_2 and so on",
+                entry.name()
+            ));
+        }
+        self.known.as_deref().map(|path| self.known_genes(path, sides)).transpose()
+    }
+
     fn known_genes(&self, path: &Path, sides: &[Vec<Entry>; 2]) -> Result<(usize, Vec<Gene>)> {
         let annotation = Annotation::open(path)?;
         let side = match (self.known_side, sides.each_ref().map(|side| annotation.sequences_covered(side))) {
@@ -204,7 +225,8 @@ impl Predict {
 #[command(after_help = "\
 Examples:
   nhmm genes train a.fa b.fa --annotation a.gff3 b.gff3 -o genes.toml
-  nhmm genes train a.fa b.fa --annotation a.gtf -o genes.toml")]
+  nhmm genes train a.fa b.fa --annotation a.gtf -o genes.toml
+  nhmm genes train assembly1.fa assembly2.fa --genomes -o genes.toml")]
 pub(crate) struct Train {
     #[command(flatten)]
     pairs: Pairs,
@@ -212,11 +234,14 @@ pub(crate) struct Train {
     #[arg(long, value_name = "FILE", num_args = 1..=2)]
     annotation: Vec<PathBuf>,
     /// Start from this model and keep its signals [default: from scratch; without annotation, the built-in one]
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with = "genomes")]
     model: Option<PathBuf>,
-    /// The number of iterations
-    #[arg(long, value_name = "N", default_value_t = 3)]
-    iterations: usize,
+    /// The number of iterations [default: 3; on whole genomes without annotation, 8]
+    #[arg(long, value_name = "N")]
+    iterations: Option<usize>,
+    /// The number of NCBI's translation table
+    #[arg(long, value_name = "N", requires = "genomes")]
+    genetic_code: Option<usize>,
     #[command(flatten)]
     engine: EngineOptions,
 }
@@ -227,24 +252,27 @@ impl Train {
             [&self.pairs.first, &self.pairs.second].into_iter().chain(&self.model).chain(&self.annotation);
         let (output, sides) = (Output::create(self.pairs.output.as_deref(), inputs)?, self.pairs.read()?);
         let genes = self.genes(&sides)?;
-        let [first, second] = sides;
+        if self.pairs.genomes {
+            return output.finish_with(self.run_on_genomes(&sides, &genes)?.to_toml());
+        }
+        let ([first, second], iterations) = (sides, self.iterations.unwrap_or(3));
         let loci = first
             .into_iter()
             .zip(second)
             .map(|pair| Locus::new(pair.into(), genes.each_ref().map(Option::as_deref)))
             .collect::<Result<Vec<_>>>()?;
-        let mut trainer = GeneTrainer::new(self.engine.engine_within(TRAIN_MEMORY, self.iterations))
+        let mut trainer = GeneTrainer::new(self.engine.engine_within(TRAIN_MEMORY, iterations))
             .band(self.pairs.band.band());
         if let Some(path) = &self.model {
             trainer = trainer.initial(Model::open(path)?);
         }
         let mut training = trainer.start(&loci)?;
         training.warnings().iter().for_each(warn);
-        let mut progress = Progress::new(self.iterations);
-        for number in 1..=self.iterations {
+        let mut progress = Progress::new(iterations);
+        for number in 1..=iterations {
             let message =
                 format!("iteration {number}: log likelihood {:.4}", training.step()?.log_likelihood());
-            progress.step(&message, self.iterations - number);
+            progress.step(&message, iterations - number);
         }
         output.finish_with(training.model().to_toml())
     }

@@ -132,3 +132,15 @@ def test_the_workflow_survives_another_division_and_a_storage_provider(sh):
         sh(f"snakemake -s {ROOT}/workflow/Snakefile --cores 1 {storage} --config {settings} shards={shards}")
         sharded = tomllib.loads(sh("cat store/training/trained.toml"))
         assert sharded["states"]["fair"]["next"] == pytest.approx(single["states"]["fair"]["next"], abs=1e-9)
+
+
+def test_the_gene_workflow_matches_one_process_and_is_valid(sh):
+    settings = "'genomes=[human-loci.fa, mouse-loci.fa]' model=mammal shards=2"
+    sh(f"snakemake -s {ROOT}/workflow/genes.smk --cores 2 --config {settings}")
+    assert sh("cat genes/genes.gff3") == sh("nhmm genes predict human-loci.fa mouse-loci.fa --genomes --proteins p.faa")
+    assert "valid" in sh("gt gff3validator genes/genes.gff3")
+    theirs, ours = (
+        sorted("".join(part.split("\n")[1:]) for part in sh(command).split(">")[1:])
+        for command in ("cat *-loci.fa > both.fa; gffread -g both.fa -y - genes/genes.gff3", "cat p.faa")
+    )
+    assert len(ours) >= 6 and theirs == ours

@@ -173,7 +173,7 @@ impl Reader {
                     _ => return (kind == "mRNA").then_some(()),
                 }
             }
-            _ => return (line.trim().is_empty() || line.starts_with('#')).then_some(()),
+            _ => return (line.is_empty() || line.starts_with('#')).then_some(()),
         }
         Some(())
     }
@@ -184,7 +184,7 @@ pub fn read_annotations(path: impl AsRef<Path>) -> Result<Annotations> {
     let (path, scope) = (path.as_ref(), Scope { sequences: Default::default(), shard: (0, 0), known: None });
     let (text, mut reader) =
         (read_text(path)?, Reader { scope, genes: Default::default(), side: 0, lengths: Default::default() });
-    for (number, line) in (1..).zip(text.lines()) {
+    for (number, line) in (1..).zip(text.lines().map(str::trim_end)) {
         reader.line(line).ok_or_else(|| {
             error!(Input, "`genes predict --genomes` writes no such line").on_line(path, number)
         })?;

@@ -36,6 +36,8 @@ fn genes_are_paired_whatever_the_order_and_strand_of_the_records() {
     let partner = gff.lines().find(|line| line.contains("ID=g1b;ortholog=g1a")).unwrap();
     assert!(partner.starts_with("one\t") && partner.contains("\t-\t"), "{partner}");
     assert!(records(&folder.read("p.faa")).iter().all(|protein| !protein.1.contains('*')));
+    folder.write("twice.fa", ">x\nACGT\n>x\nACGT\n");
+    folder.says("genes predict human-loci.fa twice.fa --genomes", 1, "two records of the second genome");
     folder.says("genes predict human-loci.fa b.fa", 1, "whole assemblies need --genomes");
 }
 
@@ -138,7 +140,7 @@ fn training_names_a_faulty_gene_and_takes_a_genetic_code() {
     let gene = format!("ATG{}TGA", "GCTTAAGAAAAG".repeat(80));
     folder
         .write("a.fa", format!(">a\n{}{gene}{}\n", random_dna(1, 300), random_dna(2, 300)))
-        .write("b.fa", ">b\nACGT\n");
+        .write("b.fa", ">a\nACGT\n");
     folder.write("a.gff3", format!("a\t.\tCDS\t301\t{}\t.\t+\t0\tParent=t\n", 300 + gene.len()));
     folder.ok("genes train a.fa b.fa --genomes --annotation a.gff3 --genetic-code 6 -o m.toml");
     folder.ok("genes predict a.fa b.fa --genomes --model m.toml --proteins p.faa");

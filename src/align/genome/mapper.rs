@@ -45,6 +45,11 @@ pub(crate) struct Mapper<'a> {
 }
 
 impl<'a> Mapper<'a> {
+    /// Refuses what is no pair of genomes, and names them in this order.
+    pub fn check(genomes: [&[Entry]; 2]) -> Result<()> {
+        super::run::check(&GenomeAligner::new(), genomes)
+    }
+
     pub fn new(options: &'a GenomeAligner, genomes: [&'a [Entry]; 2]) -> Result<Self> {
         let run = Run::new(options, genomes)?;
         let first = genomes[0].iter().map(Entry::name).zip(0..).collect();

@@ -34,7 +34,7 @@ pub(super) struct Run<'a> {
     share: Range<usize>,
 }
 
-fn check(options: &GenomeAligner, genomes: [&[Entry]; 2]) -> Result<()> {
+pub(super) fn check(options: &GenomeAligner, genomes: [&[Entry]; 2]) -> Result<()> {
     let (number, of) = options.shard;
     if !(1..=of).contains(&number) {
         bail!(Option, "there is no shard {number}/{of}: shards count from 1");

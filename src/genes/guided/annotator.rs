@@ -105,6 +105,7 @@ impl Annotator {
         if !(1..=of).contains(&number) {
             bail!(Option, "there is no shard {number}/{of}: shards count from 1");
         }
+        Mapper::check(genomes)?;
         let all = genomes.map(|genome| windows(genome, CORE, MARGIN));
         let shares = all.each_ref().map(|windows| self.share(windows));
         let engine = fitted(&self.engine, genomes, all.iter().flatten())?;

@@ -8,7 +8,7 @@ use super::statistics::Statistics;
 use super::survey::{Survey, Task};
 use super::teach::{LONGEST, lessons};
 use super::windows::{Side, Window, aligner, fitted, windows};
-use crate::align::Span;
+use crate::align::{Mapper, Span};
 use crate::engine::Engine;
 use crate::error::{Result, bail};
 use crate::genes::{Gene, GeneticCode};
@@ -18,6 +18,8 @@ use crate::train::AnyCounts;
 
 /// More letters than this are sampled.
 const MOST_LETTERS: usize = 12_000_000;
+/// The same without annotation, which takes more and dearer iterations.
+const MOST_UNLABELLED: usize = 3_000_000;
 
 /// Options for training a gene model on whole genomes.
 #[derive(Clone, Debug)]
@@ -60,6 +62,7 @@ impl GenomeTrainer {
 
     /// Chooses the windows to train on, and aligns them. Only records that have annotated genes are used, unless none has.
     pub fn start(&self, genomes: [&[Entry]; 2], annotations: [Option<&[Gene]>; 2]) -> Result<GenomeTraining> {
+        Mapper::check(genomes)?;
         let known = || annotations.into_iter().flatten().flatten();
         let lengths = known().flat_map(|gene| {
             gene.exons.windows(2).map(|pair| pair[1].letters.start.saturating_sub(pair[0].letters.end))
@@ -80,12 +83,14 @@ impl GenomeTrainer {
                 }
             }
         }
+        let most = if known().next().is_some() { MOST_LETTERS } else { MOST_UNLABELLED };
         let letters: usize = all.iter().map(|lesson| lesson.window.core.len()).sum();
-        warnings.extend((letters > MOST_LETTERS).then(|| {
-            format!("training reads {MOST_LETTERS} evenly spread letters of the {letters} that it could")
-        }));
-        let (sides, mut lessons) =
-            ([0, 1].map(|side| Side::new(genomes, side)), spread_out(all, MOST_LETTERS));
+        warnings.extend(
+            (letters > most).then(|| {
+                format!("training reads {most} evenly spread letters of the {letters} that it could")
+            }),
+        );
+        let (sides, mut lessons) = ([0, 1].map(|side| Side::new(genomes, side)), spread_out(all, most));
         let engine = fitted(&self.engine, genomes, lessons.iter().map(|lesson| &lesson.window))?;
         if lessons.is_empty() {
             bail!(Input, "there are no letters to train on");

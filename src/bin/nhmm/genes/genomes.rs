@@ -61,7 +61,7 @@ impl Train {
         sides: &[Vec<Entry>; 2],
         genes: &[Option<Vec<Gene>>; 2],
     ) -> Result<Model<2>> {
-        let iterations = self.iterations.unwrap_or(if self.annotation.is_empty() { 8 } else { 3 });
+        let iterations = self.iterations.unwrap_or(if self.annotation.is_empty() { 6 } else { 3 });
         let code = GeneticCode::ncbi(self.genetic_code.unwrap_or(1))?;
         let trainer = GenomeTrainer::new(self.engine.engine_within(MEMORY, 1)).genetic_code(code);
         say("aligning the genomes");

@@ -91,6 +91,11 @@ fn genes_on(annotation: &Annotation, sequences: &[Entry]) -> Result<Vec<Gene>> {
     Ok(genes)
 }
 
+fn share_names([first, second]: &[Vec<Entry>; 2]) -> bool {
+    let names: HashSet<&str> = first.iter().map(Entry::name).collect();
+    second.iter().any(|entry| names.contains(entry.name()))
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum Side {
     A,
@@ -236,7 +241,7 @@ pub(crate) struct Train {
     /// Start from this model and keep its signals [default: from scratch; without annotation, the built-in one]
     #[arg(long, value_name = "FILE", conflicts_with = "genomes")]
     model: Option<PathBuf>,
-    /// The number of iterations [default: 3; on whole genomes without annotation, 8]
+    /// The number of iterations [default: 3; on whole genomes without annotation, 6]
     #[arg(long, value_name = "N")]
     iterations: Option<usize>,
     /// The number of NCBI's translation table
@@ -280,6 +285,8 @@ impl Train {
     fn genes(&self, sides: &[Vec<Entry>; 2]) -> Result<[Option<Vec<Gene>>; 2]> {
         Ok(match &self.annotation.iter().map(Annotation::open).collect::<Result<Vec<_>>>()?[..] {
             [first, second] => [Some(genes_on(first, &sides[0])?), Some(genes_on(second, &sides[1])?)],
+            // Assemblies often share names such as chr1.
+            [first] if self.pairs.genomes && share_names(sides) => [Some(genes_on(first, &sides[0])?), None],
             [either] => {
                 let genes = genes_on(either, &sides.concat())?;
                 sides.each_ref().map(|side| (either.sequences_covered(side) > 0).then(|| genes.clone()))

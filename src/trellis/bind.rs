@@ -1,7 +1,7 @@
 //! Building the graph of a model and a record.
 
+use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
@@ -11,7 +11,7 @@ use super::{Axis, Codes, Edge, Factor, Graph};
 use crate::error::{Result, bail, error, suggestion};
 use crate::lattice::{PerTape, Rails};
 use crate::model::{AnyModel, AnyState, Door, Ladder, Window};
-use crate::record::{AnyRecord, Sequence, Target, Track};
+use crate::record::{AnyRecord, Sequence, Target, Track, Weights};
 
 /// With several tapes, positions and exponents are 32-bit numbers.
 const MAX_LETTERS: usize = 100_000_000;
@@ -50,12 +50,7 @@ impl<'a> Binding<'a> {
         binding.bind_signals(record, &mut state_factors)?;
         binding.bind_labels(record, &mut state_factors);
         binding.bind_graph(&state_factors, &transition_factors);
-        let mut seen = HashSet::new();
-        let tables = binding.graph.factors.iter().map(|factor| &factor.weights.values);
-        binding.bytes += tables
-            .filter(|values| seen.insert(values.as_ptr()))
-            .map(|values| size_of_val(&**values))
-            .sum::<usize>();
+        binding.bytes += distinct_bytes(binding.graph.factors.iter().map(|factor| &factor.weights));
         Ok(binding)
     }
 
@@ -257,6 +252,15 @@ impl<'a> Binding<'a> {
         }
         self.graph_mut().add_output(edges(nodes.len()));
     }
+}
+
+/// The memory of some tables, of which several may be one.
+pub(super) fn distinct_bytes<'a>(tables: impl Iterator<Item = &'a Weights>) -> usize {
+    let mut tables: SmallVec<[(usize, usize); 16]> =
+        tables.map(|table| (table.values.as_ptr().addr(), size_of_val(&*table.values))).collect();
+    tables.sort_unstable();
+    tables.dedup();
+    tables.iter().map(|table| table.1).sum()
 }
 
 fn tapes_read(state: &AnyState) -> SmallVec<[bool; 8]> {

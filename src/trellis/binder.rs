@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::bind::{check_record, track_factor};
+use super::bind::{check_record, distinct_bytes, track_factor};
 use super::{Binding, Codes, Graph};
 use crate::error::Result;
 use crate::lattice::{PerTape, Rails};
@@ -83,5 +83,5 @@ impl<'a> Pattern<'a> {
 }
 
 fn own_bytes(record: &AnyRecord) -> usize {
-    record.bytes() + record.tracks.iter().map(|(_, track)| size_of_val(&*track.weights.values)).sum::<usize>()
+    record.bytes() + distinct_bytes(record.tracks.iter().map(|(_, track)| &track.weights))
 }

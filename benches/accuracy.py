@@ -124,7 +124,7 @@ def gene_pairs(data: Path, tools: Path, work: Path) -> None:
             return texts + genes
 
         model = write(
-            folder / "model.toml", run(ROOT / "models/recipes/train.sh", "mammal-genes", *part("train", False))
+            folder / "model.toml", run(ROOT / "models/recipes/train.sh", "mammal-genomes", *part("train", False))
         )
         first, second, known, _ = part("test", True)
         run(NHMM, "genes", "predict", first, second, "--model", model, "-o", folder / "both.gff3")

@@ -184,6 +184,14 @@ macro_rules! bail {
 
 pub(crate) use {bail, error};
 
+/// Fails unless there is a shard with this number, counted from one, among so many.
+pub(crate) fn check_shard((number, of): (usize, usize)) -> Result<()> {
+    if !(1..=of).contains(&number) {
+        bail!(Option, "there is no shard {number}/{of}: shards count from 1");
+    }
+    Ok(())
+}
+
 /// The candidate that is the fewest edits away from `name`.
 pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     candidates.into_iter().min_by_key(|candidate| strsim::damerau_levenshtein(name, candidate))

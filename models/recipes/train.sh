@@ -4,8 +4,7 @@
 #   dna-close                no DATA: it uses the human and macaque regions of Debian's augustus-doc
 #   dna-distant              A.fa B.fa, with related records on the same strand
 #   protein                  reference alignments in aligned FASTA, with reliable columns in upper case
-#   mammal-genes             A.fa B.fa A.gff3 B.gff3
-#   mammal-genomes           the same
+#   mammal-genomes           A.fa B.fa A.gff3 B.gff3, of loci in pairs
 #
 # Needs nhmm on the PATH (or in $NHMM), and Python with numpy and Biopython.
 set -euo pipefail
@@ -30,11 +29,8 @@ protein)
     python3 "$recipes/reference_pairs.py" "$work" "$@"
     train_pair_model "$work/a.fa" "$work/b.fa" --guide "$work/guide.afa" --iterations 25 --pseudocount 0.1
     ;;
-mammal-genes)
-    "$nhmm" genes train "$1" "$2" --annotation "$3" "$4" -o "$work/trained.toml"
-    ;;
 mammal-genomes)
-    "$nhmm" genes train "$1" "$2" --genomes --annotation "$3" "$4" -o "$work/trained.toml"
+    "$nhmm" genes train "$1" "$2" --annotation "$3" "$4" -o "$work/trained.toml"
     ;;
 esac
 echo "# Made by \`models/recipes/train.sh $name\`; models/README.md names the data."

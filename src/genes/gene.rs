@@ -11,11 +11,11 @@ use crate::record::Entry;
 pub struct Exon {
     /// Its letters on the given strand, counted from zero. A stop codon is included.
     pub letters: Range<usize>,
-    /// If it is predicted: the posterior probability of the less certain of its two ends.
+    /// If it is predicted: its posterior probability. A joint model gives that of the less certain of its two ends.
     pub posterior: Option<f64>,
     /// If it is predicted: the index of the exon of the other sequence's gene that it is aligned with.
     pub partner: Option<usize>,
-    /// If it is predicted on a whole genome: the letters of the other genome that it is aligned with.
+    /// If it is predicted on whole genomes: the letters of the other genome that it is aligned with.
     pub homolog: Option<Homolog>,
 }
 
@@ -100,6 +100,18 @@ impl Gene {
             .replace('U', "T")
     }
 
+    /// Whether their spans share a letter.
+    pub(super) fn overlaps(&self, other: &Self) -> bool {
+        self.span().start < other.span().end && other.span().start < self.span().end
+    }
+
+    pub(crate) fn ends_in_stop(&self, sequence: &Entry) -> bool {
+        self.coding_text(sequence)
+            .as_bytes()
+            .last_chunk::<3>()
+            .is_some_and(|codon| self.code.translate(codon) == b'*')
+    }
+
     pub(crate) fn coding_length(&self) -> usize {
         self.exons.iter().map(|exon| exon.letters.len()).sum()
     }
@@ -127,5 +139,17 @@ impl Gene {
             exons: self.exons.iter().rev().map(mirror).collect(),
             ..self.clone()
         }
+    }
+}
+
+/// Turns the genes of one side of some pairs into those on the reverse complement of its sequence.
+pub(super) fn mirror_side(pairs: &mut [[Gene; 2]], side: usize, length: usize) {
+    for pair in pairs {
+        pair[side] = pair[side].mirrored(length);
+        let last = pair[side].exons.len() - 1;
+        pair[1 - side]
+            .exons
+            .iter_mut()
+            .for_each(|exon| exon.partner = exon.partner.map(|index| last - index));
     }
 }

@@ -1,6 +1,7 @@
-//! Finding the genes of two related genomic sequences in one pass over their alignment.
+//! Finding the genes of two related genomes, each with the help of its alignment with the other.
 //!
-//! The finder is an ordinary [`Model`](crate::Model); its labels say what each state means.
+//! [`Annotator`] and [`GenomeTrainer`] take whole assemblies, and [`GeneFinder`] and [`GeneTrainer`] sequences that come in
+//! pairs. They share their models, each an ordinary [`Model`](crate::Model) whose labels say what its states mean.
 //!
 //! ```no_run
 //! use nhmm::genes::GeneFinder;
@@ -13,28 +14,33 @@
 //! # Ok::<(), nhmm::Error>(())
 //! ```
 
+mod annotated;
+mod annotations;
+mod annotator;
 mod code;
-mod decode;
 mod evaluate;
-mod excerpt;
+mod finder;
 mod gene;
-mod graph;
-mod guide;
+mod genome_trainer;
 mod guided;
+mod joint;
 mod labels;
-mod locus;
-mod parse;
-mod predict;
-mod simplify;
-mod sites;
-mod sketch;
-mod tables;
-mod train;
+mod model;
+mod prediction;
+mod progress;
+mod run;
+mod side;
+mod trainer;
+mod windows;
 
+pub use annotated::Locus;
+pub(crate) use annotations::Scope;
+pub use annotations::{Annotations, Fate};
+pub use annotator::Annotator;
 pub use code::GeneticCode;
 pub use evaluate::{Accuracy, Agreement};
+pub use finder::GeneFinder;
 pub use gene::{Exon, Gene, Homolog};
-pub(crate) use guided::Scope;
-pub use guided::{Annotations, Annotator, Fate, GenomeTrainer, GenomeTraining};
-pub use predict::{GeneFinder, Prediction};
-pub use train::{GeneTrainer, GeneTraining, Locus};
+pub use genome_trainer::{GenomeTrainer, GenomeTraining};
+pub use prediction::Prediction;
+pub use trainer::{GeneTrainer, GeneTraining};

@@ -29,21 +29,26 @@ impl GeneWriter {
     /// before gets a number after it.
     pub fn encode(&mut self, prediction: &Prediction) -> (String, String) {
         let (mut rows, mut proteins) = (String::new(), String::new());
+        // The last number that is taken: genes without a partner come after the pairs.
+        let mut lone = self.genes + prediction.genes().len();
         for (side, entry) in prediction.entries().iter().enumerate() {
             let sequence = self.sequence_id(entry.name());
             if !entry.text().is_empty() {
                 rows += &format!("##sequence-region {sequence} 1 {}\n", entry.text().len());
             }
-            let mut numbered: Vec<_> = (self.genes + 1..).zip(prediction.genes()).collect();
-            sort_by_key(&mut numbered, |(_, pair)| pair[side].span().start);
-            for (number, pair) in numbered {
+            let paired = prediction.genes().iter().map(|pair| (&pair[side], true));
+            let mut numbered: Vec<_> = (self.genes + 1..).zip(paired).collect();
+            numbered.extend((lone + 1..).zip(prediction.lone_genes()[side].iter().map(|gene| (gene, false))));
+            lone += prediction.lone_genes()[side].len();
+            sort_by_key(&mut numbered, |(_, (gene, _))| gene.span().start);
+            for (number, (gene, is_paired)) in numbered {
                 let [id, other] = [side, 1 - side].map(|side| format!("g{number}{}", ['a', 'b'][side]));
-                let partner = |exon: &Exon| exon_partner(exon, &other);
-                rows += &gene_rows(&sequence, (&id, &pair[side]), &format!(";ortholog={other}"), &partner);
-                proteins += &fasta(&format!("{id}.t1 {sequence}"), &pair[side].protein(entry));
+                let attributes = if is_paired { format!(";ortholog={other}") } else { String::new() };
+                rows += &gene_rows(&sequence, (&id, gene), &attributes, &|exon| exon_partner(exon, &other));
+                proteins += &fasta(&format!("{id}.t1 {sequence}"), &gene.protein(entry));
             }
         }
-        self.genes += prediction.genes().len();
+        self.genes = lone;
         (rows, proteins)
     }
 

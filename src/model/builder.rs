@@ -52,7 +52,7 @@ pub(crate) struct Draft {
     pub states: Vec<AnyState>,
     pub tables: Vec<(String, Entries)>,
     pub(super) durations: Vec<(String, Duration)>,
-    pub(super) signals: Vec<Signal>,
+    pub signals: Vec<Signal>,
     pub constants: Vec<(String, Vec<f64>)>,
     pub(super) normalized: bool,
     pub(super) rules: Rules,

@@ -7,7 +7,7 @@ use super::many::{CountMany, CountOne};
 use super::stream::{PIECE, Stream};
 use super::{AnyCounts, Counts};
 use crate::engine::{Batch, Corpus, Engine, Kernel, Queue};
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, check_shard};
 use crate::lattice::PerTape;
 use crate::model::{AnyModel, Model};
 use crate::record::{AnyRecord, Sequence};
@@ -152,9 +152,7 @@ impl Engine {
 
     pub(super) fn expectation(&self, model: &AnyModel, corpus: &AnyCorpus, pass: Pass) -> Result<AnyCounts> {
         let (number, of) = pass.options.shard;
-        if number >= of {
-            bail!(Option, "there is no shard {}/{of}: shards count from 1", number.wrapping_add(1));
-        }
+        check_shard((number.wrapping_add(1), of))?;
         let (mut total, mut hasher) = (AnyCounts::new(model), Hasher::default());
         let mut add = |record: &AnyRecord, counts| {
             total.add_record(&record.name(), counts, pass.options.skip_impossible)

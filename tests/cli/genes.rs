@@ -5,6 +5,8 @@ use nhmm::io::Annotation;
 
 use crate::{Folder, random_dna, records, reverse_complement};
 
+const JOINT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/models/mammal-genes.toml");
+
 /// A folder with one small locus as `a.fa` and `b.fa`.
 fn locus() -> (Folder, [String; 2]) {
     let folder = Folder::new();
@@ -55,7 +57,7 @@ fn a_real_gene_is_found_on_both_sides_and_mirrors_exactly() {
 }
 
 #[test]
-fn a_cut_gene_keeps_its_frame_and_unrelated_sequences_have_none() {
+fn a_cut_gene_keeps_its_frame() {
     let (folder, texts) = locus();
     let whole = coding(&folder.ok("genes predict a.fa b.fa --proteins whole.faa"));
     let per_side = whole.len() / 2;
@@ -65,10 +67,89 @@ fn a_cut_gene_keeps_its_frame_and_unrelated_sequences_have_none() {
     assert!(folder.ok("genes predict a.fa b.fa --proteins cut.faa").contains("partial="));
     let [whole, cut] = ["whole.faa", "cut.faa"].map(|file| records(&folder.read(file)).remove(0).1);
     assert!(cut.len() > 50 && whole.contains(&cut), "{cut}");
+}
+
+#[test]
+fn a_pair_without_homology_gets_a_warning_and_each_side_its_own_genes() {
+    let (folder, texts) = locus();
     folder
         .write("a.fa", format!(">a\n{}\n>e\n>n\nNNNNNNNNN\n", texts[0]))
         .write("b.fa", format!(">b\n{}\n>f\n>m\nNNNNNN\n", random_dna(1, 2000)));
-    assert_eq!(coding(&folder.ok("genes predict a.fa b.fa")), []);
+    folder.says("genes predict a.fa b.fa -o out.gff3", 0, "a / b: no homology");
+    let gff = folder.read("out.gff3");
+    assert!(coding(&gff).len() >= 5 && !gff.contains("ortholog"), "{gff}");
+    assert_eq!(coding(&folder.ok(&format!("genes predict a.fa b.fa --model {JOINT}"))), []);
+}
+
+#[test]
+fn an_inversion_keeps_its_genes_and_the_alignment_the_rest() {
+    let (folder, _) = locus();
+    let [human, mouse] =
+        ["human", "mouse"].map(|species| records(&folder.read(&format!("{species}-loci.fa"))));
+    let texts = [
+        format!("{}{}", human[0].1, human[1].1),
+        format!("{}{}", reverse_complement(&mouse[0].1), mouse[1].1),
+    ];
+    for is_opposed in [false, true] {
+        let second = if is_opposed { reverse_complement(&texts[1]) } else { texts[1].clone() };
+        folder.write("a.fa", format!(">a\n{}\n", texts[0])).write("b.fa", format!(">b\n{second}\n"));
+        let gff = folder.ok("genes predict a.fa b.fa --alignment x.fa -o both.gff3");
+        assert_eq!(folder.read("both.gff3").matches("a;ortholog=g").count(), 2, "{gff}");
+        for flags in ["", "--known both.gff3 --known-side a"] {
+            folder.ok(&format!("genes predict a.fa b.fa --alignment x.fa {flags}"));
+            let rows = records(&folder.read("x.fa"));
+            let same = rows[0].1.bytes().zip(rows[1].1.bytes()).filter(|pair| pair.0 == pair.1).count();
+            assert_eq!(rows[0].1.replace('-', ""), texts[0]);
+            assert!(same > 1000 && rows[0].1.len() == rows[1].1.len(), "{same}");
+        }
+    }
+}
+
+#[test]
+fn a_band_or_a_joint_model_finds_the_same_gene() {
+    let (folder, texts) = locus();
+    let found = coding(&folder.ok("genes predict a.fa b.fa"));
+    for flags in ["--band none".into(), format!("--model {JOINT}"), format!("--model {JOINT} --genomes")] {
+        assert_eq!(coding(&folder.ok(&format!("genes predict a.fa b.fa {flags}"))), found, "{flags}");
+    }
+    // The other strand of a record that is long enough to be read in windows.
+    let (name, padding) = (&found[0].0, "N".repeat(310_000));
+    folder.write("long.fa", format!(">b\n{padding}{}\n", reverse_complement(&texts[1])));
+    let long = coding(&folder.ok(&format!("genes predict a.fa long.fa --model {JOINT}")));
+    assert!(
+        long.len() == found.len() && found.iter().all(|exon| exon.0 != *name || long.contains(exon)),
+        "{long:?}"
+    );
+    folder.says(&format!("genes predict a.fa a.fa --model {JOINT}"), 0, "too alike");
+    folder.says(
+        &format!("genes predict a.fa b.fa --model {JOINT} --genetic-code 6"),
+        2,
+        "standard genetic code",
+    );
+}
+
+#[test]
+fn either_kind_of_model_is_trained_further_and_keeps_its_signals() {
+    let (folder, _) = locus();
+    let found = coding(&folder.ok("genes predict a.fa b.fa"));
+    for flags in [String::new(), format!("--model {JOINT} --annotation human-loci.gff3")] {
+        folder.ok(&format!("genes train a.fa b.fa --iterations 1 -o genes.toml {flags}"));
+        assert_eq!(coding(&folder.ok("genes predict a.fa b.fa --model genes.toml")), found, "{flags}");
+    }
+}
+
+#[test]
+fn another_genetic_code_moves_the_stops_of_the_built_in_model() {
+    let (folder, texts) = locus();
+    let exons = coding(&folder.ok("genes predict a.fa b.fa --proteins plain.faa"));
+    // In the ciliates' code TAG is glutamine, like CAG.
+    let at = exons[0].1 + 29;
+    folder.write("a.fa", format!(">{}\n{}TAG{}\n", exons[0].0, &texts[0][..at], &texts[0][at + 3..]));
+    assert!(!coding(&folder.ok("genes predict a.fa b.fa")).contains(&exons[0]));
+    assert!(
+        coding(&folder.ok("genes predict a.fa b.fa --genetic-code 6 --proteins p.faa")).contains(&exons[0])
+    );
+    assert_eq!(records(&folder.read("p.faa"))[0].1.as_bytes()[10], b'Q');
 }
 
 #[test]

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 pub(crate) use self::given::GivenBlock;
 pub use self::given::GivenBlocks;
-pub(crate) use self::mapper::{Mapper, Span};
+pub(crate) use self::mapper::Mapper;
 use self::run::Run;
 use super::Alignment;
 use crate::engine::Engine;

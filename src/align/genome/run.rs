@@ -11,7 +11,7 @@ use super::stretch::{self, Stretch};
 use super::{GenomeAligner, GenomeReport};
 use crate::align::{Alignment, Role, adapt};
 use crate::engine::Engine;
-use crate::error::{Result, bail};
+use crate::error::{Result, bail, check_shard};
 use crate::homology::{self, Finder, Found, Query, Reference, Search};
 use crate::record::{Entry, Record};
 
@@ -35,10 +35,7 @@ pub(super) struct Run<'a> {
 }
 
 pub(super) fn check(options: &GenomeAligner, genomes: [&[Entry]; 2]) -> Result<()> {
-    let (number, of) = options.shard;
-    if !(1..=of).contains(&number) {
-        bail!(Option, "there is no shard {number}/{of}: shards count from 1");
-    }
+    check_shard(options.shard)?;
     if options.model.as_ref().is_some_and(|model| !model.alphabets()[0].is_dna()) {
         bail!(Option, "genomes need a model for DNA");
     }
@@ -105,8 +102,8 @@ impl<'a> Run<'a> {
         })
     }
 
-    /// EM on pieces from all over the second genome, which are the same for every shard.
-    pub fn fit(&self) -> Result<Models> {
+    /// Pieces from all over the second genome, which are the same for every shard.
+    fn sample(&self) -> Vec<Record<2>> {
         let (mut records, mut letters) = (Vec::<Record<2>>::new(), 0);
         for samples in sections::samples(&self.sections).chunks(8) {
             let queries = self.queries(samples);
@@ -120,6 +117,17 @@ impl<'a> Run<'a> {
                 break;
             }
         }
+        records
+    }
+
+    /// The model that EM would start from.
+    pub fn unfitted(&self) -> Result<Models> {
+        Models::new("dna-genome".into(), &first_model(self.reference.composition, &self.sample())?)
+    }
+
+    /// EM on a sample.
+    pub fn fit(&self) -> Result<Models> {
+        let records = self.sample();
         let (name, start) = match &self.options.model {
             Some(model) => ("custom+adapted", model.clone()),
             None => ("dna-genome+adapted", first_model(self.reference.composition, &records)?),

@@ -6,126 +6,38 @@
 
 use std::ops::Range;
 
-use super::scheme::{FIRST_INTRON, INTERGENIC, Role, Scheme, frame_lane};
-use super::survey::Survey;
-use crate::genes::labels::{Label, Part};
-use crate::genes::parse::Reading;
+use super::findings::Site;
+use super::partner::{UNKNOWN, word};
+use super::scheme::{FIRST_INTRON, INTERGENIC, Scheme, frame_lane};
+use crate::alphabet::{Alphabet, complement};
+use crate::genes::labels::Reading;
 use crate::genes::{Exon, Gene};
 use crate::sort::sort_by_key;
 
-/// Less probable sites are left out.
-const LEAST_MASS: f32 = 1e-3;
 /// A chain scores the posterior of each site less this cost, and its own log probability with this weight.
 const SITE_COST: f64 = 0.3;
 const LOG_WEIGHT: f64 = 0.3;
-/// A place is sure to be between genes from this posterior up.
-const SURELY_INTERGENIC: f32 = 0.95;
 
-#[derive(Clone, Debug)]
-pub(super) struct Site {
-    label: Label,
-    /// Those that its state reads, in the record.
-    pub letters: Range<usize>,
-    lanes: [usize; 2],
-    mass: f64,
-    /// Its share of the lane that it leaves.
-    share: f64,
-}
-
-/// What a window says of its own letters.
-#[derive(Default)]
-pub(super) struct Findings {
-    pub sites: Vec<Site>,
-    /// The lanes that the record may begin in, each with its first position there and its probability.
-    pub openings: Vec<(usize, usize, f64)>,
-    /// A position that no gene spans.
-    pub pause: Option<usize>,
-}
-
-fn lanes_of(role: &Role, end: usize) -> [usize; 2] {
-    let letters = end - role.reads..end;
-    let frame = |position| frame_lane(role.label.is_reverse, position);
-    match role.label.part {
-        Part::Codon => [frame(end); 2],
-        _ if !role.is_site() => [role.lane; 2],
-        _ if Reading::new(role.label, letters.clone()).opens => [role.lane, frame(end)],
-        _ => [frame(letters.start), role.lane],
-    }
-}
-
-impl Findings {
-    /// For the `core` of a window that starts at `offset`, which is a multiple of three.
-    pub fn new(scheme: &Scheme, survey: &Survey, offset: usize, core: Range<usize>) -> Self {
-        let core = core.start - offset..core.end - offset;
-        let occupancy = |lane: usize, position: usize| -> f32 {
-            let is_there = |role: &Role| {
-                role.label.part != Part::Edge && position >= role.reads && lanes_of(role, position)[1] == lane
-            };
-            scheme
-                .roles
-                .iter()
-                .zip(&survey.masses)
-                .filter(|own| is_there(own.0))
-                .map(|own| own.1[position])
-                .sum()
-        };
-        let mut findings = Self::default();
-        if offset + core.start == 0 {
-            for (role, masses) in scheme
-                .roles
-                .iter()
-                .zip(&survey.masses)
-                .filter(|own| matches!(own.0.label.part, Part::Codon | Part::Intron))
-            {
-                for (end, &mass) in
-                    masses.iter().enumerate().take(2 * role.reads).filter(|own| *own.1 >= LEAST_MASS)
-                {
-                    let (lane, start) = (lanes_of(role, end)[1], end - role.reads);
-                    match findings.openings.iter_mut().find(|opening| opening.0 == lane) {
-                        Some(opening) => opening.2 += f64::from(mass),
-                        None => findings.openings.push((lane, start, mass.into())),
-                    }
-                }
-            }
-        }
-        let outside = 1.0 - findings.openings.iter().map(|opening| opening.2).sum::<f64>();
-        findings.openings.extend((offset + core.start == 0).then_some((INTERGENIC, 0, outside.max(1e-6))));
-        for (role, likely) in survey.likely(scheme, LEAST_MASS).filter(|own| own.0.is_site()) {
-            for (end, mass) in likely.filter(|&(end, _)| core.contains(&(end - role.reads))) {
-                let (start, lanes) = (end - role.reads, lanes_of(role, end));
-                let there = if start == 0 { outside } else { occupancy(lanes[0], start).into() };
-                let share = (mass / there.max(1e-9)).min(1.0 - 1e-4);
-                findings.sites.push(Site {
-                    label: role.label,
-                    letters: offset + start..offset + end,
-                    lanes,
-                    mass,
-                    share,
-                });
-            }
-        }
-        sort_by_key(&mut findings.sites, |site| site.letters.start);
-        let is_clear = |position: usize| {
-            let next = findings.sites.partition_point(|site| site.letters.start + 3 < position);
-            findings.sites.get(next).is_none_or(|site| site.letters.start > position)
-                && occupancy(INTERGENIC, position) >= SURELY_INTERGENIC
-        };
-        findings.pause =
-            core.step_by(64).skip(1).find(|&position| is_clear(position)).map(|position| offset + position);
-        findings
-    }
+/// What a chain did last.
+#[derive(Clone, Copy)]
+enum Link {
+    /// It began at this position.
+    Beginning(usize),
+    /// It took the site with this index.
+    Site(usize),
 }
 
 /// The best chain so far that ends in a lane.
 #[derive(Clone, Copy)]
 struct Chain {
     score: f64,
-    /// Its last site, or else where it begins.
-    last: Result<usize, usize>,
+    last: Link,
     /// Where it entered the lane, and the probability of the paths that did so with it and are still there.
     since: usize,
     mass: f64,
 }
+
+const EMPTY: Chain = Chain { score: 0.0, last: Link::Beginning(0), since: 0, mass: 1.0 };
 
 /// The letters of a record that are assembled at once.
 pub(super) struct Stretch<'a> {
@@ -140,17 +52,13 @@ pub(super) struct Stretch<'a> {
 impl Stretch<'_> {
     /// Whether a lane can hold these letters: a frame has no stop codon.
     fn is_open(&self, lane: usize, letters: Range<usize>) -> bool {
+        let dna = Alphabet::dna();
         let is_stop = |codon: &[u8]| {
-            let turned = |letter: u8| match letter.to_ascii_uppercase() {
-                b'A' => b'T',
-                b'C' => b'G',
-                b'G' => b'C',
-                b'T' | b'U' => b'A',
-                other => other,
-            };
-            let other = [codon[2], codon[1], codon[0]].map(turned);
-            self.scheme.constants.code.translate(if lane >= frame_lane(true, 0) { &other } else { codon })
-                == b'*'
+            let mut symbols = [0, 1, 2].map(|place| dna.symbol(codon[place]).unwrap_or(UNKNOWN));
+            if lane >= frame_lane(true, 0) {
+                symbols = [2, 1, 0].map(|place| complement(symbols[place]));
+            }
+            word(&symbols, 0..3).is_some_and(|codon| self.scheme.constants.code.is_stop(codon))
         };
         lane == INTERGENIC || lane >= FIRST_INTRON || !self.text[letters].chunks_exact(3).any(is_stop)
     }
@@ -158,9 +66,9 @@ impl Stretch<'_> {
     /// The sites of the best chain, each with the probability of what it ends, and that chain's first position and last link.
     fn best_chain(&self) -> (Vec<(&Site, f64)>, usize, (usize, Chain)) {
         let mut lanes: Vec<Option<Chain>> = vec![None; self.scheme.lanes];
-        lanes[INTERGENIC] = Some(Chain { score: 0.0, last: Err(0), since: 0, mass: 1.0 });
+        lanes[INTERGENIC] = Some(EMPTY);
         let opening = |&(lane, since, mass): &(usize, usize, f64)| {
-            (lane, Chain { score: LOG_WEIGHT * mass.ln(), last: Err(since), since, mass })
+            (lane, Chain { score: LOG_WEIGHT * mass.ln(), last: Link::Beginning(since), since, mass })
         };
         let mut arriving: Vec<(usize, Chain)> = self.openings.iter().map(opening).collect();
         lanes[INTERGENIC].take_if(|_| !arriving.is_empty());
@@ -181,7 +89,7 @@ impl Stretch<'_> {
                 let score = chain.score + LOG_WEIGHT * site.share.ln() + site.mass - SITE_COST;
                 arriving.push((
                     site.lanes[1],
-                    Chain { score, last: Ok(index), since: site.letters.end, mass: site.mass },
+                    Chain { score, last: Link::Site(index), since: site.letters.end, mass: site.mass },
                 ));
                 (chain.score, chain.mass) =
                     (chain.score + LOG_WEIGHT * (1.0 - site.share).ln(), chain.mass * (1.0 - site.share));
@@ -192,16 +100,21 @@ impl Stretch<'_> {
         };
         let ends =
             lanes.into_iter().enumerate().filter_map(|(lane, chain)| Some((lane, chain?))).filter(may_end);
-        let nothing = (INTERGENIC, Chain { score: 0.0, last: Err(0), since: 0, mass: 1.0 });
+        let nothing = (INTERGENIC, EMPTY);
         let end = ends.max_by(|one, other| one.1.score.total_cmp(&other.1.score)).unwrap_or(nothing);
         let (mut chosen, mut last) = (Vec::new(), end.1.last);
-        while let Some((site, chain)) = last.ok().and_then(|index| Some((&self.sites[index], before[index]?)))
-        {
-            chosen.push((site, chain.mass * site.share));
-            last = chain.last;
-        }
+        let first = loop {
+            match last {
+                Link::Beginning(first) => break first,
+                Link::Site(index) => {
+                    let (site, chain) = (&self.sites[index], before[index].unwrap_or(EMPTY));
+                    chosen.push((site, chain.mass * site.share));
+                    last = chain.last;
+                }
+            }
+        };
         chosen.reverse();
-        (chosen, last.err().unwrap_or(0), end)
+        (chosen, first, end)
     }
 
     pub fn genes(&self) -> Vec<Gene> {

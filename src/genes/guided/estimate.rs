@@ -1,6 +1,8 @@
 //! The gene model that some statistics make most probable.
 
-use super::signals::{Reaches, add_masks, add_signals};
+use super::masks::add_masks;
+use super::scheme::Scheme;
+use super::signals::{Reaches, add_signals};
 use super::splicing::{Introns, classes};
 use super::statistics::Statistics;
 use super::structure::{Structure, Usage};
@@ -8,6 +10,7 @@ use super::tables::{TABLES, add_tables};
 use crate::alphabet::Alphabet;
 use crate::error::Result;
 use crate::genes::GeneticCode;
+use crate::genes::labels::for_both_strands;
 use crate::model::Model;
 use crate::train::AnyCounts;
 
@@ -28,4 +31,13 @@ pub(super) fn estimate(
         .add_to(Model::builder([Alphabet::dna(), Alphabet::dna()]));
     let builder = add_signals(add_masks(builder, code, &classes), statistics, code, introns, &reaches);
     add_tables(builder, statistics, code).build()
+}
+
+/// A model with its states and signals kept. Its transitions and durations count once for each outcome, on average.
+pub(super) fn adjusted(prior: &Scheme, statistics: &Statistics, counts: &AnyCounts) -> Result<Model<2>> {
+    let mut with_prior = AnyCounts::new(&prior.model.with_own_prior(1.0).any);
+    with_prior.add_by_name(&for_both_strands(counts));
+    let mut builder = prior.model.typed.model(with_prior.update(0.0)?).to_builder();
+    builder.0.tables.clear();
+    add_tables(builder, statistics, prior.constants.code).build()
 }

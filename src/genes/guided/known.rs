@@ -5,11 +5,8 @@ use std::ops::Range;
 
 use super::scheme::Role;
 use crate::align::Span;
-use crate::error::Result;
 use crate::genes::Gene;
-use crate::genes::labels::Part;
-use crate::genes::parse::Reading;
-use crate::record::Entry;
+use crate::genes::labels::{Part, Reading};
 use crate::sort::sort_by_key;
 
 /// The odds of a site and of a codon that are aligned with a known one, and of a codon that is aligned with none.
@@ -29,7 +26,7 @@ struct KnownExon {
 }
 
 /// The exons of each record, in order.
-pub(super) struct Known(Vec<Vec<KnownExon>>);
+pub(in crate::genes) struct Known(Vec<Vec<KnownExon>>);
 
 /// Known exons as the alignment carries them onto a window.
 pub(super) struct Projection {
@@ -38,16 +35,6 @@ pub(super) struct Projection {
     is_aligned: Vec<bool>,
     /// An exon's strand, whether this is its left end, whether that is the gene's, and where it is.
     ends: HashSet<(bool, bool, bool, usize)>,
-}
-
-/// Each record's genes, checked against it.
-pub(super) fn by_record(genome: &[Entry], genes: &[Gene]) -> Result<Vec<Vec<Gene>>> {
-    let mut named: std::collections::HashMap<&str, Vec<Gene>> = Default::default();
-    genes.iter().for_each(|gene| named.entry(&gene.sequence).or_default().push(gene.clone()));
-    genome
-        .iter()
-        .map(|entry| crate::genes::train::genes_on(entry, named.get(entry.name()).map_or(&[], Vec::as_slice)))
-        .collect()
 }
 
 impl Known {
@@ -75,7 +62,7 @@ impl Known {
         Self(genes.iter().map(of_record).collect())
     }
 
-    pub fn project(&self, window: &Range<usize>, spans: &[Span]) -> Projection {
+    pub(super) fn project(&self, window: &Range<usize>, spans: &[Span]) -> Projection {
         let mut projection = Projection {
             codons: vec![0; window.len() + 1],
             is_aligned: vec![false; window.len()],

@@ -1,17 +1,20 @@
-//! Finding the genes of one genome at a time, guided by its alignment with the other.
+//! Gene models that read one genome at a time, guided by its alignment with the other.
 //!
-//! A genome is read in `windows`, each with its `partner`'s letters. Those give `evidence` for the states of the model,
-//! whose meaning is its `scheme`. The engine makes a `survey` of posteriors. Prediction goes on to `assemble` genes and to
-//! pair `orthologs`, and training to sum `statistics` and `estimate` the next model. docs/genes-of-genomes.md has the method.
+//! A window's `partner` letters give `evidence` for the states of the model, whose meaning is its `scheme`. The engine makes a
+//! `survey` of posteriors. A `pass` of prediction goes on to `assemble` genes from its `findings`, and a `course` of training to
+//! sum `statistics` and `estimate` the next model. docs/genes-method.md has the method.
 
-mod annotator;
 mod assemble;
+mod course;
+mod curriculum;
 mod estimate;
 mod evidence;
+mod findings;
 mod known;
+mod masks;
 mod odds;
-mod orthologs;
 mod partner;
+mod pass;
 mod scheme;
 mod signals;
 mod splicing;
@@ -20,10 +23,9 @@ mod structure;
 mod survey;
 mod tables;
 mod teach;
-mod train;
-mod windows;
 
-pub use annotator::Annotator;
-pub(crate) use orthologs::Scope;
-pub use orthologs::{Annotations, Fate};
-pub use train::{GenomeTrainer, GenomeTraining};
+pub(super) use course::{Course, Origin};
+pub(super) use curriculum::Curriculum;
+pub(super) use known::Known;
+pub(super) use pass::Pass;
+pub(super) use scheme::{Scheme, is_guided};

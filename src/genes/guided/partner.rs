@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::align::Span;
 use crate::alphabet::{Alphabet, complement};
-use crate::record::Entry;
+use crate::genes::side::Side;
+use crate::genes::windows::Window;
 
 /// The symbol of an ambiguous letter, and of a partner's that is missing.
 pub(super) const UNKNOWN: u8 = 4;
@@ -103,14 +104,8 @@ pub(super) struct Partnered {
 }
 
 impl Partnered {
-    /// `spans` lead from these letters of `entry` into `others`.
-    pub fn new(
-        entry: &Entry,
-        letters: Range<usize>,
-        is_soft_masked: bool,
-        spans: &[Span],
-        others: &[Entry],
-    ) -> Self {
+    pub fn new(side: &Side, window: &Window, spans: &[Span]) -> Self {
+        let (entry, letters) = (&side.own[window.record], &window.letters);
         let dna = Alphabet::dna();
         let symbol = |byte: u8| dna.symbol(byte).map_or(UNKNOWN, |symbol| symbol.min(UNKNOWN));
         let text = &entry.text().as_bytes()[letters.clone()];
@@ -118,7 +113,7 @@ impl Partnered {
             own: text.iter().map(|&byte| symbol(byte)).collect(),
             other: vec![UNKNOWN; text.len()],
             gaps: vec![Gap::None; text.len() + 1],
-            is_masked: text.iter().map(|byte| is_soft_masked && byte.is_ascii_lowercase()).collect(),
+            is_masked: text.iter().map(|byte| side.is_soft_masked && byte.is_ascii_lowercase()).collect(),
         };
         for run in strand
             .own
@@ -130,7 +125,7 @@ impl Partnered {
         for (index, span) in spans.iter().enumerate() {
             let row = &mut strand.other[span.letters.start - letters.start..][..span.letters.len()];
             row.iter_mut()
-                .zip(others[span.record].text()[span.start..].bytes())
+                .zip(side.other[span.record].text()[span.start..].bytes())
                 .for_each(|(slot, byte)| *slot = symbol(byte));
             if span.is_reverse {
                 row.reverse();

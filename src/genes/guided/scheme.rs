@@ -1,9 +1,9 @@
 //! What a gene model's states mean, as its labels and transitions say.
 
+use super::masks::with_stops_of;
 use crate::error::{Result, bail, error};
 use crate::genes::GeneticCode;
-use crate::genes::labels::{Label, Part};
-use crate::genes::parse::labels_by_state;
+use crate::genes::labels::{Label, Part, labels_by_state};
 use crate::model::Model;
 
 /// Between two sites a path is in one *lane*: intergenic DNA, one of the six frames, or a class of introns.
@@ -33,7 +33,7 @@ impl Role {
 
 /// How the letters that a table emits differ from others, beside their pairs.
 #[derive(Clone, Debug)]
-pub(super) struct Constants {
+pub(in crate::genes) struct Constants {
     pub code: GeneticCode,
     /// The mismatches and gaps for each aligned letter that the model was trained at.
     pub rates: [f64; 2],
@@ -87,12 +87,12 @@ impl Constants {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Scheme {
+pub(in crate::genes) struct Scheme {
     pub model: Model<2>,
     /// The model's part for one sequence, whose weights are odds against plain non-coding DNA.
     pub single: Model<1>,
     /// The distinct ones, and that of each state.
-    pub roles: Vec<Role>,
+    pub(super) roles: Vec<Role>,
     pub role_of_state: Vec<Option<usize>>,
     pub lanes: usize,
     /// The table of plain non-coding DNA.
@@ -101,7 +101,7 @@ pub(super) struct Scheme {
 }
 
 /// Whether a gene model reads a genome beside its partner's letters, and does not align the two itself.
-fn is_guided(model: &Model<2>) -> bool {
+pub(in crate::genes) fn is_guided(model: &Model<2>) -> bool {
     model.states().iter().all(|state| state.reads()[0] == state.reads()[1])
 }
 
@@ -109,12 +109,6 @@ impl Scheme {
     pub fn new(model: Model<2>) -> Result<Self> {
         let labels: Vec<Option<Label>> =
             labels_by_state(&model)?.into_iter().map(|labels| labels[0]).collect();
-        if !is_guided(&model) {
-            bail!(
-                Model,
-                "this gene model is for pairs of loci; `genes train --genomes` makes one for whole genomes"
-            );
-        }
         let (structure, (lane_of, lanes)) = (model.structure(), lanes(&model, &labels));
         let (mut roles, mut role_of_state) = (Vec::new(), vec![None; labels.len()]);
         for (index, label) in labels.iter().enumerate().filter_map(|(index, label)| Some((index, (*label)?)))
@@ -146,6 +140,27 @@ impl Scheme {
             .table;
         let (single, constants) = (model.to_builder().first_tape_alone().build()?, Constants::of(&model)?);
         Ok(Self { model, single, roles, role_of_state, lanes, neutral, constants })
+    }
+
+    /// In another genetic code, if one is given.
+    pub fn in_code(model: Model<2>, code: Option<GeneticCode>) -> Result<Self> {
+        code.into_iter().try_fold(Self::new(model)?, Self::recoded)
+    }
+
+    pub fn recoded(self, code: GeneticCode) -> Result<Self> {
+        if code == self.constants.code {
+            return Ok(self);
+        }
+        let mut builder = with_stops_of(self.model.to_builder(), self.constants.code, code);
+        builder.0.constants = Constants { code, ..self.constants }.stored();
+        Self::new(builder.build()?)
+    }
+
+    /// One more letter than the sites' states read of it.
+    pub(super) fn shortest_intron(&self) -> usize {
+        let reads =
+            |part| self.roles.iter().find(|role| role.label.part == part).map_or(0, |role| role.reads);
+        reads(Part::Donor(0)) + reads(Part::Acceptor(0)) + 1
     }
 }
 

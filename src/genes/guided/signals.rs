@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::odds::{Chain, fitted, log_odds, plain, shortened};
-use super::splicing::{Class, Introns};
+use super::splicing::Introns;
 use super::statistics::{LONG_WORD, SITE_REACH, SITE_WORD, SiteKind, Statistics};
 use crate::genes::GeneticCode;
 use crate::model::ModelBuilder;
@@ -40,38 +40,6 @@ impl Reaches {
     pub fn first(&self, kind: SiteKind) -> isize {
         self.0[kind as usize].start
     }
-}
-
-/// The row of a signal that only allows some words. It gives back what the others would have had by chance, if `is_fair`.
-fn mask(allowed: &[bool], is_fair: bool) -> Vec<f64> {
-    let share = allowed.iter().filter(|&&is_allowed| is_allowed).count() as f64 / allowed.len() as f64;
-    let score = if is_fair { (-1000.0 * share.ln()).round() / 1000.0 + 0.0 } else { 0.0 };
-    allowed.iter().map(|&is_allowed| if is_allowed { score } else { f64::NEG_INFINITY }).collect()
-}
-
-pub(super) fn add_masks(
-    mut builder: ModelBuilder<2>,
-    code: GeneticCode,
-    classes: &[Class],
-) -> ModelBuilder<2> {
-    for (name, rows) in [("atg", &["A", "T", "G"][..]), ("gt", &["G", "CT"]), ("ag", &["A", "G"])] {
-        let row = |allowed: &&str| mask(&['A', 'C', 'G', 'T'].map(|letter| allowed.contains(letter)), false);
-        builder = builder.signal(name, 0, 0.0, rows.iter().map(row));
-    }
-    for (name, is_stop) in [("sense", false), ("nonsense", true)] {
-        builder = builder.signal(
-            name,
-            2,
-            0.0,
-            [mask(&std::array::from_fn::<_, 64, _>(|codon| code.is_stop(codon) == is_stop), false)],
-        );
-    }
-    for class in classes.iter().filter(|class| class.phase > 0) {
-        builder = builder
-            .signal(&format!("head{}", class.name), class.phase - 1, 0.0, [mask(&class.heads, true)])
-            .signal(&format!("tail{}", class.name), 2 - class.phase, 0.0, [mask(&class.tails, true)]);
-    }
-    builder
 }
 
 /// How likely the last letter of a word is at a place of a site, before anything is counted.

@@ -6,8 +6,7 @@
 use super::signals::Reaches;
 use super::splicing::{Class, Introns};
 use super::statistics::SiteKind;
-use crate::genes::graph::mirror;
-use crate::genes::labels::{Label, Part};
+use crate::genes::labels::{Label, Part, mirror};
 use crate::model::{Duration, END, ModelBuilder, START, State};
 use crate::train::AnyCounts;
 

@@ -3,8 +3,9 @@
 use super::evidence::{ALWAYS_UNALIGNED, by_letters};
 use super::scheme::Constants;
 use super::statistics::{COVERAGES, Statistics};
+use crate::error::{Result, bail};
 use crate::genes::GeneticCode;
-use crate::model::ModelBuilder;
+use crate::model::{Model, ModelBuilder};
 
 pub(super) struct Table {
     pub name: &'static str,
@@ -28,6 +29,19 @@ const WORD_STRENGTH: f64 = 30.0;
 const AMINO_ACID_STRENGTH: f64 = 2.0;
 /// The share of changes to a stop codon that survive.
 const STOP_TOLERANCE: f64 = 0.003;
+
+/// Fails unless training knows a model's tables.
+pub(super) fn check_tables(model: &Model<2>) -> Result<()> {
+    let own = model.structure().tables.iter().map(|table| (&*table.name, table.len()));
+    if !own.eq(TABLES.iter().map(|table| (table.name, table.words.pow(2)))) {
+        bail!(
+            Model,
+            "to be trained, a gene model needs the tables {}, in that order",
+            TABLES.map(|table| table.name).join(", ")
+        );
+    }
+    Ok(())
+}
 
 fn by_row(mut table: Vec<f64>) -> Vec<f64> {
     let words = table.len().isqrt();

@@ -35,20 +35,13 @@ pub(super) struct Transcript<'a> {
     pub own_rows: Vec<&'a Feature>,
 }
 
-fn ends_in_stop(gene: &Gene, entry: &Entry) -> bool {
-    gene.coding_text(entry)
-        .as_bytes()
-        .last_chunk::<3>()
-        .is_some_and(|codon| gene.code.translate(codon) == b'*')
-}
-
 impl Coding<'_> {
     pub fn is_reverse(&self) -> bool {
         self.columns.strand == "-"
     }
 
     pub fn ends_in_stop(&self, entry: &Entry) -> bool {
-        ends_in_stop(&Gene::new(self.is_reverse(), vec![Exon::new(self.feature.letters.clone())]), entry)
+        Gene::new(self.is_reverse(), vec![Exon::new(self.feature.letters.clone())]).ends_in_stop(entry)
     }
 }
 
@@ -139,7 +132,7 @@ impl Transcript<'_> {
 
     /// Adds the three letters after the coding sequence if they are the stop codon that it lacks.
     pub fn add_stop(&mut self, gene: &mut Gene, entry: &Entry) {
-        if gene.coding_length() % 3 != gene.phase || ends_in_stop(gene, entry) {
+        if gene.coding_length() % 3 != gene.phase || gene.ends_in_stop(entry) {
             return;
         }
         // Exon rows, where there are any, say where the transcript goes on.
@@ -161,7 +154,7 @@ impl Transcript<'_> {
                 ),
                 ..gene.clone()
             };
-            if next.len() == 3 && ends_in_stop(&longer, entry) {
+            if next.len() == 3 && longer.ends_in_stop(entry) {
                 return *gene = longer;
             }
         }

@@ -61,7 +61,7 @@ impl Figure {
                 .iter()
                 .filter_map(|exon| Some((&exon.letters, &other.exons[exon.partner?].letters)))
             {
-                let lower = if prediction.is_opposed() {
+                let lower = if gene.is_reverse != other.is_reverse {
                     [partner.end, partner.start]
                 } else {
                     [partner.start, partner.end]
@@ -82,7 +82,9 @@ impl Figure {
                 Anchor::Start,
                 INK,
             );
-            prediction.genes().iter().for_each(|pair| self.gene(&pair[side], scale, level));
+            let genes =
+                prediction.genes().iter().map(|pair| &pair[side]).chain(prediction.lone_genes()[side]);
+            genes.for_each(|gene| self.gene(gene, scale, level));
         }
     }
 

@@ -3,9 +3,8 @@
 //! Most of a gene model's states remember, along an intron, which strand and phase it has. Here the
 //! intergenic states stand in for them, so that any exon may follow any other.
 
-use super::labels::{Label, Part};
-use super::parse::labels_by_state;
 use crate::error::Result;
+use crate::genes::labels::{Label, Part, labels_by_state};
 use crate::model::{Model, State};
 use crate::sort::sort_by_key;
 
@@ -119,8 +118,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_built_in_model_shrinks_and_keeps_both_strands() {
-        let model = super::super::predict::mammalian_model().unwrap();
+    fn the_mammalian_model_shrinks_and_keeps_both_strands() {
+        let model = Model::open("models/mammal-genes.toml").unwrap();
         let small = simplified(&model).unwrap();
         assert!(5 * small.states().len() < model.states().len(), "{}", small.states().len());
         for label in ["start+", "codon+", "donor1+", "acceptor2-", "codon-", "stop-"] {

@@ -1,11 +1,11 @@
 //! The best gene structures of a record: a pass over all paths, and then one for the best.
 
-use super::Gene;
-use super::labels::Label;
-use super::parse::{Boundaries, Reading, Step, gene_pairs, labels_by_state};
+use super::parse::{Boundaries, Step, gene_pairs};
 use crate::decode::{Envelope, Needs};
 use crate::engine::Engine;
 use crate::error::{Result, error};
+use crate::genes::Gene;
+use crate::genes::labels::{Label, Reading, labels_by_state};
 use crate::lattice::Cell;
 use crate::model::{END, Model};
 use crate::record::Record;

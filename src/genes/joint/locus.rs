@@ -1,32 +1,18 @@
 //! A pair of sequences, made ready for the gene model: its strands, labels and band.
 
-use super::Gene;
-use super::graph::MIN_INTRON;
 use super::guide::Guide;
-use super::labels::labels_of;
+use super::teach::labels_of;
 use crate::alphabet::Alphabet;
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::lattice::{Band, chain_anchors};
+use crate::genes::Gene;
+use crate::genes::side::Banding;
+use crate::lattice::chain_anchors;
 use crate::record::{Entry, Record};
 
 /// The cells to add on both sides of the guide. Labels may force a path further out, so the later
 /// ones are tried in turn.
 const MARGINS: [usize; 4] = [11, 30, 100, 400];
-
-/// How the lattice of a pair is limited.
-#[derive(Clone, Debug)]
-pub(super) enum Banding {
-    /// Around a plain alignment, which is itself found in an anchored band.
-    Anchored,
-    Fixed(Option<Band>),
-}
-
-impl From<Option<Band>> for Banding {
-    fn from(band: Option<Band>) -> Self {
-        if band.as_ref().is_some_and(Band::is_unfitted) { Self::Anchored } else { Self::Fixed(band) }
-    }
-}
 
 /// The two sequences on the strands that are computed, with any annotation.
 pub(super) struct Oriented {
@@ -34,6 +20,8 @@ pub(super) struct Oriented {
     pub genes: [Option<Vec<Gene>>; 2],
     /// Whether each is the reverse complement of what was given.
     pub is_flipped: [bool; 2],
+    /// Their alignment, if that is known beforehand.
+    pub guide: Option<Guide>,
 }
 
 impl Oriented {
@@ -54,10 +42,14 @@ impl Oriented {
         let same = matched(flip);
         let is_opposed = 10 * same < first[0].len().min(second[0].len()) && matched(1 - flip) > 2 * same + 40;
         let is_flipped = [flip == 1, (flip == 1) != is_opposed];
+        Ok(Self::turned(entries, genes, is_flipped))
+    }
+
+    pub fn turned(entries: [&Entry; 2], genes: [Option<&[Gene]>; 2], is_flipped: [bool; 2]) -> Self {
         let turn = |side: usize, gene: &Gene| {
-            if is_flipped[side] { gene.mirrored(given[side].len()) } else { gene.clone() }
+            if is_flipped[side] { gene.mirrored(entries[side].text().len()) } else { gene.clone() }
         };
-        Ok(Self {
+        Self {
             entries: [0, 1].map(|side| {
                 if is_flipped[side] { entries[side].reverse_complement() } else { entries[side].clone() }
                     .with_qualities(None)
@@ -65,7 +57,12 @@ impl Oriented {
             genes: [0, 1]
                 .map(|side| genes[side].map(|genes| genes.iter().map(|gene| turn(side, gene)).collect())),
             is_flipped,
-        })
+            guide: None,
+        }
+    }
+
+    pub fn guide(&self, engine: &Engine) -> Result<Guide> {
+        self.guide.clone().map_or_else(|| Guide::new(engine, &self.record()?), Ok)
     }
 
     /// Without labels or a band.
@@ -89,13 +86,13 @@ impl Oriented {
             labels.extend(
                 genes
                     .as_ref()
-                    .map(|genes| labels_of(&self.entries[side], genes, MIN_INTRON, warnings))
+                    .map(|genes| labels_of(&self.entries[side], genes, warnings))
                     .transpose()?
                     .map(|labels| (side, labels)),
             );
         }
         let envelope = matches!(banding, Banding::Anchored)
-            .then(|| Guide::new(engine, &bare))
+            .then(|| self.guide(engine))
             .transpose()?
             .as_ref()
             .map(Guide::envelope);

@@ -2,12 +2,11 @@
 
 use super::excerpt::Excerpt;
 use super::guide::{Guide, Move, OVERSHOOT};
-use super::labels::Label;
-use super::parse::labels_by_state;
 use super::simplify::simplified;
 use crate::decode::Needs;
 use crate::engine::Engine;
 use crate::error::Result;
+use crate::genes::labels::{Label, labels_by_state};
 use crate::model::Model;
 use crate::record::Record;
 

@@ -54,6 +54,7 @@ pub(super) struct Column {
     pub is_match: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Guide {
     pub columns: Vec<Column>,
 }
@@ -75,6 +76,17 @@ impl Guide {
         }
         guide.skip(unaligned);
         Ok(guide)
+    }
+
+    /// Along runs of matches, each with its first letters and its length, which are in order on both tapes.
+    pub fn along(runs: impl Iterator<Item = (Cell<2>, usize)>, lengths: Cell<2>) -> Self {
+        let (mut guide, mut next) = (Self { columns: Vec::new() }, [0, 0]);
+        for (first, count) in runs.chain([(lengths, 0)]) {
+            guide.skip([0, 1].map(|tape| first[tape] - next[tape]));
+            (0..count).for_each(|_| guide.push([1, 1], true));
+            next = after(first, [count; 2]);
+        }
+        guide
     }
 
     fn push(&mut self, step: Cell<2>, is_match: bool) {

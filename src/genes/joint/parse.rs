@@ -3,66 +3,9 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::labels::{Label, Part};
-use super::{Exon, Gene};
-use crate::error::{Result, error};
+use crate::genes::labels::{Label, Part, Reading};
+use crate::genes::{Exon, Gene};
 use crate::lattice::Cell;
-use crate::model::{Model, State};
-
-/// Each state's label on each tape that it reads.
-pub(super) fn labels_by_state(model: &Model<2>) -> Result<Vec<[Option<Label>; 2]>> {
-    let label = |state: &State<2>, tape: usize| {
-        let unknown = || {
-            error!(
-                Model,
-                "not a gene model: the state `{}` lacks a label such as `intergenic` or `codon+`",
-                state.name()
-            )
-        };
-        (state.reads()[tape] > 0)
-            .then(|| state.label_on(tape).and_then(Label::parse).ok_or_else(unknown))
-            .transpose()
-    };
-    model.states().iter().map(|state| Ok([label(state, 0)?, label(state, 1)?])).collect()
-}
-
-/// What one step on one tape means for exons.
-pub(super) struct Reading {
-    /// The coding letters among those read; empty at the edge of an intron that splits no codon.
-    pub coding: Option<Range<usize>>,
-    /// Whether an exon begins with them, or ends with them, going left to right.
-    pub opens: bool,
-    closes: bool,
-}
-
-impl Reading {
-    pub fn new(label: Label, letters: Range<usize>) -> Self {
-        let split = match label.part {
-            Part::Donor(phase) => Some(phase.min(letters.len())),
-            Part::Acceptor(phase) => Some(((3 - phase) % 3).min(letters.len())),
-            _ => None,
-        };
-        let (upstream, downstream) = (
-            matches!(label.part, Part::Start | Part::Acceptor(_)),
-            matches!(label.part, Part::Stop | Part::Donor(_)),
-        );
-        let (opens, closes) = if label.is_reverse { (downstream, upstream) } else { (upstream, downstream) };
-        let coding = match split {
-            Some(count) if opens => Some(letters.end - count..letters.end),
-            Some(count) => Some(letters.start..letters.start + count),
-            None => matches!(label.part, Part::Start | Part::Codon | Part::Stop).then_some(letters),
-        };
-        Self { coding, opens, closes }
-    }
-
-    /// The end of an exon that this step makes: whether it is the left one, and where.
-    pub fn boundary(&self) -> Option<(bool, usize)> {
-        self.coding
-            .as_ref()
-            .filter(|_| self.opens || self.closes)
-            .map(|coding| (self.opens, if self.opens { coding.start } else { coding.end }))
-    }
-}
 
 /// The posterior probability of each end of an exon, by tape, label and boundary.
 pub(super) type Boundaries = HashMap<(usize, Label, (bool, usize)), f64>;

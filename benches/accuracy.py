@@ -14,9 +14,11 @@ from collections.abc import Callable, Iterable
 
 import measure
 from Bio import AlignIO, SeqIO
+from copies import diverged
 from measure import NHMM, ROOT
 
 FOLDS = 5
+PERCENTS = (1, 3, 6, 10)
 Path = pathlib.Path
 Records = list[tuple[str, str]]
 
@@ -104,6 +106,10 @@ def gene_pairs(data: Path, tools: Path, work: Path) -> None:
         side: [row for row in (folder_in / f"{side}.gff3").read_text().splitlines(True) if row[0] != "#"]
         for side in "ab"
     }
+    exons = collections.defaultdict(list)
+    for name, _, kind, start, end, *_ in (row.split("\t") for row in rows["a"]):
+        if kind == "CDS":
+            exons[name].append((int(start) - 1, int(end)))
 
     def job(held_out: set[str], folder: Path) -> None:
         def part(name: str, is_held_out: bool) -> list[Path]:
@@ -123,15 +129,24 @@ def gene_pairs(data: Path, tools: Path, work: Path) -> None:
             ]
             return texts + genes
 
-        model = write(
-            folder / "model.toml", run(ROOT / "models/recipes/train.sh", "mammal-genomes", *part("train", False))
-        )
+        first, second, *annotations = part("train", False)
+        model = folder / "model.toml"
+        run(NHMM, "genes", "train", first, second, "--annotation", *annotations, "-o", model)
         first, second, known, _ = part("test", True)
-        run(NHMM, "genes", "predict", first, second, "--model", model, "-o", folder / "both.gff3")
-        run(NHMM, "genes", "predict", first, second, "--model", model, "--known", known, "-o", folder / "known.gff3")
+
+        def predict(name: str, *words: object) -> None:
+            run(NHMM, "genes", "predict", first, *words, "--model", model, "-o", folder / f"{name}.gff3")
+
+        predict("both", second)
+        predict("known", second, "--known", known)
+        for percent in PERCENTS:
+            copies = ((f"copy-{name}", diverged(text, exons[name], percent / 100, name)) for name, text in read(first))
+            predict(f"copy{percent}", write(folder / "copies.fa", copies))
 
     each_fold(family_of.values(), work, job)
-    for name, sides in (("both", "ab"), ("known", "b")):
+    results = [("both", "ab", "both sides"), ("known", "b", "the second side, with the first known")]
+    results += [(f"copy{percent}", "a", f"the first side, beside a copy at {percent}%") for percent in PERCENTS]
+    for name, sides, title in results:
         truth = [row for side in sides for row in rows[side]]
         names = {row.split("\t")[0] for row in truth}
         predicted = [
@@ -141,7 +156,7 @@ def gene_pairs(data: Path, tools: Path, work: Path) -> None:
             if row.split("\t")[0] in names
         ]
         files = write(work / "truth.gff3", "".join(truth)), write(work / f"{name}.gff3", "".join(predicted))
-        print("both sides:" if name == "both" else "the second side, with the first known:")
+        print(f"{title}:")
         print(run(sys.executable, tools / "gene_accuracy.py", *files), end="")
 
 

@@ -30,7 +30,8 @@ protein)
     train_pair_model "$work/a.fa" "$work/b.fa" --guide "$work/guide.afa" --iterations 25 --pseudocount 0.1
     ;;
 mammal-genomes)
-    "$nhmm" genes train "$1" "$2" --annotation "$3" "$4" -o "$work/trained.toml"
+    "$nhmm" genes train "$1" "$2" --annotation "$3" "$4" -o "$work/loci.toml"
+    python3 "$recipes/genome_lengths.py" <"$work/loci.toml" >"$work/trained.toml"
     ;;
 esac
 echo "# Made by \`models/recipes/train.sh $name\`; models/README.md names the data."

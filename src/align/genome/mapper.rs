@@ -4,17 +4,14 @@ use std::ops::Range;
 
 use super::GenomeAligner;
 use super::model::Models;
-use super::plan::letters;
 use super::run::Run;
 use super::sections::Section;
 use crate::align::Span;
 use crate::error::Result;
 use crate::record::Entry;
 
-/// On fewer letters, fitting would take longer than finding their genes.
-const FEWEST_FITTED: usize = 300_000;
-
-/// An index of the first genome, and a model.
+/// An index of the first genome, and a model. That is not fitted, since exons are more alike than the letters that EM would
+/// mostly see, and are then aligned worse.
 pub(crate) struct Mapper<'a> {
     run: Run<'a>,
     models: Models,
@@ -30,8 +27,7 @@ impl<'a> Mapper<'a> {
     pub fn new(options: &'a GenomeAligner, genomes: [&'a [Entry]; 2]) -> Result<Self> {
         let run = Run::new(options, genomes)?;
         let first = genomes[0].iter().map(Entry::name).zip(0..).collect();
-        let models = if letters(genomes[1]) < FEWEST_FITTED { run.unfitted()? } else { run.fit()? };
-        Ok(Self { models, run, first })
+        Ok(Self { models: run.unfitted()?, run, first })
     }
 
     /// In the order of the second genome.

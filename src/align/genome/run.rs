@@ -126,7 +126,7 @@ impl<'a> Run<'a> {
     }
 
     /// EM on a sample.
-    pub fn fit(&self) -> Result<Models> {
+    fn fit(&self) -> Result<Models> {
         let records = self.sample();
         let (name, start) = match &self.options.model {
             Some(model) => ("custom+adapted", model.clone()),

@@ -14,8 +14,9 @@ use crate::genes::labels::Reading;
 use crate::genes::{Exon, Gene};
 use crate::sort::sort_by_key;
 
-/// A chain scores the posterior of each site less this cost, and its own log probability with this weight.
-const SITE_COST: f64 = 0.3;
+/// A chain scores the posterior of each site less this cost, and its own log probability with this weight. A sure site
+/// must gain, or a chain would pass by whole genes in an intron that no path is in.
+const SITE_COST: f64 = 0.85;
 const LOG_WEIGHT: f64 = 0.3;
 
 /// What a chain did last.

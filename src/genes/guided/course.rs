@@ -8,6 +8,7 @@ use super::splicing::Introns;
 use super::statistics::Statistics;
 use super::survey::{Survey, Task};
 use super::tables::check_tables;
+use super::usage::Usage;
 use crate::engine::Engine;
 use crate::error::{Result, bail};
 use crate::genes::GeneticCode;
@@ -18,6 +19,8 @@ use crate::train::{AnyCounts, Counts};
 
 /// So many windows' statistics are held at a time.
 const BATCH: usize = 64;
+/// A table of intron lengths makes an iteration without labels four times as dear, so it comes late, and only if it is needed.
+const STEPS_WITHOUT_TABLE: usize = 4;
 
 /// What training starts from.
 #[derive(Clone, Debug)]
@@ -46,6 +49,7 @@ pub(in crate::genes) struct Course {
     lessons: Vec<Lesson>,
     introns: Introns,
     origin: Origin,
+    steps: usize,
     scheme: Scheme,
 }
 
@@ -81,7 +85,7 @@ impl Course {
             }
             Origin::Replaced(scheme) | Origin::Adjusted(scheme) => Scheme::clone(scheme),
         };
-        Ok(Self { engine, listener: listener.clone(), sides, lessons, introns, origin, scheme })
+        Ok(Self { engine, listener: listener.clone(), sides, lessons, introns, origin, steps: 0, scheme })
     }
 
     pub fn model(&self) -> &Model<2> {
@@ -93,6 +97,13 @@ impl Course {
         let (statistics, counts) = self.expectation(warnings)?;
         if self.lessons.is_empty() {
             bail!(Input, "no path of the model agrees with the annotation");
+        }
+        self.steps += 1;
+        if self.steps == STEPS_WITHOUT_TABLE
+            && !statistics.is_labelled
+            && Usage(Some(&counts.any)).has_short_introns(self.origin.code())
+        {
+            self.introns = self.introns.with_table();
         }
         self.scheme = Scheme::new(match &self.origin {
             Origin::Adjusted(prior) => adjusted(prior, &statistics, &counts.any)?,
@@ -135,13 +146,15 @@ impl Course {
     }
 
     fn expect(&self, engine: &Engine, lesson: &Lesson) -> Result<Option<(Statistics, AnyCounts)>> {
-        let window = partnered(&self.sides, lesson);
-        let Some(survey) =
-            Survey::new(engine, &self.scheme, &window, Task::Training(lesson.labels.as_ref()))?
-        else {
+        let (window, labels) = (partnered(&self.sides, lesson), lesson.labels.as_ref());
+        let learns_signals = !matches!(self.origin, Origin::Adjusted(_));
+        let task =
+            if labels.is_none() && learns_signals { Task::CautiousTraining } else { Task::Training(labels) };
+        let Some(survey) = Survey::new(engine, &self.scheme, &window, task)? else {
             return Ok(None);
         };
         let mut statistics = no_statistics();
+        statistics.is_labelled = lesson.labels.is_some();
         statistics.add_survey(&self.scheme, &window, &survey);
         Ok(Some((statistics, survey.counts)))
     }

@@ -16,8 +16,8 @@ use crate::record::{Entry, Labels};
 const LONGEST: [usize; 2] = [100_000, 25_000];
 /// More letters than this are sampled.
 const MOST_LETTERS: usize = 12_000_000;
-/// The same without annotation, which takes more and dearer iterations.
-const MOST_UNLABELLED: usize = 3_000_000;
+/// The same without annotation, which takes more iterations.
+const MOST_UNLABELLED: usize = 6_000_000;
 
 /// A window that is trained on.
 #[derive(Clone, Debug)]

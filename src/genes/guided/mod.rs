@@ -5,6 +5,8 @@
 //! sum `statistics` and `estimate` the next model. docs/genes-method.md has the method.
 
 mod assemble;
+mod caution;
+mod composition;
 mod course;
 mod curriculum;
 mod estimate;
@@ -23,6 +25,7 @@ mod structure;
 mod survey;
 mod tables;
 mod teach;
+mod usage;
 
 pub(super) use course::{Course, Origin};
 pub(super) use curriculum::Curriculum;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::composition::is_strong;
 use crate::align::Span;
 use crate::alphabet::{Alphabet, complement};
 use crate::genes::side::Side;
@@ -11,9 +12,10 @@ use crate::genes::windows::Window;
 pub(super) const UNKNOWN: u8 = 4;
 /// Fewer ambiguous letters in a row than this are read as C, which makes no stop codon, so that they break no gene.
 const SHORTEST_HOLE: usize = 10;
-/// Divergence is measured for each tile, over so many tiles on both sides.
+/// Divergence and composition are measured for each tile, over so many tiles on both sides.
 pub(super) const TILE: usize = 2048;
 const REACH: usize = 10;
+const COMPOSITION_REACH: usize = 4;
 
 /// What lies between a letter and the one before it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +32,8 @@ pub(super) struct Likeness {
     pub aligned: f64,
     pub mismatches: f64,
     pub gaps: f64,
+    /// The unambiguous letters that are A or T, and those that are G or C.
+    pub bases: [f64; 2],
 }
 
 impl Likeness {
@@ -39,7 +43,13 @@ impl Likeness {
             aligned: self.aligned + other.aligned,
             mismatches: self.mismatches + other.mismatches,
             gaps: self.gaps + other.gaps,
+            bases: [0, 1].map(|kind| self.bases[kind] + other.bases[kind]),
         }
+    }
+
+    /// The share of G and C.
+    pub fn composition(&self) -> f64 {
+        ((self.bases[1] + 50.0) / (self.bases[0] + self.bases[1] + 100.0)).clamp(0.15, 0.8)
     }
 
     pub fn coverage(&self) -> f64 {
@@ -147,12 +157,17 @@ impl Partnered {
         for letter in (0..text.len()).filter(|&letter| strand.own[letter] < UNKNOWN) {
             let (tile, is_aligned) = (&mut tiles[letter / TILE], strand.is_aligned(letter));
             tile.letters += f64::from(!strand.is_masked[letter] || is_aligned);
+            tile.bases[usize::from(is_strong(strand.own[letter]))] += 1.0;
             tile.aligned += f64::from(is_aligned);
             tile.mismatches += f64::from(is_aligned && strand.own[letter] != strand.other[letter]);
             tile.gaps += f64::from(strand.gaps[letter] != Gap::None);
         }
         let sum = |tiles: &[Likeness]| tiles.iter().fold(Likeness::default(), Likeness::plus);
-        let around = |tile: usize| sum(&tiles[tile.saturating_sub(REACH)..tiles.len().min(tile + REACH + 1)]);
+        let within = |tile: usize, reach: usize| {
+            sum(&tiles[tile.saturating_sub(reach)..tiles.len().min(tile + reach + 1)])
+        };
+        let around =
+            |tile: usize| Likeness { bases: within(tile, COMPOSITION_REACH).bases, ..within(tile, REACH) };
         let other = strand.reversed();
         Self {
             surroundings: (0..tiles.len()).map(around).collect(),

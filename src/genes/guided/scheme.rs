@@ -1,5 +1,6 @@
 //! What a gene model's states mean, as its labels and transitions say.
 
+use super::composition::{KINDS, Trend};
 use super::masks::with_stops_of;
 use crate::error::{Result, bail, error};
 use crate::genes::GeneticCode;
@@ -43,6 +44,7 @@ pub(in crate::genes) struct Constants {
     pub unaligned: [f64; 2],
     /// How much less often a coding letter is masked than another.
     pub masked: f64,
+    pub(super) composition: [Trend; KINDS],
 }
 
 impl Constants {
@@ -53,6 +55,13 @@ impl Constants {
             ("gaps".into(), self.gaps.concat()),
             ("unaligned".into(), self.unaligned.into()),
             ("masked".into(), vec![self.masked]),
+            (
+                "composition".into(),
+                self.composition
+                    .iter()
+                    .flat_map(|trend| [trend.around, trend.own, trend.slope / 10.0])
+                    .collect(),
+            ),
         ]
     }
 
@@ -82,6 +91,13 @@ impl Constants {
             gaps: numbers("gaps", 2 * model.structure().tables.len(), 1.0)?.as_chunks().0.to_vec(),
             unaligned: pair("unaligned", 100.0)?,
             masked: numbers("masked", 1, 100.0)?[0],
+            composition: numbers("composition", 3 * KINDS, 1.0).map(|numbers| {
+                std::array::from_fn(|kind| Trend {
+                    around: numbers[3 * kind],
+                    own: numbers[3 * kind + 1],
+                    slope: 10.0 * numbers[3 * kind + 2],
+                })
+            })?,
         })
     }
 }

@@ -14,11 +14,14 @@ const FLOOR: f64 = -15.0;
 const GC_DONORS: f64 = 0.01;
 /// The expected letters by which a context leans on the shorter one.
 const STRENGTH: f64 = 30.0;
+const CODING_STRENGTH: f64 = 60.0;
 const INTRON_STRENGTH: f64 = 100.0;
-const SITE_STRENGTH: f64 = 10.0;
+const SITE_STRENGTH: f64 = 15.0;
 /// A chain takes letters for more independent than they are, so its odds are damped; in loose stretches further.
-const CODING_WEIGHT: f64 = 0.8;
-const LOOSE_WEIGHT: f64 = 0.3;
+pub(super) const CODING_WEIGHT: f64 = 0.85;
+pub(super) const LOOSE_WEIGHT: f64 = 0.3;
+/// Smoothing flattens the signals of sites, so their odds are raised where labels vouch for them.
+const SITE_WEIGHT: f64 = 1.12;
 /// The odds of intronic letters count half up to this mean length, and fall with its square beyond.
 const SHORT_INTRON: f64 = 80.0;
 /// The most letters before an intron's end that the acceptor scores.
@@ -69,7 +72,7 @@ pub(super) fn add_signals(
     let background = plain(intergenic, STRENGTH);
     let codon = |(place, counts): (usize, &Chain)| {
         let is_sense = |word: usize| f64::from(place < 2 || !code.is_stop(word % 64));
-        log_odds(&fitted(counts, &background, &is_sense, STRENGTH), &background, CODING_WEIGHT)
+        log_odds(&fitted(counts, &background, &is_sense, CODING_STRENGTH), &background, CODING_WEIGHT)
     };
     let loose = coding
         .iter()
@@ -101,6 +104,7 @@ pub(super) fn add_signals(
         ("donor", SiteKind::Donor),
         ("acceptor", SiteKind::Acceptor),
     ];
+    let weight = if statistics.is_labelled { SITE_WEIGHT } else { 1.0 };
     for (name, kind) in kinds {
         let row = |place: isize| {
             let (base, pooled) = match kind {
@@ -124,7 +128,7 @@ pub(super) fn add_signals(
                 &|word| allowed(code, kind, place, word),
                 SITE_STRENGTH,
             );
-            log_odds(&chain, base, 1.0)
+            log_odds(&chain, base, weight)
         };
         builder = builder.signal(name, SITE_WORD - 1, FLOOR, reaches.0[kind as usize].clone().map(row));
     }

@@ -37,6 +37,8 @@ impl Class {
     }
 }
 
+const MOST_LISTED: usize = 48;
+
 /// What of a model's introns is settled before training.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Introns {
@@ -48,7 +50,11 @@ pub(super) struct Introns {
 
 impl Introns {
     /// Where no gene is known.
-    pub const UNKNOWN: Self = Self { ends: [6, 13], listed: 48 };
+    pub const UNKNOWN: Self = Self { ends: [6, 13], listed: 0 };
+
+    pub fn with_table(self) -> Self {
+        Self { listed: MOST_LISTED, ..self }
+    }
 
     pub fn of_lengths(mut lengths: Vec<usize>) -> Self {
         // Annotations bridge frameshifts with introns of a few letters.
@@ -61,7 +67,7 @@ impl Introns {
             (lengths[lengths.len() / 1000] - lengths[0] * 20 / lengths.len().max(100)).clamp(12, 61);
         let acceptor = (shortest - 7).min(30);
         let listed = (lengths[lengths.len() / 2] < shortest + 40)
-            .then(|| (lengths[lengths.len() * 4 / 5] + 4 - shortest).min(48));
+            .then(|| (lengths[lengths.len() * 4 / 5] + 4 - shortest).min(MOST_LISTED));
         Self { ends: [shortest - 1 - acceptor, acceptor], listed: listed.unwrap_or(0) }
     }
 

@@ -1,7 +1,8 @@
 //! What training sums over its windows, each letter by its posterior.
 
+use super::composition::{KINDS, NON_CODING, moments};
 use super::odds::Chain;
-use super::partner::{Gap, Likeness, Partnered, word};
+use super::partner::{Gap, Likeness, Partnered, UNKNOWN, word};
 use super::scheme::Scheme;
 use super::survey::Survey;
 use crate::genes::labels::Part;
@@ -13,6 +14,8 @@ pub(super) const SITE_WORD: usize = 3;
 pub(super) const SITE_REACH: usize = 44;
 /// Coverage is counted in so many steps.
 pub(super) const COVERAGES: usize = 20;
+/// Without labels, a splice site counts by this power of its posterior: a false intron could as well end a few letters away.
+const SURENESS: i32 = 6;
 /// Less probable states are not counted.
 const LEAST_MASS: f32 = 2e-3;
 
@@ -41,7 +44,11 @@ pub(super) struct Statistics {
     pub by_coverage: Vec<Vec<f64>>,
     pub unaligned: Vec<f64>,
     pub masked: Vec<f64>,
+    /// For each place of a codon and for non-coding letters, the sums of their [`moments`].
+    pub composition: Vec<Vec<f64>>,
     pub likeness: Likeness,
+    /// Whether an annotation has fixed the sites.
+    pub is_labelled: bool,
 }
 
 impl Statistics {
@@ -58,14 +65,17 @@ impl Statistics {
             by_coverage: vec![vec![0.0; COVERAGES]; 2],
             unaligned: vec![0.0; 2],
             masked: vec![0.0; 2],
+            composition: vec![vec![0.0; 5]; KINDS],
             likeness: Likeness::default(),
+            is_labelled: false,
         }
     }
 
     fn rows(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
-        let groups = [&mut self.coding, &mut self.pairs, &mut self.gaps, &mut self.by_coverage]
-            .into_iter()
-            .chain(&mut self.sites);
+        let groups =
+            [&mut self.coding, &mut self.pairs, &mut self.gaps, &mut self.by_coverage, &mut self.composition]
+                .into_iter()
+                .chain(&mut self.sites);
         groups.flatten().chain([
             &mut self.intergenic,
             &mut self.intron,
@@ -76,6 +86,7 @@ impl Statistics {
 
     pub fn add(&mut self, mut other: Self) {
         self.likeness = self.likeness.plus(&other.likeness);
+        self.is_labelled |= other.is_labelled;
         for (sums, more) in self.rows().zip(other.rows()) {
             sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += *more);
         }
@@ -121,13 +132,18 @@ impl Statistics {
                 let is_coding = role.label.part == Part::Codon;
                 let pair = if is_coding { strand.codon_pair(first) } else { strand.letter_pair(first) };
                 pair.into_iter().for_each(|pair| self.pairs[role.table][pair] += mass);
-                let (kind, coverage) =
-                    (usize::from(is_coding), window.surroundings[window.tile(is_reverse, first)].coverage());
+                let around = &window.surroundings[window.tile(is_reverse, first)];
+                let (kind, coverage) = (usize::from(is_coding), around.coverage());
                 for letter in first..first + role.reads {
                     let (gap, is_aligned) = (strand.gaps[letter], strand.is_aligned(letter));
                     self.gaps[role.table][gap as usize] += mass * f64::from(is_aligned || gap != Gap::None);
                     self.by_coverage[kind][((coverage * COVERAGES as f64) as usize).min(COVERAGES - 1)] +=
                         mass;
+                    let sums = &mut self.composition[if is_coding { letter - first } else { NON_CODING }];
+                    let mass_known = mass * f64::from(strand.own[letter] < UNKNOWN);
+                    sums.iter_mut()
+                        .zip(moments(around.composition(), strand.own[letter]))
+                        .for_each(|(sum, own)| *sum += mass_known * own);
                     self.unaligned[kind] += mass * f64::from(!is_aligned);
                     self.masked[kind] += mass * f64::from(strand.is_masked[letter]);
                 }
@@ -136,6 +152,8 @@ impl Statistics {
     }
 
     fn add_site(&mut self, kind: SiteKind, symbols: &[u8], centre: usize, mass: f64) {
+        let is_guessed = !self.is_labelled && matches!(kind, SiteKind::Donor | SiteKind::Acceptor);
+        let mass = if is_guessed { mass.powi(SURENESS) } else { mass };
         for (place, counts) in self.sites[kind as usize].iter_mut().enumerate() {
             (centre + place)
                 .checked_sub(SITE_REACH)

@@ -6,9 +6,9 @@
 use super::signals::Reaches;
 use super::splicing::{Class, Introns};
 use super::statistics::SiteKind;
+use super::usage::Usage;
 use crate::genes::labels::{Label, Part, mirror};
 use crate::model::{Duration, END, ModelBuilder, START, State};
-use crate::train::AnyCounts;
 
 /// The prior is worth so many genes.
 const PRIOR_GENES: f64 = 3.0;
@@ -24,40 +24,6 @@ const EXONS: [(&str, [&str; 2], f64, f64); 4] = [
     ("last", ["spliced+", "stop+"], 100.0, 0.6),
 ];
 const INTRONS_A_GENE: f64 = 2.6;
-
-/// The counts of the model before, for both strands together.
-#[derive(Clone, Copy)]
-pub(super) struct Usage<'a>(pub Option<&'a AnyCounts>);
-
-impl Usage<'_> {
-    fn of(self, from: &str, to: &str) -> f64 {
-        let count = |from: &str, to: &str| {
-            self.0.and_then(|counts| Some(counts.values[counts.model.structure.transition_index(from, to)?]))
-        };
-        count(from, to).unwrap_or(0.0).midpoint(count(&mirror(to), &mirror(from)).unwrap_or(0.0))
-    }
-
-    /// Those of a duration's lengths, and of `stay` and `leave`.
-    fn of_duration(self, name: &str) -> (Vec<f64>, [f64; 2]) {
-        let found = self.0.and_then(|counts| Some((&counts.values, counts.model.structure.ladder(name)?)));
-        found.map_or_else(Default::default, |(counts, ladder)| {
-            (counts[ladder.lengths()].to_vec(), [counts[ladder.stay()], counts[ladder.leave()]])
-        })
-    }
-
-    /// The length that half of the introns stay within, if that is in the table.
-    pub fn median_intron(self, introns: Introns, classes: &[Class]) -> Option<usize> {
-        let all: f64 =
-            classes.iter().map(|class| 2.0 * self.of("splice+", &format!("donor{}+", class.name))).sum();
-        let mut sums = self
-            .of_duration("intron_short")
-            .0
-            .into_iter()
-            .take(introns.listed)
-            .scan(0.0, |sum, count| Some(*sum + count).inspect(|next| *sum = *next));
-        sums.position(|sum| sum >= all / 2.0).map(|steps| introns.shortest() + steps)
-    }
-}
 
 pub(super) struct Structure<'a> {
     usage: Usage<'a>,
@@ -158,15 +124,9 @@ impl<'a> Structure<'a> {
         self.state("intergenic_conserved", Sketch::body(Part::Intergenic, "conserved", None));
         self.through(["stop+", "intergenic", "start+"], 0.4);
         self.through(["stop+", "intergenic_conserved", "start+"], 0.1);
-        // A locus that was cut out around its gene says nothing of how far the next gene is.
-        let entries = self.visits("intergenic") + self.visits("intergenic_conserved");
-        let unforced = (entries - self.usage.of(START, "intergenic")).max(PRIOR_GENES * 0.5);
-        let (plain, conserved) = ("intergenic", "intergenic_conserved");
-        for (from, to, typical) in
-            [(plain, plain, 4000.0), (plain, conserved, 1.0), (conserved, conserved, 100.0)]
-        {
-            self.set(from, to, (self.usage.of(from, to) + PRIOR_GENES * typical) * entries / unforced);
-        }
+        self.flow("intergenic", "intergenic", 4000.0);
+        self.flow("intergenic", "intergenic_conserved", 1.0);
+        self.flow("intergenic_conserved", "intergenic_conserved", 100.0);
         for (gap, [before, after], mean) in [
             ("tandem+", ["stop+", "start+"], 400.0),
             ("convergent", ["stop+", "stop-"], 200.0),

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::caution::Caution;
 use super::evidence::Evidence;
 use super::known::Projection;
 use super::partner::Partnered;
@@ -19,15 +20,13 @@ pub(super) struct Survey {
     pub counts: AnyCounts,
 }
 
-/// Without labels, introns would learn to stand for whatever fits no other state. These odds against each splice site
-/// leave those that the letters insist on.
-const UNLABELLED_SITE: f64 = 0.22;
-
 /// What is known beside the letters.
 #[derive(Clone, Copy)]
 pub(super) enum Task<'a> {
     /// Transitions and durations are counted, along the paths that agree with any labels.
     Training(Option<&'a Labels>),
+    /// The same without labels, and with [`Caution`].
+    CautiousTraining,
     Prediction(Option<&'a Projection>),
 }
 
@@ -40,6 +39,7 @@ impl Survey {
             record = record.labelled(0, labels.clone());
         }
         let (evidence, mut tracks) = (Evidence::new(scheme, window), HashMap::new());
+        let caution = matches!(task, Task::CautiousTraining).then(|| Caution::new(window, &evidence));
         for (state, role) in scheme.single.states().iter().zip(&scheme.role_of_state) {
             let Some(role) =
                 role.map(|role| &scheme.roles[role]).filter(|role| role.label.part != Part::Edge)
@@ -48,12 +48,10 @@ impl Survey {
             };
             let track = tracks.entry((role.label, role.reads, role.table)).or_insert_with(|| {
                 let mut weights = evidence.weights(role);
-                match (task, &mut weights, role.label.part) {
-                    (Task::Prediction(Some(known)), Some(weights), _) => known.weigh(role, weights),
-                    (Task::Training(None), Some(weights), Part::Donor(_) | Part::Acceptor(_)) => {
-                        weights.iter_mut().for_each(|weight| *weight *= UNLABELLED_SITE)
-                    }
-                    _ => {}
+                if let (Task::Prediction(Some(known)), Some(weights)) = (task, &mut weights) {
+                    known.weigh(role, weights);
+                } else if let Some((caution, weights)) = caution.as_ref().zip(weights.as_mut()) {
+                    caution.weigh(role, weights);
                 }
                 weights.map(|weights| Track::along(0, weights))
             });
@@ -69,7 +67,7 @@ impl Survey {
         };
         let counts = engine.for_decoding().visit_and_count(
             (&scheme.single.any, &record.0),
-            matches!(task, Task::Training(_)),
+            !matches!(task, Task::Prediction(_)),
             bytes,
             &mut visit,
         )?;

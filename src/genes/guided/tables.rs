@@ -1,6 +1,7 @@
 //! How the partner's letters differ from a genome's own, in each kind of DNA.
 
-use super::evidence::{ALWAYS_UNALIGNED, by_letters};
+use super::composition::Trend;
+use super::evidence::{by_letters, unaligned_share};
 use super::scheme::Constants;
 use super::statistics::{COVERAGES, Statistics};
 use crate::error::{Result, bail};
@@ -105,12 +106,8 @@ impl Table {
 /// The power of the unaligned share around letters that gives their own.
 fn power(by_coverage: &[f64], unaligned: f64, usual: f64) -> f64 {
     let expected = |power: f64| -> f64 {
-        let share = |step: usize| (1.0 - (step as f64 + 0.5) / COVERAGES as f64).powf(power);
-        by_coverage
-            .iter()
-            .enumerate()
-            .map(|(step, letters)| letters * (ALWAYS_UNALIGNED + (1.0 - ALWAYS_UNALIGNED) * share(step)))
-            .sum()
+        let share = |step: usize| unaligned_share(1.0 - (step as f64 + 0.5) / COVERAGES as f64, power);
+        by_coverage.iter().enumerate().map(|(step, letters)| letters * share(step)).sum()
     };
     let powers = (-30..=24).map(|step| (0.1 * f64::from(step)).exp());
     if by_coverage.iter().sum::<f64>() < 1e4 {
@@ -140,6 +137,7 @@ pub(super) fn add_tables(
     let letters = [0, 1].map(|kind| statistics.by_coverage[kind].iter().sum::<f64>().max(1.0));
     let masked =
         ((statistics.masked[1] + 20.0) / (statistics.masked[0] / letters[0] * letters[1] + 1000.0)).min(1.0);
-    builder.0.constants = Constants { code, rates, gaps, unaligned, masked }.stored();
+    let composition = std::array::from_fn(|kind| Trend::fitted(&statistics.composition[kind]));
+    builder.0.constants = Constants { code, rates, gaps, unaligned, masked, composition }.stored();
     builder
 }

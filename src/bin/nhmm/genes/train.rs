@@ -32,7 +32,7 @@ pub(crate) struct Train {
     /// Start from this model; pairs keep its signals [default: from scratch; for pairs without annotation, the built-in one]
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
-    /// The number of iterations [default: 3; on whole genomes without annotation, 6]
+    /// The number of iterations [default: 3; on whole genomes without annotation, 5]
     #[arg(long, value_name = "N")]
     iterations: Option<usize>,
     #[command(flatten)]
@@ -87,7 +87,7 @@ impl Train {
         genes: [Option<&[Gene]>; 2],
         initial: Option<Model<2>>,
     ) -> Result<Model<2>> {
-        let iterations = self.iterations.unwrap_or(if self.annotation.is_empty() { 6 } else { 3 });
+        let iterations = self.iterations.unwrap_or(if self.annotation.is_empty() { 5 } else { 3 });
         let mut trainer = GenomeTrainer::new(self.engine.engine_within(MEMORY, 1)).on_progress(meter());
         trainer = initial.into_iter().fold(trainer, GenomeTrainer::initial);
         trainer = self.pairs.code()?.into_iter().fold(trainer, GenomeTrainer::genetic_code);

@@ -17,8 +17,9 @@ const LEVEL: f64 = 0.2;
 const LEVELS: [i32; 2] = [-35, 4];
 /// The share of coding letters that have no partner however much else has.
 const ALWAYS_UNALIGNED: f64 = 0.005;
-/// So many masked letters count as one observation.
+/// So many masked letters count as one observation, and so many without a partner.
 const MASKED_RUN: f64 = 25.0;
+const UNALIGNED_RUN: f64 = 100.0;
 /// The nats that a partner's site loses for each nat that it scores less.
 const SELECTION: f64 = 0.5;
 
@@ -91,6 +92,13 @@ impl<'a> Evidence<'a> {
         conditional(&model.probabilities()[model.structure().tables[table].parameters()], level)
     }
 
+    /// The odds for coding of a stretch in a tile that has no partner, and of one that has.
+    fn unaligned_odds(&self, tile: usize) -> [f64; 2] {
+        let around = (1.0 - self.window.surroundings[tile].coverage()).min(0.9999);
+        let [other, coding] = self.scheme.constants.unaligned.map(|power| unaligned_share(around, power));
+        [coding / other, (1.0 - coding) / (1.0 - other)]
+    }
+
     /// The weights of a state's track; nothing if all are one.
     pub fn weights(&self, role: &Role) -> Option<Vec<f64>> {
         if role.is_site() {
@@ -115,6 +123,10 @@ impl<'a> Evidence<'a> {
             .iter()
             .map(|around| corrections(&scheme.constants.composition, around.composition(), trust))
             .collect();
+        let unaligned = |tile: usize| {
+            if is_coding { self.unaligned_odds(tile)[0].powf(1.0 / UNALIGNED_RUN) } else { 1.0 }
+        };
+        let unaligned: Vec<f64> = (0..self.tiles.len()).map(unaligned).collect();
         let mut weights = vec![1.0; window.len() + 1];
         let (mut last_level, mut odds) = (None, &mut Vec::new());
         for first in 0..(window.len() + 1).saturating_sub(role.reads) {
@@ -139,7 +151,7 @@ impl<'a> Evidence<'a> {
                 weight *= if strand.is_masked[letter] { masked } else { 1.0 };
                 weight *= match strand.gaps[letter] {
                     Gap::None if strand.is_aligned(letter) => without_gap,
-                    Gap::None => 1.0,
+                    Gap::None => unaligned[tile],
                     gap => with_gap[gap as usize],
                 };
             }
@@ -218,9 +230,7 @@ impl<'a> Evidence<'a> {
                 .filter(|&letter| letter < window.len());
             let is_aligned =
                 2 * letters.clone().filter(|&letter| strand.is_aligned(letter)).count() > letters.count();
-            let unaligned = (1.0 - window.surroundings[tile].coverage()).min(0.9999);
-            let [other, coding] = scheme.constants.unaligned.map(|power| unaligned_share(unaligned, power));
-            let odds = if is_aligned { (1.0 - coding) / (1.0 - other) } else { coding / other };
+            let odds = self.unaligned_odds(tile)[usize::from(is_aligned)];
             // The exon's other site has the other half.
             weights[window.reached(is_reverse, first..first + role.reads)] = weight * odds.sqrt();
         }

@@ -1,5 +1,6 @@
 //! The signals that only allow some letters: those of sites, and those that keep stop codons out of exons.
 
+use super::odds::rounded;
 use super::splicing::{Class, classes};
 use crate::genes::GeneticCode;
 use crate::model::ModelBuilder;
@@ -7,7 +8,7 @@ use crate::model::ModelBuilder;
 /// The row of a signal that only allows some words. It gives back what the others would have had by chance, if `is_fair`.
 fn mask(allowed: &[bool], is_fair: bool) -> Vec<f64> {
     let share = allowed.iter().filter(|&&is_allowed| is_allowed).count() as f64 / allowed.len() as f64;
-    let score = if is_fair { (-1000.0 * share.ln()).round() / 1000.0 + 0.0 } else { 0.0 };
+    let score = if is_fair { rounded(-share.ln()) } else { 0.0 };
     allowed.iter().map(|&is_allowed| if is_allowed { score } else { f64::NEG_INFINITY }).collect()
 }
 

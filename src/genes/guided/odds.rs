@@ -39,11 +39,12 @@ pub(super) fn plain(counts: &[f64], strength: f64) -> Chain {
 /// A signal's row. What the chain forbids scores zero, since a row with a ban would also ban unknown letters.
 pub(super) fn log_odds(chain: &[f64], base: &[f64], weight: f64) -> Vec<f64> {
     let score = |(word, &share): (usize, &f64)| {
-        if share > 0.0 {
-            (1000.0 * weight * (share / base[word % base.len()]).ln()).round() / 1000.0
-        } else {
-            0.0
-        }
+        if share > 0.0 { rounded(weight * (share / base[word % base.len()]).ln()) } else { 0.0 }
     };
     chain.iter().enumerate().map(score).collect()
+}
+
+/// To three decimals, which keeps the file short.
+pub(super) fn rounded(score: f64) -> f64 {
+    (1000.0 * score).round() / 1000.0 + 0.0
 }

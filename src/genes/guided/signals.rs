@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::odds::{Chain, fitted, log_odds, plain, shortened};
+use super::odds::{Chain, fitted, log_odds, plain, rounded, shortened};
 use super::splicing::Introns;
 use super::statistics::{LONG_WORD, SITE_REACH, SITE_WORD, SiteKind, Statistics};
 use crate::genes::GeneticCode;
@@ -18,10 +18,13 @@ const CODING_STRENGTH: f64 = 60.0;
 const INTRON_STRENGTH: f64 = 100.0;
 const SITE_STRENGTH: f64 = 15.0;
 /// A chain takes letters for more independent than they are, so its odds are damped; in loose stretches further.
-pub(super) const CODING_WEIGHT: f64 = 0.85;
+pub(super) const CODING_WEIGHT: f64 = 0.95;
 pub(super) const LOOSE_WEIGHT: f64 = 0.3;
-/// Smoothing flattens the signals of sites, so their odds are raised where labels vouch for them.
-const SITE_WEIGHT: f64 = 1.12;
+/// Other genes fit a chain less well than those that it was made from, so each coding letter gets this much more.
+const CODING_BIAS: f64 = 0.01;
+/// Smoothing flattens the signals of sites, so where labels vouch for them, the odds of their free letters are raised: for starts
+/// and stops, and for splice sites.
+const SITE_WEIGHTS: [f64; 2] = [1.35, 1.12];
 /// The odds of intronic letters count half up to this mean length, and fall with its square beyond.
 const SHORT_INTRON: f64 = 80.0;
 /// The most letters before an intron's end that the acceptor scores.
@@ -72,13 +75,15 @@ pub(super) fn add_signals(
     let background = plain(intergenic, STRENGTH);
     let codon = |(place, counts): (usize, &Chain)| {
         let is_sense = |word: usize| f64::from(place < 2 || !code.is_stop(word % 64));
-        log_odds(&fitted(counts, &background, &is_sense, CODING_STRENGTH), &background, CODING_WEIGHT)
+        let odds =
+            log_odds(&fitted(counts, &background, &is_sense, CODING_STRENGTH), &background, CODING_WEIGHT);
+        odds.into_iter().map(|score| rounded(score + CODING_BIAS)).collect::<Vec<_>>()
     };
     let loose = coding
         .iter()
         .enumerate()
         .map(codon)
-        .map(|row| row.iter().map(|score| (score * LOOSE_WEIGHT * 1000.0).round() / 1000.0).collect());
+        .map(|row| row.iter().map(|score| rounded(score * LOOSE_WEIGHT)).collect());
     builder = builder.signal("loose", LONG_WORD - 1, FLOOR, loose);
     // Composition is alike over long stretches, so a long intron's letters say no more than a short one's.
     let introns_counted: f64 = sites[SiteKind::Donor as usize][SITE_REACH].iter().sum();
@@ -104,7 +109,6 @@ pub(super) fn add_signals(
         ("donor", SiteKind::Donor),
         ("acceptor", SiteKind::Acceptor),
     ];
-    let weight = if statistics.is_labelled { SITE_WEIGHT } else { 1.0 };
     for (name, kind) in kinds {
         let row = |place: isize| {
             let (base, pooled) = match kind {
@@ -128,7 +132,12 @@ pub(super) fn add_signals(
                 &|word| allowed(code, kind, place, word),
                 SITE_STRENGTH,
             );
-            log_odds(&chain, base, weight)
+            let is_free = (0..SITE_WORDS).all(|word| allowed(code, kind, place, word) > 0.0);
+            log_odds(
+                &chain,
+                base,
+                if statistics.is_labelled && is_free { SITE_WEIGHTS[kind as usize / 2] } else { 1.0 },
+            )
         };
         builder = builder.signal(name, SITE_WORD - 1, FLOOR, reaches.0[kind as usize].clone().map(row));
     }

@@ -1,4 +1,4 @@
-"""Accuracy of `nhmm genes --genomes` on whole assemblies, for docs/genes-of-genomes.md: `genes.py DATA SCORER`.
+"""Accuracy of `nhmm genes --genomes` on whole assemblies, for docs/genes-method.md: `genes.py DATA SCORER`.
 
 docs/benchmarks.md describes the data. SCORER takes the true and the predicted GFF3, and ends with the three F1s.
 """
@@ -12,6 +12,7 @@ from pathlib import Path
 from measure import nhmm, run
 
 TEST_RECORDS = {"babesia": "NC_010574.1", "yeast": "Scer_chrII"}
+TIMED_RECORDS = ("hg38_101_", "mm10_101_chr1_134830573")
 SURE = 0.9
 
 
@@ -42,8 +43,21 @@ def judge(title: str, truth: Path, work: Path, options: argparse.Namespace, *wor
     print(f"| {title} | {' / '.join(scores)} | {sum(sure) / len(sure):.2f} | {cost} |", flush=True)
 
 
+def speed(folder: Path, work: Path) -> None:
+    """Both programs on one thread, for both sides of one human region."""
+    files = [work / "a.fa", work / "b.fa"]
+    for path, name in zip(files, TIMED_RECORDS, strict=True):
+        records = gzip.decompress((folder / f"{path.name}.gz").read_bytes()).decode().split(">")
+        path.write_text("".join(f">{record}" for record in records if record.startswith(name)))
+    own = nhmm("genes", "predict", "--genomes", *files, threads=1)
+    peer = [run("augustus", "--species=human", "--softmasking=1", path) for path in files]
+    seconds, megabytes = sum(done.seconds for done in peer), max(done.megabytes for done in peer)
+    costs = f"{own.seconds:.0f} s, {own.megabytes:.0f} MB | AUGUSTUS {seconds:.0f} s, {megabytes:.0f} MB"
+    print(f"| speed | {costs} | {seconds / own.seconds:.1f} |", flush=True)
+
+
 def main() -> None:
-    tasks = [*TEST_RECORDS, *(f"{name}-alone" for name in TEST_RECORDS), "human-mouse"]
+    tasks = [*TEST_RECORDS, *(f"{name}-alone" for name in TEST_RECORDS), "human-mouse", "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("scorer", type=Path)
@@ -55,6 +69,9 @@ def main() -> None:
         folder = options.data / "genomes" / name
         with tempfile.TemporaryDirectory() as scratch:
             work, second = Path(scratch), folder / "b.fa.gz"
+            if task == "speed":
+                speed(folder.with_name("human-mouse"), work)
+                continue
             if name not in TEST_RECORDS:
                 judge(task, folder / "a.gff3", work, options, folder / "a.fa.gz", second)
                 continue

@@ -192,7 +192,7 @@ def against_itself(data: Path | None, work: Path) -> None:
 
     rate = transitions(genes) * fasta_lengths(short[0])[0] * fasta_lengths(short[1])[0] / large.seconds / 1e9
     small = transitions(DATA / "pair.toml") * CELLS / forward.seconds / 1e9
-    row("forward, gene model, 4 kb", f"{rate:.1f} G transitions/s", f"three states {small:.1f} G/s", rate / small)
+    row("forward, joint gene model, 4 kb", f"{rate:.1f} G transitions/s", f"three states {small:.1f} G/s", rate / small)
 
 
 def against_hmmlearn(_: Path | None, work: Path) -> None:

@@ -2,7 +2,7 @@
 
     snakemake --snakefile workflow/genes.smk --cores 2 --config 'genomes=[a.fa, b.fa]' shards=4
 
-The result is OUT/genes.gff3. docs/genes-of-genomes.md lists the other settings.
+The result is OUT/genes.gff3. docs/genes.md lists the other settings.
 """
 
 NHMM: str = config.get("nhmm", "nhmm")

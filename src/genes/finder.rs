@@ -3,9 +3,9 @@
 use super::annotated::genes_on;
 use super::model::{GeneModel, JOINT_MODEL, mammalian_model};
 use super::progress::Listener;
-use super::run::{LONGEST_WINDOW, Run, check_known};
+use super::run::{Run, check_known};
 use super::side::Banding;
-use super::windows::Room;
+use super::windows::{LONGEST_WINDOW, Room};
 use super::{Gene, GeneticCode, Prediction};
 use crate::alphabet::Alphabet;
 use crate::engine::{Batch, Engine, Queue};
@@ -152,7 +152,7 @@ impl GeneFinder {
             entries.each_ref().map(std::slice::from_ref),
             known.as_ref().map(|(side, genes)| (*side, &genes[..])),
         );
-        let _permit = engine.budget.reserve(Room::new(genomes).bytes(LONGEST_WINDOW) as u64);
+        let _permit = engine.budget.reserve(Room::new(genomes, engine).bytes(LONGEST_WINDOW) as u64);
         let (run, mut spans) = (Run::new(&self.model, engine, genomes, known, (1, 1))?, Vec::new());
         let first_predicted = usize::from(matches!(known, Some((0, _))));
         count(lengths(pair).iter().sum::<usize>() - run.letters());

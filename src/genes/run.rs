@@ -9,15 +9,11 @@ use super::guided::{Known, Pass};
 use super::joint::JointFinder;
 use super::model::GeneModel;
 use super::side::{Aligned, Banding, Side};
-use super::windows::{Room, Window, windows};
+use super::windows::{Room, SIZES, Window, windows};
 use crate::align::Span;
 use crate::engine::Engine;
 use crate::error::{Result, bail};
 use crate::record::Entry;
-
-/// The letters that a window speaks for, and those that it reads on both sides. The first that fit the memory are taken.
-const SIZES: [(usize, usize); 4] = [(180_000, 15_000), (90_000, 15_000), (40_000, 10_000), (15_000, 5_000)];
-pub(super) const LONGEST_WINDOW: usize = SIZES[0].0 + 2 * SIZES[0].1;
 
 /// Gets each window that is done, with its side and the alignment of its core.
 pub(super) type Report<'a> = &'a mut dyn FnMut(usize, &Window, &[Span]);
@@ -49,7 +45,7 @@ impl<'a> Run<'a> {
         known: Option<(usize, &[Gene])>,
         shard: (usize, usize),
     ) -> Result<Self> {
-        let room = Room::new(genomes);
+        let room = Room::new(genomes, engine);
         let fitting = SIZES.into_iter().find(|&(core, margin)| room.fits(engine, core + 2 * margin));
         let (core, margin) = fitting.unwrap_or(SIZES[SIZES.len() - 1]);
         let engines = (engine, room.engine(engine, core + 2 * margin)?);

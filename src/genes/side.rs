@@ -1,6 +1,6 @@
 //! One genome, and its alignment with the other.
 
-use super::windows::Window;
+use super::windows::{Room, Window};
 use crate::align::{Aligner, GenomeAligner, Mapper, Span};
 use crate::alphabet::Alphabet;
 use crate::engine::Engine;
@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::homology::is_soft_masked;
 use crate::lattice::Band;
 use crate::record::Entry;
+use crate::warning::warn;
 
 /// An alignment from end to end also pairs unrelated letters, but is not sure of them.
 const LEAST_CONFIDENCE: f32 = 0.5;
@@ -46,6 +47,10 @@ impl Side {
         }
     }
 
+    pub fn room(&self, engine: &Engine) -> Room {
+        Room::new([&self.own, &self.other], engine)
+    }
+
     /// Holds an index of the other genome, or else the whole alignment, while `work` runs.
     pub fn aligned<T>(
         &self,
@@ -55,8 +60,15 @@ impl Side {
     ) -> Result<T> {
         match banding {
             Banding::Anchored => {
+                let thinning = self.room(engine).thinning;
+                if thinning > 0 {
+                    warn(&format_args!(
+                        "to save memory, the index keeps one seed in {} and finds less distant homology; a larger budget would avoid that",
+                        1 << thinning
+                    ));
+                }
                 // Windows run side by side, so each has one thread.
-                let aligner = GenomeAligner::new().engine(engine.for_decoding().threads(1));
+                let aligner = GenomeAligner::new().engine(engine.for_decoding().threads(1)).thinned(thinning);
                 let mapper = Mapper::new(&aligner, [&self.other, &self.own])?;
                 work(&|window| mapper.spans(window.record, window.letters.clone()))
             }

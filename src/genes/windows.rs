@@ -12,6 +12,12 @@ use crate::strategy::{Budget, describe_bytes};
 const BYTES_A_WINDOW: [usize; 2] = [12 << 20, 40 << 20];
 const BYTES_A_LETTER: usize = 1200;
 
+/// The letters that a window speaks for, and those that it reads on both sides. The first that fit the memory are taken.
+pub(super) const SIZES: [(usize, usize); 4] =
+    [(180_000, 15_000), (90_000, 15_000), (40_000, 10_000), (15_000, 5_000)];
+pub(super) const LONGEST_WINDOW: usize = SIZES[0].0 + 2 * SIZES[0].1;
+const MOST_THINNING: u32 = 2;
+
 /// Some letters of a record, which are read with a margin on both sides.
 #[derive(Clone, Debug)]
 pub(super) struct Window {
@@ -41,17 +47,31 @@ pub(super) struct Room {
     /// For the genomes and the index of one.
     held: usize,
     longest_record: usize,
+    /// How often the index is halved.
+    pub thinning: u32,
 }
 
 impl Room {
-    pub fn new(genomes: [&[Entry]; 2]) -> Self {
+    /// The index is thinned if that keeps a run within the memory that the engine prefers, or must keep to.
+    pub fn new(genomes: [&[Entry]; 2], engine: &Engine) -> Self {
         let lengths = |side: usize| genomes[side].iter().map(|entry| entry.text().len());
         let letters = [0, 1].map(|side| lengths(side).sum::<usize>());
-        let longer = letters[0].max(letters[1]);
-        Self {
-            held: letters[0] + letters[1] + longer + Finder::bytes(longer, Finder::least_thinning(longer)),
-            longest_record: lengths(0).chain(lengths(1)).fold(0, usize::max),
-        }
+        let (longer, longest_record) =
+            (letters[0].max(letters[1]), lengths(0).chain(lengths(1)).fold(0, usize::max));
+        let with = |thinning: u32| Self {
+            held: letters[0]
+                + letters[1]
+                + longer
+                + Finder::bytes(longer, Finder::least_thinning(longer) + thinning),
+            longest_record,
+            thinning,
+        };
+        let within = |bytes: u64| {
+            (0..=MOST_THINNING).map(with).find(|room| room.bytes(LONGEST_WINDOW) as u64 <= bytes)
+        };
+        within(engine.budget.preferred_for_jobs())
+            .or_else(|| within(engine.budget.for_jobs()))
+            .unwrap_or(with(0))
     }
 
     /// For a window of up to so many letters.

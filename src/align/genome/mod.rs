@@ -49,6 +49,8 @@ pub struct GenomeAligner {
     is_forward_only: bool,
     /// Its number, from one, and how many there are.
     shard: (usize, usize),
+    /// How often the index is halved at least.
+    thinning: u32,
     blocks: Option<Arc<GivenBlocks>>,
     listener: Option<Arc<Listener>>,
 }
@@ -91,6 +93,7 @@ impl GenomeAligner {
             model: None,
             is_forward_only: false,
             shard: (1, 1),
+            thinning: 0,
             blocks: None,
             listener: None,
         }
@@ -122,6 +125,10 @@ impl GenomeAligner {
     /// Aligns these blocks anew, and looks for no others.
     pub fn blocks(self, blocks: GivenBlocks) -> Self {
         Self { blocks: Some(Arc::new(blocks)), ..self }
+    }
+
+    pub(crate) fn thinned(self, thinning: u32) -> Self {
+        Self { thinning, ..self }
     }
 
     /// Calls `listener` once the model is fitted, and whenever some more blocks have been delivered.

@@ -34,7 +34,8 @@ pub(super) fn letters(entries: &[Entry]) -> usize {
 
 impl Plan {
     pub fn new(options: &GenomeAligner, genomes: [&[Entry]; 2]) -> Result<Self> {
-        let (budget, least) = (&options.engine.budget, Finder::least_thinning(letters(genomes[0])));
+        let (budget, least) =
+            (&options.engine.budget, Finder::least_thinning(letters(genomes[0])) + options.thinning);
         let (mut longest, mut plan) = (LONGEST_SECTION, Self::with(options, genomes, LONGEST_SECTION, least));
         let (ample, uncut) = (plan.needed(), plan.sections.len());
         while (plan.held + LEAST_FOR_ENGINE) as u64 > budget.for_jobs() {

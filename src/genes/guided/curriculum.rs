@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::genes::annotated::by_record;
 use crate::genes::progress::Listener;
 use crate::genes::side::{Banding, Side};
-use crate::genes::windows::{Room, Window, windows};
+use crate::genes::windows::{Window, windows};
 use crate::genes::{Gene, GeneticCode};
 use crate::record::{Entry, Labels};
 
@@ -34,8 +34,6 @@ pub(in crate::genes) struct Curriculum {
     pub(super) sides: Vec<Side>,
     /// The side, the record and the genes of each record that is annotated.
     annotated: Vec<(usize, usize, Vec<Gene>)>,
-    /// That of the pair that needs most.
-    room: Option<Room>,
 }
 
 impl Curriculum {
@@ -58,8 +56,6 @@ impl Curriculum {
             self.annotated.extend(annotated.map(|(record, genes)| (self.sides.len(), record, genes)));
             self.sides.push(Side::new(genomes, side));
         }
-        self.room =
-            self.room.into_iter().chain([Room::new(genomes)]).max_by_key(|room| room.bytes(LONGEST[0]));
         Ok(())
     }
 
@@ -85,7 +81,8 @@ impl Curriculum {
         shortest_intron: usize,
         warnings: &mut Vec<String>,
     ) -> Result<(Vec<Lesson>, Engine)> {
-        let room = self.room.unwrap_or_else(|| Room::new([&[], &[]]));
+        let room = self.sides.iter().map(|side| side.room(engine)).max_by_key(|room| room.bytes(LONGEST[0]));
+        let Some(room) = room else { return Ok((Vec::new(), engine.clone())) };
         let (longest, mut all) = (LONGEST[usize::from(!room.fits(engine, LONGEST[0]))], Vec::new());
         let lesson = |side, window, labels| Lesson { side, window, labels, spans: Vec::new() };
         let most = if self.is_annotated() {

@@ -6,9 +6,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::composition::{corrections, is_strong};
+use super::odds::{CODING_WEIGHT, LOOSE_WEIGHT};
 use super::partner::{Gap, Partnered, UNKNOWN};
 use super::scheme::{Role, Scheme};
-use super::signals::{CODING_WEIGHT, LOOSE_WEIGHT};
 use crate::genes::labels::{Label, Part};
 use crate::model::{Signal, SignalUse};
 
@@ -254,11 +254,11 @@ impl Anatomy {
     fn of(role: &Role) -> Self {
         let (before, after) = (-18..0, role.reads as isize..role.reads as isize + 18);
         match role.label.part {
-            Part::Start => Self { core: 0, constrained: 3.5, lost: 0.1, exon: after },
-            Part::Donor(phase) => Self { core: phase, constrained: 4.0, lost: 0.02, exon: before },
+            Part::Start => Self { core: 0, constrained: 4.5, lost: 0.1, exon: after },
+            Part::Donor(phase) => Self { core: phase, constrained: 5.5, lost: 0.02, exon: before },
             Part::Acceptor(phase) => Self {
                 core: role.reads.saturating_sub((3 - phase) % 3 + 2),
-                constrained: 3.5,
+                constrained: 5.0,
                 lost: 0.02,
                 exon: after,
             },

@@ -1,5 +1,9 @@
 //! Markov chains of letters, each estimated as odds against another.
 
+/// A chain takes letters for more independent than they are, so its odds are damped; in loose stretches further.
+pub(super) const CODING_WEIGHT: f64 = 0.95;
+pub(super) const LOOSE_WEIGHT: f64 = 0.3;
+
 /// A probability or a count for each letter after each context, as in a signal's row.
 pub(super) type Chain = Vec<f64>;
 

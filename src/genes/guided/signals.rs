@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::odds::{Chain, fitted, log_odds, plain, rounded, shortened};
+use super::odds::{CODING_WEIGHT, Chain, LOOSE_WEIGHT, fitted, log_odds, plain, rounded, shortened};
 use super::splicing::Introns;
 use super::statistics::{LONG_WORD, SITE_REACH, SITE_WORD, SiteKind, Statistics};
 use crate::genes::GeneticCode;
@@ -17,14 +17,11 @@ const STRENGTH: f64 = 30.0;
 const CODING_STRENGTH: f64 = 60.0;
 const INTRON_STRENGTH: f64 = 100.0;
 const SITE_STRENGTH: f64 = 15.0;
-/// A chain takes letters for more independent than they are, so its odds are damped; in loose stretches further.
-pub(super) const CODING_WEIGHT: f64 = 0.95;
-pub(super) const LOOSE_WEIGHT: f64 = 0.3;
 /// Other genes fit a chain less well than those that it was made from, so each coding letter gets this much more.
-const CODING_BIAS: f64 = 0.01;
+const CODING_BIAS: f64 = 0.017;
 /// Smoothing flattens the signals of sites, so where labels vouch for them, the odds of their free letters are raised: for starts
 /// and stops, and for splice sites.
-const SITE_WEIGHTS: [f64; 2] = [1.35, 1.12];
+const SITE_WEIGHTS: [f64; 2] = [1.35, 1.08];
 /// The odds of intronic letters count half up to this mean length, and fall with its square beyond.
 const SHORT_INTRON: f64 = 80.0;
 /// The most letters before an intron's end that the acceptor scores.

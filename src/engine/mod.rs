@@ -228,6 +228,11 @@ impl Engine {
         self.clone().strategy(if self.strategy.counters().is_some() { Strategy::Auto } else { self.strategy })
     }
 
+    /// The engine with a budget of its own, for a caller that has set memory aside and would otherwise wait for itself.
+    pub(crate) fn apart(&self) -> Self {
+        Self { budget: Arc::new(self.budget.unused()), held: 0, ..self.clone() }
+    }
+
     /// The engine for a caller that keeps `bytes` of input in memory.
     pub(crate) fn holding(&self, bytes: usize) -> Self {
         Self { held: self.held + bytes, ..self.clone() }

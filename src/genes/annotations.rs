@@ -65,6 +65,8 @@ pub(crate) struct Scope {
     /// Each genome's names and lengths.
     pub sequences: [Vec<(String, usize)>; 2],
     pub shard: (usize, usize),
+    /// The most letters that a window speaks for. Shares end with windows.
+    pub window: usize,
     /// The side whose genes were given.
     pub known: Option<usize>,
 }

@@ -153,7 +153,8 @@ impl GeneFinder {
             known.as_ref().map(|(side, genes)| (*side, &genes[..])),
         );
         let _permit = engine.budget.reserve(Room::new(genomes, engine).bytes(LONGEST_WINDOW) as u64);
-        let (run, mut spans) = (Run::new(&self.model, engine, genomes, known, (1, 1))?, Vec::new());
+        let engine = engine.apart();
+        let (run, mut spans) = (Run::new(&self.model, &engine, genomes, known, (1, 1))?, Vec::new());
         let first_predicted = usize::from(matches!(known, Some((0, _))));
         count(lengths(pair).iter().sum::<usize>() - run.letters());
         let annotations = run.annotations(&self.banding, &mut |side, window, own| {

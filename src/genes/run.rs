@@ -26,6 +26,8 @@ pub(super) struct Run<'a> {
     /// The side whose genes are given, and those of each of its records.
     known: Option<(usize, Vec<Vec<Gene>>)>,
     windows: [Vec<Window>; 2],
+    /// The most letters of their cores.
+    core: usize,
     shard: (usize, usize),
 }
 
@@ -62,6 +64,7 @@ impl<'a> Run<'a> {
             genomes,
             known: known.transpose()?,
             windows: genomes.map(|genome| windows(genome, core, margin)),
+            core,
             shard,
         })
     }
@@ -100,7 +103,12 @@ impl<'a> Run<'a> {
             .map(|genome| genome.iter().map(|entry| (entry.name().to_owned(), entry.text().len())).collect());
         Ok(Annotations::new(
             genes,
-            Scope { sequences, shard: self.shard, known: self.known.as_ref().map(|known| known.0) },
+            Scope {
+                sequences,
+                shard: self.shard,
+                window: self.core,
+                known: self.known.as_ref().map(|known| known.0),
+            },
         ))
     }
 

@@ -29,9 +29,10 @@ fn ids(annotations: &Annotations) -> [Vec<String>; 2] {
 
 /// The GFF3 of both genomes' genes. A sequence whose name has come before gets a number after it.
 pub fn annotations_gff(annotations: &Annotations) -> String {
-    let (Scope { sequences, shard: (number, of), known }, ids) = (&annotations.scope, ids(annotations));
+    let (Scope { sequences, shard: (number, of), window, known }, ids) =
+        (&annotations.scope, ids(annotations));
     let (mut text, mut writer) =
-        (format!("{}#!shard {number}/{of}\n", GeneWriter::HEADER), GeneWriter::new());
+        (format!("{}#!shard {number}/{of}\n#!window {window}\n", GeneWriter::HEADER), GeneWriter::new());
     let mut names = [HashMap::new(), HashMap::new()];
     for (side, sequences) in sequences.iter().enumerate() {
         text += &format!("#!genome {}{}\n", SIDES[side], if *known == Some(side) { " known" } else { "" });
@@ -113,6 +114,7 @@ impl Reader {
                 self.scope.shard = Some((number.parse().ok()?, of.parse().ok()?))
                     .filter(|&(number, of)| (1..=of).contains(&number))?;
             }
+            ["#!window", letters] => self.scope.window = letters.parse().ok()?,
             ["#!genome", side, ref rest @ ..] => {
                 self.side = SIDES.iter().position(|&known| known == side)?;
                 self.scope.known = self.scope.known.or((rest == ["known"]).then_some(self.side));
@@ -181,7 +183,8 @@ impl Reader {
 
 /// Reads what [`annotations_gff`] wrote.
 pub fn read_annotations(path: impl AsRef<Path>) -> Result<Annotations> {
-    let (path, scope) = (path.as_ref(), Scope { sequences: Default::default(), shard: (0, 0), known: None });
+    let (path, scope) =
+        (path.as_ref(), Scope { sequences: Default::default(), shard: (0, 0), window: 0, known: None });
     let (text, mut reader) =
         (read_text(path)?, Reader { scope, genes: Default::default(), side: 0, lengths: Default::default() });
     for (number, line) in (1..).zip(text.lines().map(str::trim_end)) {

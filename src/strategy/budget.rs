@@ -33,6 +33,11 @@ impl Budget {
         Self { preferred: bytes.min(self.total), ..self }
     }
 
+    /// One of the same size, with nothing set aside.
+    pub fn unused(&self) -> Self {
+        Self::new(self.total).preferring(self.preferred)
+    }
+
     /// What one job should keep to. Under a preference that leaves room for a second beside it.
     pub fn preferred_for_one(&self) -> u64 {
         if self.preferred < self.total { self.preferred_for_jobs() / 2 } else { self.for_jobs() }

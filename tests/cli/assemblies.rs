@@ -92,6 +92,12 @@ fn shards_merge_into_the_whole_and_a_gene_spans_two_windows() {
         drop(folder.ok(&format!("genes predict a.fa b.fa --genomes --shard {shard}/2 -o {shard}.gff3")))
     });
     assert_eq!(folder.ok("genes merge 2.gff3 1.gff3"), whole);
+    folder.says(
+        "genes predict a.fa b.fa --genomes --shard 1/2 --memory 100M -o tight.gff3",
+        0,
+        "windows have",
+    );
+    folder.says("genes merge tight.gff3 2.gff3", 1, "of another run");
     folder.says("genes merge 2.gff3", 1, "shard 1/2 is missing");
     folder.says("genes merge 1.gff3 1.gff3", 1, "given twice");
     folder.write("1.gff3", folder.read("1.gff3").replace("###\n", "")).says(
@@ -112,6 +118,47 @@ fn known_genes_are_kept_and_their_fates_reported() {
         ["carried_over", "lost"].map(|fate| gff.matches(&format!("projection={fate}")).count()),
         [1, 2]
     );
+}
+
+#[test]
+fn training_without_annotation_finds_genes_from_the_genetic_code_or_from_a_model() {
+    let folder = Folder::new();
+    // Open frames, whose copy differs in third letters, between unrelated spacers.
+    let gene = |seed: u64| {
+        let codons: Vec<String> = (0..200)
+            .map(|codon| {
+                format!(
+                    "{}N",
+                    ["GC", "CC", "AC", "GT", "CT", "GG", "TC"]
+                        [(codon * codon / 3 + seed as usize * codon / 5) % 7]
+                )
+            })
+            .collect();
+        format!("ATG{}TAA", codons.concat())
+    };
+    for (side, file) in (0..).zip(["a.fa", "b.fa"]) {
+        let filled = |seed: u64| {
+            let [shared, own] = [seed, 100 * side + seed + 50].map(|seed| random_dna(seed, 606).into_bytes());
+            let letter = |(at, letter): (usize, u8)| {
+                char::from(if letter != b'N' {
+                    letter
+                } else if at % 2 == 0 {
+                    own[at]
+                } else {
+                    shared[at]
+                })
+            };
+            random_dna(1000 * side + seed + 500, 300)
+                + &gene(seed).bytes().enumerate().map(letter).collect::<String>()
+        };
+        folder.write(file, format!(">{file}\n{}\n", (1..=12).map(filled).collect::<String>()));
+    }
+    for start in ["", "--model m.toml --iterations 1"] {
+        folder.write("m.toml", folder.ok(&format!("genes train a.fa b.fa --genomes {start}")));
+        let found = exons_on(&folder.ok("genes predict a.fa b.fa --genomes --model m.toml"), "a.fa");
+        let right = (1..=12).filter(|gene| found.contains(&(906 * gene - 605, 906 * gene))).count();
+        assert!(right >= 10 && found.len() <= 13, "{found:?}");
+    }
 }
 
 #[test]

@@ -82,6 +82,14 @@ fn a_pair_without_homology_gets_a_warning_and_each_side_its_own_genes() {
 }
 
 #[test]
+fn pairs_take_turns_in_a_tight_budget() {
+    let folder = Folder::new();
+    let words = "genes predict human-loci.fa mouse-loci.fa";
+    assert_eq!(folder.ok(&format!("{words} --memory 40M --threads 3")), folder.ok(words));
+    folder.says(&format!("{words} --memory 20M"), 1, "need a memory budget");
+}
+
+#[test]
 fn an_inversion_keeps_its_genes_and_the_alignment_the_rest() {
     let (folder, _) = locus();
     let [human, mouse] =

@@ -4,6 +4,7 @@
 //! it. So splice signals are learned from sites that end a clearly coding stretch, and whose frame cannot be read on.
 
 use super::evidence::Evidence;
+use super::odds::GUESSED_SITE_COST;
 use super::partner::Partnered;
 use super::scheme::Role;
 use crate::genes::labels::Part;
@@ -50,7 +51,10 @@ impl<'a> Caution<'a> {
             let border = if is_donor { first } else { first + role.reads };
             if *weight == 0.0 {
                 continue;
-            } else if log_odds(border, !is_donor, EXON_CODONS) < LEAST_LOG_ODDS
+            }
+            // That cost is for prediction. Here it would shrink the count of introns anew in every iteration.
+            *weight *= GUESSED_SITE_COST.exp();
+            if log_odds(border, !is_donor, EXON_CODONS) < LEAST_LOG_ODDS
                 || log_odds(border, is_donor, INTRON_CODONS).is_finite()
             {
                 *weight *= DOUBT;

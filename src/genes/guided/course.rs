@@ -80,6 +80,7 @@ impl Course {
         let (sides, mut statistics) = (curriculum.sides, no_statistics());
         let scheme = match &origin {
             Origin::Nothing(code) => {
+                statistics.is_labelled = lessons[0].labels.is_some();
                 lessons.iter().for_each(|lesson| statistics.add_unsurveyed(&partnered(&sides, lesson)));
                 Scheme::new(estimate(*code, introns, &statistics, None)?)?
             }

@@ -3,6 +3,8 @@
 /// A chain takes letters for more independent than they are, so its odds are damped; in loose stretches further.
 pub(super) const CODING_WEIGHT: f64 = 0.95;
 pub(super) const LOOSE_WEIGHT: f64 = 0.3;
+/// What a splice site loses, in nats, if its signal is learned without labels: that is blunter, and lets more false ones pass.
+pub(super) const GUESSED_SITE_COST: f64 = 0.8;
 
 /// A probability or a count for each letter after each context, as in a signal's row.
 pub(super) type Chain = Vec<f64>;

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::odds::{CODING_WEIGHT, Chain, LOOSE_WEIGHT, fitted, log_odds, plain, rounded, shortened};
+use super::odds::{
+    CODING_WEIGHT, Chain, GUESSED_SITE_COST, LOOSE_WEIGHT, fitted, log_odds, plain, rounded, shortened,
+};
 use super::splicing::Introns;
 use super::statistics::{LONG_WORD, SITE_REACH, SITE_WORD, SiteKind, Statistics};
 use crate::genes::GeneticCode;
@@ -136,7 +138,11 @@ pub(super) fn add_signals(
                 if statistics.is_labelled && is_free { SITE_WEIGHTS[kind as usize / 2] } else { 1.0 },
             )
         };
-        builder = builder.signal(name, SITE_WORD - 1, FLOOR, reaches.0[kind as usize].clone().map(row));
+        let mut rows: Vec<Vec<f64>> = reaches.0[kind as usize].clone().map(row).collect();
+        if statistics.is_guessed(kind) {
+            rows[0].iter_mut().for_each(|score| *score = rounded(*score - GUESSED_SITE_COST));
+        }
+        builder = builder.signal(name, SITE_WORD - 1, FLOOR, rows);
     }
     builder
 }

@@ -151,9 +151,13 @@ impl Statistics {
         }
     }
 
+    /// Whether it is a splice site that no labels have fixed.
+    pub fn is_guessed(&self, kind: SiteKind) -> bool {
+        !self.is_labelled && matches!(kind, SiteKind::Donor | SiteKind::Acceptor)
+    }
+
     fn add_site(&mut self, kind: SiteKind, symbols: &[u8], centre: usize, mass: f64) {
-        let is_guessed = !self.is_labelled && matches!(kind, SiteKind::Donor | SiteKind::Acceptor);
-        let mass = if is_guessed { mass.powi(SURENESS) } else { mass };
+        let mass = if self.is_guessed(kind) { mass.powi(SURENESS) } else { mass };
         for (place, counts) in self.sites[kind as usize].iter_mut().enumerate() {
             (centre + place)
                 .checked_sub(SITE_REACH)

@@ -38,6 +38,7 @@ mod strategy;
 mod text;
 mod train;
 mod trellis;
+mod vector;
 mod warning;
 
 pub use alphabet::Alphabet;

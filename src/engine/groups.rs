@@ -5,13 +5,13 @@
 use super::job::suffices_in_single;
 use super::{Demand, Engine};
 use crate::error::Result;
-use crate::kernel::check_level;
 use crate::kernel::lanes::{Checkpoints, Group, Outcome, Task, Tiling, WIDE_FROM, have_same_shape};
 use crate::lattice::{SMALL_LATTICE, is_small};
 use crate::model::AnyModel;
 use crate::record::AnyRecord;
 use crate::strategy::{Strategy, TilePlanner, Work};
 use crate::trellis::{Binder, Binding, Graph};
+use crate::vector::check_level;
 
 /// What setting up a group costs, in nanoseconds.
 const SET_UP: f64 = 15e3;

@@ -6,7 +6,7 @@ use super::{Engine, Precision};
 use crate::error::{Result, bail, error};
 use crate::kernel::lanes::{Checkpoints, Group, MOST_THREADS, Outcome, Task, Tiling};
 use crate::kernel::{
-    Chain, Combine, DOUBLE_REACH, KEEP_BEST, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide, check_level,
+    Chain, Combine, DOUBLE_REACH, KEEP_BEST, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide,
 };
 use crate::lattice::{Order, is_small, per_tape};
 use crate::model::AnyModel;
@@ -16,6 +16,7 @@ use crate::strategy::{
     outputs, replay,
 };
 use crate::trellis::{Binding, Bound, Counters, Graph, Trellis};
+use crate::vector::check_level;
 
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;

@@ -14,7 +14,6 @@ pub(crate) mod lanes;
 mod real;
 mod reference;
 mod strips;
-mod vector;
 mod wide;
 
 use std::any::Any;
@@ -24,7 +23,6 @@ pub use census::Tier;
 pub(crate) use chain::{Chain, Chunks, row_width};
 pub(crate) use reference::{Reference, backward_table, edge_term, output};
 pub(crate) use strips::{Footprint, Strips};
-pub(crate) use vector::check_level;
 pub(crate) use wide::{ADD_UP, KEEP_BEST, Wide};
 
 use crate::lattice::{Cell, per_tape};

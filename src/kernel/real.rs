@@ -7,8 +7,8 @@ use bytemuck::Pod;
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
-use super::vector::dispatch;
 use crate::kernel::{Combine, DOUBLE_REACH, SINGLE_REACH, Wide};
+use crate::vector::dispatch;
 
 /// Added to every stored exponent, so that a slot of zero bits is the least of all.
 const EXPONENT_OFFSET: i32 = 1 << 30;

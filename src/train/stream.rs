@@ -11,12 +11,13 @@ use super::expect::RecordCounts;
 use super::tally::Tally;
 use super::{AnyCounts, Counts};
 use crate::error::Result;
-use crate::kernel::{Chain, Chunks, Combine, Flow, Keep, Kernel, Mass, Slices, check_level};
+use crate::kernel::{Chain, Chunks, Combine, Flow, Keep, Kernel, Mass, Slices};
 use crate::lattice::Order;
 use crate::model::{AnyModel, Model, Typed};
 use crate::record::{AnyRecord, Sequence};
 use crate::strategy::{Outputs, STREAM_BYTES};
 use crate::trellis::Bound;
+use crate::vector::check_level;
 
 /// The letters that are bound at once.
 pub(super) const PIECE: usize = 1 << 16;

@@ -6,13 +6,13 @@
 
 use std::ops::Range;
 
-use super::legs::Strands;
 use super::program::{Program, WIDE_ROW};
 use super::rows::{Direction, Rows, edge_products, for_each_above, sum_by_row};
 use super::{Chain, Chunk, SHORT_CHUNK, Values};
 use crate::kernel::wide::power_of_two;
 use crate::kernel::{Flow, Interest, Mass, Wide};
 use crate::trellis::Edge;
+use crate::vector::Strands;
 
 /// The exponent that the greatest backward value is lifted to, and the most that it is lifted by. The
 /// rest of the range is for their sums over a chunk.

@@ -7,13 +7,14 @@
 
 use std::ops::Range;
 
-use super::legs::{Leg, LegCodes, STRANDS, Strands};
+use super::legs::{Leg, LegCodes};
 use super::program::{LANES, Program};
 use super::small::MOST_CODES;
 use super::{Chain, TOP};
 use crate::kernel::wide::power_of_two;
 use crate::kernel::{Combine, Keep, Tier, Wide};
 use crate::semiring::Semiring;
+use crate::vector::{STRANDS, Strands};
 
 /// The share by which neighbouring strands may disagree on any value.
 const AGREEMENT: f64 = 1e-10;

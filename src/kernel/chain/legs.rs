@@ -5,26 +5,7 @@ use fearless_simd::{Level, f64x4, f64x8, u32x16};
 
 use super::program::{LANES, Panel, Program};
 use super::small::Packed;
-use crate::kernel::vector::dispatch;
-
-pub(super) const STRANDS: usize = 8;
-
-/// A slot's value on each strand.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-pub(super) struct Strands(pub [f64; STRANDS]);
-
-impl Strands {
-    #[inline(always)]
-    pub fn get<S: Simd>(&self, simd: S) -> f64x8<S> {
-        f64x8::from_slice(simd, &self.0)
-    }
-
-    #[inline(always)]
-    pub fn set<S: Simd>(&mut self, vector: f64x8<S>) {
-        vector.store_slice(&mut self.0);
-    }
-}
+use crate::vector::{STRANDS, Strands, dispatch};
 
 /// Consecutive positions of each strand. Its table has a row before them, and backwards one after.
 pub(super) struct Leg<'a> {

@@ -22,9 +22,10 @@ use self::program::{FactorRows, Program, Slots};
 use self::rows::{Direction, Rows};
 use super::reference::{edge_term, forward_value};
 use super::wide::power_of_two;
-use super::{Combine, DOUBLE_REACH, Flow, KEEP_BEST, Keep, Kernel, Slices, Tier, Wide, vector};
+use super::{Combine, DOUBLE_REACH, Flow, KEEP_BEST, Keep, Kernel, Slices, Tier, Wide};
 use crate::lattice::Cell;
 use crate::trellis::{Node, Trellis};
+use crate::vector;
 
 /// The exponent that a chunk's greatest seed value gets. Values mostly fall from there.
 const TOP: i64 = 900;

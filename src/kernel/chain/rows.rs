@@ -4,9 +4,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4};
 
 use super::program::{LANES, Panel, Program, Source, Terms};
-use crate::kernel::vector::dispatch;
 use crate::kernel::{ADD_UP, KEEP_BEST};
 use crate::trellis::Factor;
+use crate::vector::dispatch;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Direction {

@@ -5,9 +5,9 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8, u64x8};
 
-use super::legs::{Extremes, Leg, STRANDS, Strands};
+use super::legs::{Extremes, Leg};
 use super::program::{LANES, Program};
-use crate::kernel::vector::dispatch;
+use crate::vector::{STRANDS, Strands, dispatch};
 
 pub(super) const MOST_CODES: usize = 8;
 

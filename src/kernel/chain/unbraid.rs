@@ -6,11 +6,11 @@
 use super::Chain;
 use super::backward::TOP;
 use super::braid::{Braid, Discord, OUT_OF_RANGE, in_range, legs, level_out, proportions};
-use super::legs::{STRANDS, Strands};
 use super::program::{LANES, Program};
 use super::rows::Direction;
 use crate::kernel::wide::power_of_two;
 use crate::kernel::{Flow, Interest, Mass};
+use crate::vector::{STRANDS, Strands};
 
 /// What the strands have counted, times a power of two.
 struct Sums {

@@ -25,10 +25,10 @@ use super::{Lattices, runs};
 use crate::kernel::Wide;
 use crate::kernel::real::{Real, Vector, load, splat, store};
 use crate::kernel::reference::edge_term;
-use crate::kernel::vector::dispatch;
 use crate::kernel::wide::power_of_two;
 use crate::semiring::Semiring;
 use crate::trellis::{Counter, Graph};
+use crate::vector::dispatch;
 
 /// Counts below this need not be exact.
 const LEAST_COUNT: f64 = 1e-290;

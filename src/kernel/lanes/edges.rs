@@ -11,7 +11,7 @@ use super::scale::{NONE, Scale};
 use super::slopes::{Slopes, extent};
 use super::words::{LaneSet, power};
 use crate::kernel::real::{Real, Vector, load, splat, splat_high, store};
-use crate::kernel::vector::dispatch;
+use crate::vector::dispatch;
 
 pub(super) struct Edges<'a, F> {
     pub lattices: &'a Lattices<'a, F>,

@@ -8,7 +8,7 @@ use super::aligned::Aligned;
 use super::grid::{Grid, HEIGHT};
 use super::scale::NONE;
 use crate::kernel::real::{Real, Vector, load, store};
-use crate::kernel::vector::{self, dispatch};
+use crate::vector::{self, dispatch};
 
 /// One of a tile's two inputs. Backwards they come from the right and from below.
 #[derive(Clone, Copy)]

@@ -67,8 +67,9 @@ use self::scale::Weights;
 use self::tile::Tile;
 pub(crate) use self::tiling::{Tiling, WIDE_FROM};
 use super::real::Real;
-use super::{Combine, LEAST_MASS, Observer, Tier, Wide, vector};
+use super::{Combine, LEAST_MASS, Observer, Tier, Wide};
 use crate::trellis::{Counter, Graph};
+use crate::vector;
 
 /// The most threads that work on one record.
 pub(crate) const MOST_THREADS: usize = 8;

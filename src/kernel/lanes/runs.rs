@@ -13,7 +13,7 @@ use super::star::Loop;
 use super::tiling::span;
 use crate::kernel::Combine;
 use crate::kernel::real::{Best, Real, Sum};
-use crate::kernel::vector::dispatch;
+use crate::vector::dispatch;
 
 /// The narrowest vectors that fused loops are compiled for.
 const FUSED_BYTES: usize = if cfg!(target_arch = "x86_64") { 32 } else { 16 };

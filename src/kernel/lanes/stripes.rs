@@ -14,8 +14,8 @@ use super::scale::NONE;
 use super::weave::weave;
 use super::words::Words;
 use crate::kernel::real::{Real, Vector, load};
-use crate::kernel::vector::dispatch;
 use crate::trellis::{Factor, Graph};
+use crate::vector::dispatch;
 
 /// Whether all records have the same rows, and there the same factors.
 fn are_uniform(graphs: &[&Graph], factors: &[usize]) -> bool {

@@ -19,8 +19,8 @@ use super::words::{LaneSet, Words, field, power};
 use super::{Lattices, runs};
 use crate::kernel::Wide;
 use crate::kernel::real::{Real, Vector, load, splat_high, store};
-use crate::kernel::vector::dispatch;
 use crate::lattice::Cell;
+use crate::vector::dispatch;
 
 /// Which rows of a tile are left in its table.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -4,9 +4,9 @@ use super::grid::Grid;
 use super::program;
 use super::scale::Limits;
 use crate::kernel::real::lanes;
-use crate::kernel::vector;
 use crate::lattice::Rails;
 use crate::trellis::Graph;
+use crate::vector;
 
 /// The columns of a row that the interpreter keeps in registers, for vectors of so many bytes. A row's
 /// set-up outweighs a few spilled sums.

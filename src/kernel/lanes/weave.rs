@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use super::grid::MOST_LANES;
 use crate::kernel::real::{Real, Vector, load, splat, store};
-use crate::kernel::vector::{self, dispatch};
+use crate::vector::{self, dispatch};
 
 /// Swaps lanes and vectors, among as many of the first vectors as there are lanes.
 #[inline(always)]

@@ -8,7 +8,7 @@ use super::split::{Ledger, Split};
 use super::storage::Planes;
 use crate::kernel::Combine;
 use crate::kernel::real::{Best, Real, Sum};
-use crate::kernel::vector::dispatch;
+use crate::vector::dispatch;
 
 pub(crate) trait Loops: Real {
     /// [`Forward::run`].

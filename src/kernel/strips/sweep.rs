@@ -11,10 +11,10 @@ use super::program::Program;
 use super::storage::{Layout, Table, padded, within};
 use super::terms::{Source, Term};
 use crate::kernel::real::{Real, lanes, to_slots};
-use crate::kernel::vector;
 use crate::kernel::{Combine, Wide};
 use crate::lattice::{Cell, along, per_tape};
 use crate::trellis::{Kind, Trellis};
+use crate::vector;
 
 /// The strips of one route.
 const ROUTE: usize = 16;

@@ -2,7 +2,8 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::Level;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x8};
 
 use crate::error::{Result, error};
 
@@ -14,8 +15,27 @@ static LEVEL: LazyLock<Result<Level>> = LazyLock::new(|| {
     capped(Level::new(), &name.to_string_lossy())
 });
 
+pub(crate) const STRANDS: usize = 8;
+
+/// A value on each *strand*, which is a stretch of one tape in a lane of its own.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+pub(crate) struct Strands(pub [f64; STRANDS]);
+
+impl Strands {
+    #[inline(always)]
+    pub fn get<S: Simd>(&self, simd: S) -> f64x8<S> {
+        f64x8::from_slice(simd, &self.0)
+    }
+
+    #[inline(always)]
+    pub fn set<S: Simd>(&mut self, vector: f64x8<S>) {
+        vector.store_slice(&mut self.0);
+    }
+}
+
 /// The widest level that the processor has and the user allows.
-pub(super) fn level() -> Level {
+pub(crate) fn level() -> Level {
     LEVEL.as_ref().map_or(Level::baseline(), |&level| level)
 }
 
@@ -33,7 +53,7 @@ fn capped(level: Level, name: &str) -> Result<Level> {
     }
 }
 
-pub(super) fn at_most_256_bits(level: Level) -> Level {
+pub(crate) fn at_most_256_bits(level: Level) -> Level {
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = level.as_avx2() {
         return Level::Avx2(avx2);
@@ -48,12 +68,12 @@ macro_rules! dispatch {
     ($level:expr, $simd:pat => $code:expr) => {{
         let level: fearless_simd::Level = $level;
         if let Some(token) = level.as_avx512() {
-            $crate::kernel::vector::dispatch!(@with token, $simd => $code)
+            $crate::vector::dispatch!(@with token, $simd => $code)
         } else if let Some(token) = level.as_avx2() {
-            $crate::kernel::vector::dispatch!(@with token, $simd => $code)
+            $crate::vector::dispatch!(@with token, $simd => $code)
         } else {
             let token = level.as_sse2().expect("every x86-64 processor has SSE2");
-            $crate::kernel::vector::dispatch!(@with token, $simd => $code)
+            $crate::vector::dispatch!(@with token, $simd => $code)
         }
     }};
     (@with $token:ident, $simd:pat => $code:expr) => {{
@@ -62,9 +82,9 @@ macro_rules! dispatch {
     }};
 }
 #[cfg(target_arch = "x86_64")]
-pub(super) use dispatch;
+pub(crate) use dispatch;
 #[cfg(not(target_arch = "x86_64"))]
-pub(super) use fearless_simd::dispatch;
+pub(crate) use fearless_simd::dispatch;
 
 #[cfg(all(test, target_arch = "x86_64"))]
 mod tests {

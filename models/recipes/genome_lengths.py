@@ -1,6 +1,7 @@
 """Gives a gene model that was trained on short loci the lengths of a mammal's whole genome: a filter on its file.
 
-Loci are chosen for being short, and cut out around their gene, so they show neither long introns nor the way to the next gene.
+Loci are chosen for being short, and cut out around their gene, so they show neither long introns nor the way to the
+next gene.
 """
 
 import re
@@ -8,7 +9,7 @@ import sys
 
 # The probability of a gene on either strand after an intergenic letter.
 GENE_RATE = 3e-6
-# For each part of the introns' lengths, its share, and for the geometric ones their mean. Together that is about 4.5 kb.
+# For each part of the introns' lengths, its share, and the mean of the geometric ones: about 4.5 kb together.
 SHARES = {"medium": 0.22, "long": 0.52, "vast": 0.26}
 MEANS = {"long": 1700, "vast": 13_000}
 

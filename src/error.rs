@@ -29,6 +29,8 @@ pub enum ErrorKind {
     Internal,
     /// The operating system refused a read or a write.
     Io(io::ErrorKind),
+    /// The [listener](crate::Engine::on_progress) stopped the job.
+    Cancelled,
 }
 
 /// Where a failure is, as far as that is known.
@@ -39,6 +41,8 @@ pub struct Place {
     pub file: Option<PathBuf>,
     /// The line, counted from one.
     pub line: Option<usize>,
+    /// The column of a table, counted from one.
+    pub column: Option<usize>,
     /// The record's name, or its sequences' names with ` / ` between them.
     pub record: Option<String>,
 }
@@ -134,6 +138,11 @@ impl Error {
     /// For a message that names the record in its own words.
     pub(crate) fn about_record(mut self, name: &str) -> Self {
         self.0.place.record = Some(name.to_owned());
+        self
+    }
+
+    pub(crate) fn about_column(mut self, column: usize) -> Self {
+        self.0.place.column = Some(column);
         self
     }
 

@@ -20,6 +20,7 @@
 pub mod align;
 mod alphabet;
 mod decode;
+mod density;
 mod engine;
 mod error;
 pub mod genes;
@@ -40,17 +41,23 @@ mod train;
 mod trellis;
 mod vector;
 mod warning;
+mod watch;
 
 pub use alphabet::Alphabet;
 pub use decode::{Grouping, LetterPosteriors, Path, Segment};
+pub use density::{Density, Family};
 pub use engine::{Corpus, Engine, Kernel, Precision, Task};
 pub use error::{Error, ErrorKind, Place, Result};
+pub use ndarray;
 // For this crate's own tests; no part of the API.
 #[doc(hidden)]
 pub use kernel::Tier;
 pub use lattice::{Band, Lattice, Order};
-pub use model::{Duration, Model, ModelBuilder, ModelFile, State, Symmetry};
+pub use model::{Arrays, Duration, Emissions, Model, ModelBuilder, ModelFile, State, Symmetry};
 pub use record::{Entry, Labels, Record, Sequence, Track};
 pub use semiring::{LogMax, LogSum, Semiring};
 pub use strategy::{Estimate, Strategy};
-pub use train::{CountStream, Counting, Counts, Iteration, Method, Trainer, Training};
+pub use train::{
+    CountStream, Counting, Counts, Division, Emitting, Initializer, Iteration, Method, Trainer, Training,
+};
+pub use watch::Progress;

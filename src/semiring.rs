@@ -8,6 +8,15 @@ pub trait Semiring: Copy {
     /// `plus`, and one that of `times`.
     fn from_probability(probability: f64) -> Self;
 
+    /// The weight of a density, given its natural logarithm, which may be far beyond the range of a probability.
+    fn from_log(log: f64) -> Self {
+        if log.abs() <= 512.0 || !log.is_finite() {
+            return Self::from_probability(log.exp());
+        }
+        let root = Self::from_log(log / 2.0);
+        root.times(root)
+    }
+
     /// The weight of taking either of two paths.
     #[must_use]
     fn plus(self, other: Self) -> Self;
@@ -25,13 +34,17 @@ pub struct LogSum<F = f64>(pub F);
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct LogMax<F = f64>(pub F);
 
-fn ln<F: Float>(probability: f64) -> F {
-    F::from(probability.ln()).unwrap_or_else(F::neg_infinity)
+fn narrow<F: Float>(log: f64) -> F {
+    F::from(log).unwrap_or_else(F::neg_infinity)
 }
 
 impl<F: Float> Semiring for LogSum<F> {
     fn from_probability(probability: f64) -> Self {
-        Self(ln(probability))
+        Self::from_log(probability.ln())
+    }
+
+    fn from_log(log: f64) -> Self {
+        Self(narrow(log))
     }
 
     fn plus(self, other: Self) -> Self {
@@ -46,7 +59,11 @@ impl<F: Float> Semiring for LogSum<F> {
 
 impl<F: Float> Semiring for LogMax<F> {
     fn from_probability(probability: f64) -> Self {
-        Self(ln(probability))
+        Self::from_log(probability.ln())
+    }
+
+    fn from_log(log: f64) -> Self {
+        Self(narrow(log))
     }
 
     fn plus(self, other: Self) -> Self {

@@ -18,11 +18,15 @@ static LEVEL: LazyLock<Result<Level>> = LazyLock::new(|| {
 pub(crate) const STRANDS: usize = 8;
 
 /// A value on each *strand*, which is a stretch of one tape in a lane of its own.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(64))]
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
 pub(crate) struct Strands(pub [f64; STRANDS]);
 
 impl Strands {
+    pub fn flatten_mut(all: &mut [Self]) -> &mut [f64] {
+        bytemuck::cast_slice_mut(all)
+    }
+
     #[inline(always)]
     pub fn get<S: Simd>(&self, simd: S) -> f64x8<S> {
         f64x8::from_slice(simd, &self.0)
@@ -32,6 +36,17 @@ impl Strands {
     pub fn set<S: Simd>(&mut self, vector: f64x8<S>) {
         vector.store_slice(&mut self.0);
     }
+
+    #[inline(always)]
+    pub fn add<S: Simd>(&mut self, vector: f64x8<S>) {
+        self.set(self.get(vector.simd) + vector);
+    }
+}
+
+/// Whether one register holds all strands.
+#[inline(always)]
+pub(crate) const fn is_wide<S: Simd>(_: S) -> bool {
+    size_of::<S::f64s>() == size_of::<Strands>()
 }
 
 /// The widest level that the processor has and the user allows.

@@ -61,7 +61,7 @@ pub(crate) fn pair_frequencies(core: &Model<2>) -> Vec<f64> {
         let table = &core.structure().tables[table];
         for word in (0..table.len()).filter(|_| state.reads[0].min(state.reads[1]) > 0) {
             let letters = table.letters(word);
-            let [first, second] = [0, 1].map(|tape| usize::from(letters[tape][state.context[tape]]));
+            let [first, second] = [0, 1].map(|tape| letters[tape][state.context[tape]] as usize);
             frequencies[first * size + second] +=
                 share * core.probabilities()[table.offset + word] * table.words() as f64 / table.len() as f64;
         }

@@ -188,7 +188,7 @@ impl Engine {
                 negligible = fine;
             }
         })?;
-        Ok(fold.finish(sums, total.ln()))
+        Ok(fold.finish(sums, total.ln() + bound.binding.log_scale))
     }
 
     /// Each record has a fold, all with one floor. `alone` does those that share no lanes.

@@ -5,6 +5,7 @@ mod envelope;
 mod fold;
 mod path;
 mod posterior;
+mod series;
 mod spread;
 mod tables;
 mod trace;
@@ -49,7 +50,8 @@ impl Engine {
     /// The natural logarithm of the record's probability, summed over all paths; minus infinity if
     /// there is none. For many short pairs, [`score_corpus`](Self::score_corpus) is far quicker.
     pub fn score<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<f64> {
-        self.score_one::<N>((&model.any, &record.0))
+        let query = (&model.any, &record.0);
+        self.series_or(query, &Self::series_scores, &|engine| engine.score_one::<N>(query))
     }
 
     pub(crate) fn scores(&self, pairs: &[Query]) -> Vec<Result<f64>> {
@@ -61,6 +63,6 @@ impl Engine {
         let ((), total) = self.run(record, &bound, Demand::new(Work::Nothing, 0), |job| {
             Ok(((), job.forward(&bound, &[]).likelihood()))
         })?;
-        Ok(total.ln())
+        Ok(total.ln() + bound.binding.log_scale)
     }
 }

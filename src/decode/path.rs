@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Choice, Grouping, trace, trace_together};
 use crate::engine::{Batch, Corpus, Demand, Engine, Many, Query, Together};
 use crate::error::Result;
-use crate::kernel::{Observer, Wide};
+use crate::kernel::{Combine, Observer, Wide};
 use crate::lattice::{Cell, after};
 use crate::model::Model;
 use crate::random::Random;
@@ -45,6 +45,10 @@ impl Segment {
 }
 
 impl Path {
+    pub(super) fn new(states: Vec<u16>, log_probability: f64) -> Self {
+        Self { states, log_probability }
+    }
+
     /// The natural logarithm of the probability of the record and this path together.
     pub fn log_probability(&self) -> f64 {
         self.log_probability
@@ -103,7 +107,7 @@ impl<'a> Recorder<'a> {
     fn into_paths(recorders: Vec<Self>, total: Wide) -> Vec<Path> {
         let path = |mut recorder: Self| {
             recorder.states.reverse();
-            Path { states: recorder.states, log_probability: recorder.probability.ln() }
+            Path::new(recorder.states, recorder.probability.ln() + recorder.binding.log_scale)
         };
         recorders.into_iter().filter(|_| !total.is_zero()).map(path).collect()
     }
@@ -117,7 +121,9 @@ impl<const N: usize> Observer<N> for Recorder<'_> {
     fn node(&mut self, node: usize, cell: Cell<N>, _: &[f64]) {
         let graph = &self.binding.graph;
         self.states.push(self.binding.state_of(node) as u16);
-        graph.nodes[node].factors.iter().for_each(|&factor| self.multiply(graph.factors[factor].at(&cell)));
+        let factors = graph.nodes[node].factors.iter();
+        self.probability =
+            factors.fold(self.probability, |all, &factor| all.times(graph.factors[factor].weight(&cell)));
     }
 
     fn edge_total(&mut self, edge: usize, _: f64) {
@@ -192,7 +198,11 @@ impl Many for TraceMany<'_> {
 impl Engine {
     /// The most probable path; nothing if the record's probability is zero.
     pub fn viterbi<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Option<Path>> {
-        Ok(self.paths::<N>((&model.any, &record.0), Picking::Best)?.pop())
+        let query = (&model.any, &record.0);
+        self.check_decodes()?;
+        Ok(self
+            .series_or(query, &Self::series_paths, &|engine| engine.paths::<N>(query, Picking::Best))?
+            .pop())
     }
 
     /// `count` paths drawn from the posterior; none if the record's probability is zero.
@@ -226,9 +236,11 @@ impl Engine {
         corpus: &(impl Corpus<N> + ?Sized),
         mut deliver: impl FnMut(&Record<N>, Option<Path>) -> Result<()>,
     ) -> Result<()> {
-        self.drain(corpus, self.path_batch(model, Picking::Best), &mut |record, mut paths| {
-            deliver(record, paths.pop())
-        })
+        self.drain(
+            (corpus, model.alphabets()[0].bytes_a_position()),
+            self.path_batch(model, Picking::Best),
+            &mut |record, mut paths| deliver(record, paths.pop()),
+        )
     }
 
     /// The same for [`sample_paths`](Self::sample_paths). Each record's draws depend on `seed` and on
@@ -241,7 +253,11 @@ impl Engine {
         seed: u64,
         mut deliver: impl FnMut(&Record<N>, Vec<Path>) -> Result<()>,
     ) -> Result<()> {
-        self.drain(corpus, self.path_batch(model, Picking::Drawn { count, seed }), &mut deliver)
+        self.drain(
+            (corpus, model.alphabets()[0].bytes_a_position()),
+            self.path_batch(model, Picking::Drawn { count, seed }),
+            &mut deliver,
+        )
     }
 
     fn path_batch<'a, const N: usize>(
@@ -249,6 +265,7 @@ impl Engine {
         model: &'a Model<N>,
         picking: Picking,
     ) -> Batch<'a, (usize, Record<N>), Vec<Path>> {
+        let is_best = matches!(picking, Picking::Best);
         Batch::at_once(self, move |items: &[(usize, Record<N>)]| {
             let records: Vec<Query> = items.iter().map(|(_, record)| (&model.any, &record.0)).collect();
             let picking = |at: usize| match picking {
@@ -257,7 +274,15 @@ impl Engine {
                 }
                 best => best,
             };
-            self.many(&records, &TraceMany { records: &records, picking: &picking, alone: Self::paths::<N> })
+            let work = TraceMany { records: &records, picking: &picking, alone: Self::paths::<N> };
+            let own: Vec<_> = records.iter().map(|record| record.1).collect();
+            let in_series = || {
+                self.many_series(&model.any, &own, &Self::series_paths, &|engine, at| work.alone(engine, at))
+            };
+            (is_best && self.check_decodes().is_ok())
+                .then(in_series)
+                .flatten()
+                .unwrap_or_else(|| self.many(&records, &work))
         })
     }
 
@@ -271,7 +296,8 @@ impl Engine {
         (model, record): Query,
         picking: Picking,
     ) -> Result<Vec<Path>> {
-        let bound = self.bind::<N>(model, record)?;
+        let combine = if let Picking::Drawn { .. } = picking { Combine::Sum } else { Combine::Best };
+        let bound = self.bind_for::<N>(combine, model, record)?;
         let (recorders, total) =
             self.run(record, &bound, Demand::paths(&bound.binding, picking.count()), |job| {
                 let mut recorders = Recorder::some(&bound.binding, picking.count());

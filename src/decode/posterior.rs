@@ -3,11 +3,11 @@
 use ndarray::{Array2, ArrayView2};
 
 use super::{Fold, Segment};
-use crate::engine::{Batch, Corpus, Engine, Query};
+use crate::engine::{Batch, Corpus, Engine, Query, SeriesPlan};
 use crate::error::{Result, bail};
 use crate::lattice::{Cell, Lattice};
 use crate::model::{AnyState, Model};
-use crate::record::Record;
+use crate::record::{AnyRecord, Record};
 use crate::sort::sort_by_key;
 
 /// What letters are assigned to.
@@ -76,6 +76,21 @@ impl<'a, const N: usize> ByLetter<'a, N> {
         };
         let columns = states.iter().map(column).collect();
         Self { states, names, columns }
+    }
+
+    fn of_series(
+        &self,
+        engine: &Engine,
+        plan: &SeriesPlan,
+        records: &[&AnyRecord],
+    ) -> Result<Vec<Option<Option<[LetterPosteriors; N]>>>> {
+        let columns: Vec<usize> = self.columns.iter().map(|columns| columns[0]).collect();
+        let finish = |(table, log_likelihood): (Array2<f32>, f64)| {
+            let mut table = Some(table);
+            self.finish(std::array::from_fn(|_| table.take().unwrap_or_default()), log_likelihood)
+        };
+        let tables = engine.series_posteriors((plan, records), &columns, 1, |mass| mass as f32)?;
+        Ok(tables.into_iter().map(|table| table.map(finish)).collect())
     }
 }
 
@@ -147,7 +162,11 @@ impl Engine {
         record: &Record<N>,
         by: Grouping,
     ) -> Result<Option<[LetterPosteriors; N]>> {
-        self.fold((&model.any, &record.0), &ByLetter::new(model, by))
+        let (query, fold) = ((&model.any, &record.0), ByLetter::new(model, by));
+        self.check_decodes()?;
+        self.series_or(query, &|engine, plan, records| fold.of_series(engine, plan, records), &|engine| {
+            engine.fold(query, &fold)
+        })
     }
 
     /// The same for many records, in parallel and in the vector lanes. `deliver` gets them in order.
@@ -161,9 +180,25 @@ impl Engine {
         let fold = ByLetter::new(model, by);
         let batch = Batch::at_once(self, |items: &[(usize, Record<N>)]| {
             let records: Vec<Query> = items.iter().map(|(_, record)| (&model.any, &record.0)).collect();
-            self.fold_many(&records, &|_| &fold, &|engine, at| engine.fold(records[at], &fold))
+            let (own, alone): (Vec<_>, _) =
+                (records.iter().map(|record| record.1).collect(), |engine: &Self, at: usize| {
+                    engine.fold(records[at], &fold)
+                });
+            let in_series = || {
+                self.many_series(
+                    &model.any,
+                    &own,
+                    &|engine, plan, own| fold.of_series(engine, plan, own),
+                    &alone,
+                )
+            };
+            self.check_decodes()
+                .is_ok()
+                .then(in_series)
+                .flatten()
+                .unwrap_or_else(|| self.fold_many(&records, &|_| &fold, &alone))
         });
-        self.drain(corpus, batch, &mut deliver)
+        self.drain((corpus, model.alphabets()[0].bytes_a_position()), batch, &mut deliver)
     }
 
     /// Every state and cell whose posterior probability is at least `floor`, with that

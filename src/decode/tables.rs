@@ -4,12 +4,12 @@
 use ndarray::ArrayD;
 
 use super::{Needs, spread};
-use crate::engine::{Demand, Engine};
+use crate::engine::{Demand, Engine, SeriesPlan};
 use crate::error::{Result, error};
 use crate::kernel::{Keep, Observer, Reference, backward_table};
 use crate::lattice::{Cell, along};
 use crate::model::Model;
-use crate::record::Record;
+use crate::record::{AnyRecord, Record};
 use crate::semiring::Semiring;
 use crate::strategy::{Budget, Work, describe_bytes};
 use crate::trellis::{Binding, Trellis};
@@ -75,7 +75,8 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<ArrayD<S>> {
-        self.state_table(model, record, |trellis, grid, values: &mut [S]| {
+        let read = |cell: usize, _| 0..cell + 1;
+        self.state_table(model, record, read, |trellis, grid, values: &mut [S]| {
             let (kernel, lattice) = (Reference::<S, N>::new(trellis), &trellis.lattice);
             let mut front = None;
             for slice in 0..lattice.slice_count() {
@@ -95,7 +96,8 @@ impl Engine {
         model: &Model<N>,
         record: &Record<N>,
     ) -> Result<ArrayD<S>> {
-        self.state_table(model, record, |trellis, grid, values| {
+        let unread = |cell: usize, length: usize| cell + 1..length + 1;
+        self.state_table(model, record, unread, |trellis, grid, values| {
             backward_table(trellis, values, |cell| grid.index(cell))
         })
     }
@@ -110,7 +112,15 @@ impl Engine {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
         let add = |values: &mut Vec<f64>, state: usize, cell, mass| values[grid.index(cell) + state] += mass;
         let needs = Needs::new(f64::MIN_POSITIVE, grid.len().saturating_mul(8));
-        grid.array(self.fold((&model.any, &record.0), &needs.fold(|| vec![0.0; grid.len()], add))?.0)
+        let (query, columns): (_, Vec<usize>) = ((&model.any, &record.0), (0..grid.columns).collect());
+        let in_series = |engine: &Self, plan: &SeriesPlan, records: &[&AnyRecord]| {
+            let tables = engine.series_posteriors((plan, records), &columns, 0, |mass| mass)?;
+            Ok(tables.into_iter().map(|table| Some(table?.0.into_dyn())).collect())
+        };
+        self.check_decodes()?;
+        self.series_or(query, &in_series, &|engine| {
+            grid.array(engine.fold(query, &needs.fold(|| vec![0.0; grid.len()], add))?.0)
+        })
     }
 
     /// Xi: the probability that the path takes a transition, having read up to a cell. The last
@@ -137,11 +147,13 @@ impl Engine {
         grid.array(values)
     }
 
-    /// A table that `fill` computes by node, turned into one by state.
+    /// A table that `fill` computes by node, turned into one by state. `covered` gives the positions of a tape that a
+    /// value is about, from its own and the last.
     fn state_table<S: Semiring, const N: usize>(
         &self,
         model: &Model<N>,
         record: &Record<N>,
+        covered: fn(usize, usize) -> std::ops::Range<usize>,
         fill: impl FnOnce(&Trellis<N>, Grid<N>, &mut [S]),
     ) -> Result<ArrayD<S>> {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
@@ -157,9 +169,26 @@ impl Engine {
             return Err(error!(Limit, "a whole table needs a memory budget of at least {needed}")
                 .in_record(&record.0.name()));
         }
-        let bound = self.bind::<N>(&model.any, &record.0)?;
+        let bound = self.bind_exactly::<N>(&model.any, &record.0)?;
         let mut values = vec![S::from_probability(0.0); grid.len()];
         fill(&bound.trellis, grid, &mut values);
+        if let Some(densities) = &bound.binding.densities {
+            let mut stride = grid.columns;
+            for (tape, &length) in grid.lengths.iter().enumerate().rev() {
+                // Each sum follows from the one before, by the position that it gains or loses.
+                let mut scales = vec![densities.log_scale(tape, covered(0, length))];
+                for position in 1..=length {
+                    let sign = if covered(position, length).contains(&position) { 1.0 } else { -1.0 };
+                    scales.push(
+                        scales[position - 1] + sign * densities.log_scale(tape, position..position + 1),
+                    );
+                }
+                for (values, &scale) in values.chunks_mut(stride).zip(scales.iter().cycle()) {
+                    values.iter_mut().for_each(|value| *value = value.times(S::from_log(scale)));
+                }
+                stride *= length + 1;
+            }
+        }
         let mut by_node = Vec::new();
         for row in values.chunks_mut(grid.columns) {
             row.clone_into(&mut by_node);

@@ -13,7 +13,7 @@ const RESULT_FACTOR: usize = 16;
 pub trait Corpus<const N: usize> {
     /// Calls `visit` with each record in order.
     ///
-    /// A one-tape record of more than `hold` letters may be handed over in pieces, so that it is
+    /// A one-tape record of more than `hold` positions may be handed over in pieces, so that it is
     /// never in memory. The flag is true for each piece that another one continues.
     fn read(&self, hold: usize, visit: &mut dyn FnMut(Record<N>, bool) -> Result<()>) -> Result<()>;
 }
@@ -66,36 +66,43 @@ impl Engine {
         mut deliver: impl FnMut(&Record<N>, T) -> Result<()>,
     ) -> Result<()> {
         let work = |engine: &Self, (index, record): &(usize, Record<N>)| work(engine, *index, record);
-        self.drain(corpus, Batch::new(self, work), &mut deliver)
+        self.drain((corpus, 1), Batch::new(self, work), &mut deliver)
     }
 
-    /// Takes each record, with its index, through a batch.
+    /// Takes each record, with its index, through a batch. The corpus comes with the bytes of a position on its first tape.
     pub(crate) fn drain<T: Send, const N: usize>(
         &self,
-        corpus: &(impl Corpus<N> + ?Sized),
+        (corpus, position_bytes): (&(impl Corpus<N> + ?Sized), usize),
         batch: Batch<(usize, Record<N>), T>,
         deliver: &mut dyn FnMut(&Record<N>, T) -> Result<()>,
     ) -> Result<()> {
         let mut deliver = |(_, record): (usize, Record<N>), result| deliver(&record, result);
         let (mut index, mut too_long) = (0, 0);
         let mut produce = |queue: &mut Queue<_, _>| {
-            corpus.read(self.budget.for_jobs().max(1 << 16) as usize, &mut |record, continues| {
-                if continues || too_long > 0 {
-                    too_long += record.letters();
-                    return if continues { Ok(()) } else { self.refuse_to_hold(&record.0, too_long) };
-                }
-                index += 1;
-                let (lengths, bytes) = (record.lengths(), RESULT_FACTOR * record.0.bytes());
-                queue.push_sized((index - 1, record), &lengths, bytes)
-            })
+            corpus.read(
+                self.budget.for_jobs().max(1 << 16) as usize / position_bytes,
+                &mut |record, continues| {
+                    if continues || too_long > 0 {
+                        too_long += record.letters();
+                        return if continues { Ok(()) } else { self.refuse_to_hold(&record.0, too_long) };
+                    }
+                    index += 1;
+                    let (lengths, bytes) = (record.lengths(), RESULT_FACTOR * record.0.bytes());
+                    queue.push_sized((index - 1, record), &lengths, bytes)
+                },
+            )
         };
         batch.run(&mut produce, &mut deliver)
     }
 
     /// The error for a record of `letters` letters, of which `piece` is a part.
     pub(crate) fn refuse_to_hold(&self, piece: &AnyRecord, letters: usize) -> Result<()> {
-        let (needed, budget) =
-            (describe_bytes(Budget::needed_for(letters as f64)), describe_bytes(self.budget.total as f64));
+        let (needed, budget) = (
+            describe_bytes(Budget::needed_for(
+                (letters * piece.sequences[0].alphabet().bytes_a_position()) as f64,
+            )),
+            describe_bytes(self.budget.total as f64),
+        );
         let error = error!(
             Limit,
             "holding its {letters} letters needs a memory budget of over {needed}, but the job has {budget}"

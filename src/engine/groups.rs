@@ -12,6 +12,7 @@ use crate::record::AnyRecord;
 use crate::strategy::{Strategy, TilePlanner, Work};
 use crate::trellis::{Binder, Binding, Graph};
 use crate::vector::check_level;
+use crate::watch::Watch;
 
 /// What setting up a group costs, in nanoseconds.
 const SET_UP: f64 = 15e3;
@@ -40,15 +41,21 @@ pub(crate) struct Together<'a> {
     pub bindings: Vec<&'a Binding<'a>>,
     tiling: Tiling,
     checkpoints: Checkpoints,
+    watch: &'a Watch<'a>,
 }
 
 impl Together<'_> {
     /// Each record's outcome; nothing for one that needs wider numbers or another kernel.
     pub fn run(&self, task: Task) -> Vec<Option<Outcome>> {
         let graphs: Vec<&Graph> = self.bindings.iter().map(|binding| &*binding.graph).collect();
-        let mut outcomes =
-            Group { graphs: &graphs, tiling: self.tiling, checkpoints: self.checkpoints, pool: None }
-                .run(task);
+        let mut outcomes = Group {
+            graphs: &graphs,
+            tiling: self.tiling,
+            checkpoints: self.checkpoints,
+            pool: None,
+            watch: self.watch,
+        }
+        .run(task);
         for (outcome, binding) in outcomes.iter_mut().zip(&self.bindings).filter(|_| self.tiling.is_single())
         {
             let steps = binding.graph.lengths.iter().sum::<usize>() + 1;
@@ -96,7 +103,10 @@ impl Engine {
 
     /// Whether a record may share the lanes with others.
     fn may_share(&self, record: &AnyRecord) -> bool {
-        self.first_tiling(record).is_some() && !record.awaits_band() && is_small(record.lengths())
+        self.first_tiling(record).is_some()
+            && !record.awaits_band()
+            && is_small(record.lengths())
+            && !record.has_numbers()
     }
 
     /// What a thread takes at a time: a large record, or a few groups' worth of like size.
@@ -161,7 +171,10 @@ impl Engine {
                     continue;
                 };
                 let _permit = self.budget.reserve(bytes as u64);
-                let is_done = run(&Together { indexes, bindings, tiling, checkpoints });
+                let watch = self.watch(|| bindings.iter().map(|binding| binding.graph.cells()).sum(), 2.0);
+                let is_done = run(&Together { indexes, bindings, tiling, checkpoints, watch: &watch });
+                // Records that a cancellation has left undone go on alone, where it becomes an error.
+                drop(watch.finish());
                 undone.extend(
                     members
                         .into_iter()

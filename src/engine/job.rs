@@ -9,7 +9,6 @@ use crate::kernel::{
     Chain, Combine, DOUBLE_REACH, KEEP_BEST, Kernel, Reference, SINGLE_REACH, Strips, Tier, Wide,
 };
 use crate::lattice::{Order, is_small, per_tape};
-use crate::model::AnyModel;
 use crate::record::AnyRecord;
 use crate::strategy::{
     Arithmetic, Estimate, Outputs, Planner, Retreat, Schedule, Strategy, TilePlanner, Work, describe_bytes,
@@ -17,6 +16,7 @@ use crate::strategy::{
 };
 use crate::trellis::{Binding, Bound, Counters, Graph, Trellis};
 use crate::vector::check_level;
+use crate::watch::Watch;
 
 /// The vector kernel for several tapes holds exponents in 32 bits.
 const EXPONENT_LIMIT: i64 = 1 << 29;
@@ -30,15 +30,20 @@ pub(crate) struct Demand {
     pub(super) result_bytes: f64,
     /// Whether it is the weights of tracks that are counted, and not parameters.
     counts_tracks: bool,
+    may_use_lanes: bool,
 }
 
 impl Demand {
     pub fn new(work: Work, result_bytes: usize) -> Self {
-        Self { work, result_bytes: result_bytes as f64, counts_tracks: false }
+        Self { work, result_bytes: result_bytes as f64, counts_tracks: false, may_use_lanes: true }
     }
 
     pub fn of_tracks(self) -> Self {
         Self { counts_tracks: true, ..self }
+    }
+
+    pub fn without_lanes(self) -> Self {
+        Self { may_use_lanes: false, ..self }
     }
 
     pub fn paths(binding: &Binding, count: usize) -> Self {
@@ -47,6 +52,7 @@ impl Demand {
         Self {
             work: Work::Paths,
             counts_tracks: false,
+            may_use_lanes: true,
             result_bytes: count as f64 * (letters as f64 * if has_silent { 6.0 } else { 2.0 } + 512.0),
         }
     }
@@ -62,6 +68,7 @@ pub(crate) struct Job<'a> {
     pub lanes: Option<(Tiling, Checkpoints)>,
     /// Whether that kernel could not do it, so that its result is void.
     has_failed: Cell<bool>,
+    watch: &'a Watch<'a>,
 }
 
 impl Job<'_> {
@@ -88,14 +95,18 @@ impl Job<'_> {
 
     /// One forward pass for a job without [`lanes`](Self::lanes), over any trellis on its lattice.
     pub fn outputs<const N: usize>(&self, trellis: &Trellis<N>) -> Outputs {
-        outputs(&mut *self.kernel(trellis, Combine::Sum))
+        self.outputs_by(Combine::Sum, trellis)
+    }
+
+    pub(super) fn outputs_by<const N: usize>(&self, combine: Combine, trellis: &Trellis<N>) -> Outputs {
+        outputs(&mut *self.kernel(trellis, combine), self.watch)
     }
 
     /// For a job that has [`lanes`](Self::lanes). If it fails, the engine runs it again in another way.
     pub fn in_lanes(&self, graph: &Graph, task: Task) -> Outcome {
         let (tiling, checkpoints) = self.lanes.expect("the job is for that kernel");
         let pool = (!is_small(per_tape(&graph.lengths))).then(|| self.engine.pool()).flatten();
-        let group = Group { graphs: &[graph], tiling, checkpoints, pool };
+        let group = Group { graphs: &[graph], tiling, checkpoints, pool, watch: self.watch };
         let outcome = (!self.has_failed.get()).then(|| group.run(task)[0]).flatten();
         self.has_failed.set(outcome.is_none());
         outcome.unwrap_or(Outcome { total: Wide::ZERO, dropped: 0.0 })
@@ -108,7 +119,7 @@ impl Job<'_> {
         combine: Combine,
         retreat: &mut dyn Retreat<N>,
     ) -> Wide {
-        replay(&mut *self.kernel(trellis, combine), combine, self.schedule, retreat)
+        replay(&mut *self.kernel(trellis, combine), combine, self.schedule, retreat, self.watch)
     }
 
     /// [`Engine::negligible`].
@@ -167,18 +178,6 @@ impl Engine {
         })
     }
 
-    #[inline(never)]
-    pub(crate) fn bind<'a, const N: usize>(
-        &self,
-        model: &'a AnyModel,
-        record: &AnyRecord,
-    ) -> Result<Bound<'a, N>> {
-        if record.awaits_band() {
-            return self.bind(model, &self.with_fitted_band::<N>(model, record)?);
-        }
-        Bound::new(model, record, self.order)
-    }
-
     /// Plans a job, waits for its memory and runs it. `code` returns its result and the
     /// probability that it found; it may be called a second time, with more precision.
     pub(crate) fn run<T, const N: usize>(
@@ -206,7 +205,9 @@ impl Engine {
     ) -> Result<Wide> {
         check_level()?;
         let letters: usize = bound.trellis.lengths.iter().sum();
-        let (mut precision, mut tiling) = (self.precision, self.first_tiling(record));
+        let (mut precision, mut tiling) =
+            (self.precision, self.first_tiling(record).filter(|_| demand.may_use_lanes));
+        let mut watch = None;
         loop {
             let planner = self.planner(bound, demand, precision, &mut tiling);
             let plan = self.choose(&planner)?;
@@ -221,7 +222,15 @@ impl Engine {
                 (precision, tiling) = (Precision::Double, tiling.map(|_| Tiling::Double));
             }
             let tiles = planner.tiles.filter(|_| plan.uses_lanes);
+            let passes = match (demand.work, plan.strategy.counters()) {
+                (Work::Counts(all), Some(some)) => all.div_ceil(some).max(1) as f64,
+                (Work::Nothing, _) => 1.0,
+                _ => 2.0,
+            };
+            let watch =
+                &*watch.get_or_insert_with(|| self.watch(|| bound.trellis.lattice.extent().cells, passes));
             let job = Job {
+                watch,
                 engine: self,
                 arithmetic: self.arithmetic(&bound.trellis, precision),
                 strategy: plan.strategy,
@@ -229,12 +238,15 @@ impl Engine {
                 lanes: tiling.zip(tiles.map(|tiles| tiles.checkpoints(plan.strategy))),
                 has_failed: Cell::new(false),
             };
-            let total = code(&job).map_err(|error| error.in_record(&record.name()))?;
+            let total = code(&job);
+            let total = if watch.is_cancelled() { watch.finish().and(total) } else { total };
+            let total = total.map_err(|error| error.in_record(&record.name()))?;
             if job.has_failed.get() {
                 tiling = tiling.and_then(Tiling::next);
                 continue;
             }
-            if N > 1 && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
+            let has_logs = || bound.trellis.factors.iter().any(|factor| factor.weights.is_logarithmic);
+            if N > 1 && !has_logs() && !total.is_zero() && total.exponent.abs() > EXPONENT_LIMIT {
                 let error = error!(
                     Limit,
                     "the probability is beyond 2^±{EXPONENT_LIMIT}, the range for several tapes"
@@ -244,7 +256,7 @@ impl Engine {
             let is_single =
                 job.lanes.map_or(job.arithmetic == Arithmetic::Single, |(tiling, _)| tiling.is_single());
             if !is_single || suffices_in_single(&bound.binding, letters + 1, total) {
-                return Ok(total);
+                return watch.finish().map(|()| total);
             }
             (precision, tiling) = (Precision::Double, tiling.map(|_| Tiling::Double));
         }
@@ -287,8 +299,21 @@ impl Engine {
         planner.tiles = tiling.map(|tiling| TilePlanner::new(tiling, &[trellis]));
         let is_counting = tiling.is_some() && matches!(demand.work, Work::Counts(_));
         planner.double_tiles = is_counting.then(|| TilePlanner::new(Tiling::Double, &[trellis]));
-        planner.counts_in_lanes = !demand.counts_tracks;
+        // Counters in lanes take shares up to one, and statistics have any size.
+        planner.counts_in_lanes = !demand.counts_tracks && bound.binding.densities.is_none();
         planner
+    }
+
+    /// Fails if the strategy gives no paths and posteriors.
+    pub(crate) fn check_decodes(&self) -> Result<()> {
+        if self.strategy.counters().is_some() {
+            bail!(
+                Option,
+                "the strategy {} yields counts only; paths and posteriors need `full` or `checkpoint`",
+                self.strategy
+            );
+        }
+        Ok(())
     }
 
     /// The strategy that was asked for, or the fastest that fits, or else the smallest.
@@ -297,11 +322,8 @@ impl Engine {
         let estimate = |strategy| planner.estimate(strategy, &self.budget);
         match (self.strategy, planner.work) {
             (strategy, Work::Nothing) => return Ok(estimate(strategy)),
-            (strategy, Work::Paths | Work::Posteriors) if strategy.counters().is_some() => {
-                bail!(
-                    Option,
-                    "the strategy {strategy} yields counts only; paths and posteriors need `full` or `checkpoint`"
-                )
+            (strategy, Work::Paths | Work::Posteriors) if strategy != Strategy::Auto => {
+                return self.check_decodes().map(|()| estimate(strategy));
             }
             (Strategy::Auto, _) => {}
             (strategy, _) => return Ok(estimate(strategy)),
@@ -349,5 +371,5 @@ impl Engine {
 /// Rounding a probability to `f32` costs up to 6e-8 a step, however little the step costs.
 pub(super) fn suffices_in_single(binding: &Binding, steps: usize, total: Wide) -> bool {
     let holds_probabilities = binding.model.structure.normalized && binding.track_count == 0;
-    !holds_probabilities || total.ln().abs().max(1.0) >= 0.15 * steps as f64
+    !holds_probabilities || (total.ln() + binding.log_scale).abs().max(1.0) >= 0.15 * steps as f64
 }

@@ -1,25 +1,32 @@
 //! The engine: options, and running a job on the right kernel within the memory budget.
 
 mod batch;
+mod depth;
 mod groups;
 mod job;
 mod queue;
+mod series;
 
 use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub use self::batch::Corpus;
+pub(crate) use self::depth::DEEPEST;
 pub(crate) use self::groups::{Many, Query, Together, for_some};
 pub(crate) use self::job::{Demand, Job};
 pub(crate) use self::queue::{Batch, Queue};
+pub(crate) use self::series::SeriesPlan;
 use crate::error::{Result, bail};
 use crate::lattice::{Lattice, Order};
-use crate::model::Model;
+use crate::model::{Model, try_array};
 use crate::random::Random;
 use crate::record::{Record, Sequence};
 use crate::strategy::{Budget, Estimate, Strategy, Work};
+use crate::trellis::Cut;
+use crate::watch::{Monitor, Progress, Watch};
 
 /// How closely results agree with exact arithmetic.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -79,6 +86,7 @@ pub struct Engine {
     /// Whether the threads are busy with other records, so that this one gets none.
     is_worker: bool,
     listener: Option<Listener>,
+    monitor: Option<Arc<Monitor>>,
     /// What the caller holds of the budget, beside any job.
     held: usize,
     pool: Arc<OnceLock<Option<ThreadPool>>>,
@@ -114,6 +122,7 @@ impl Engine {
             threads,
             is_worker: false,
             listener: None,
+            monitor: None,
             held: 0,
             pool,
         }
@@ -161,6 +170,30 @@ impl Engine {
         Self { listener: Some(Listener(Arc::new(listener))), ..self }
     }
 
+    /// Calls `listener` many times a second while jobs run, from any of their threads. If it says `Break`, the job
+    /// soon ends with an error of the kind [`Cancelled`](crate::ErrorKind::Cancelled).
+    ///
+    /// ```
+    /// use std::ops::ControlFlow;
+    /// use nhmm::{Engine, ErrorKind, Model, Record};
+    ///
+    /// let model = Model::<1>::open("examples/data/levels.toml")?;
+    /// let engine = Engine::new().on_progress(|progress| {
+    ///     if progress.done < progress.begun / 2.0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    /// });
+    /// let outcome = engine.score(&model, &Record::from_slice(&vec![0.5; 500_000]));
+    /// assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
+    pub fn on_progress(self, listener: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self { monitor: Some(Arc::new(Monitor::new(listener))), ..self }
+    }
+
+    /// See [`Watch::new`].
+    pub(crate) fn watch(&self, cells: impl FnOnce() -> f64, passes: f64) -> Watch<'_> {
+        Watch::new(self.monitor.as_deref(), cells, passes)
+    }
+
     /// What the strategies would take for a job, without running it. The engine's own choice
     /// comes first, whether it fits or not.
     pub fn plan<const N: usize>(
@@ -174,13 +207,21 @@ impl Engine {
         let corridor = record.awaits_band().then(|| record.corridor()).transpose()?;
         let unwidened = corridor.map(|corridor| record.clone().banded(corridor.band()));
         let record = unwidened.as_ref().unwrap_or(record);
-        let bound = self.bind::<N>(model, record)?;
+        if let Some(plan) = self.series_plan(model).filter(|plan| plan.series.takes(record)) {
+            return Ok(vec![self.series_estimate(&plan, record)]);
+        }
+        let bound =
+            self.bind_exactly::<N>(model, record)?.with_plain_densities(self.first_depth(N), Cut::Zeroed);
         let demand = match task {
             Task::Score => Demand::new(Work::Nothing, 0),
             Task::Decode => Demand::paths(&bound.binding, 1),
-            Task::Counts => {
-                Demand::new(Work::Counts(model.probabilities.iter().filter(|&&value| value > 0.0).count()), 0)
-            }
+            Task::Counts => Demand::new(
+                Work::Counts(
+                    model.counted().iter().filter(|&&value| value > 0.0).count()
+                        + 2 * model.structure.densities.statistics.len(),
+                ),
+                0,
+            ),
         };
         let planner = self.planner(&bound, demand, self.precision, &mut self.first_tiling(record));
         let chosen = self.choose(&planner)?;
@@ -213,12 +254,15 @@ impl Engine {
             bail!(Limit, "the lattice's {letters} letters alone exceed the memory budget");
         }
         // Random letters have as many different words as any.
-        let mut record = Record::new(std::array::from_fn(|tape| {
+        let mut record = Record::new(try_array(|tape| {
             let alphabet = &model.alphabets()[tape];
+            if let Some(columns) = alphabet.columns() {
+                return Sequence::from_numbers("", columns, vec![0.0; lengths[tape].saturating_mul(columns)]);
+            }
             let symbols =
-                (0..lengths[tape]).map(|_| ((1.0 - random.uniform()) * alphabet.size() as f64) as u8);
-            Sequence::from_symbols("", alphabet, symbols.collect())
-        }));
+                (0..lengths[tape]).map(|_| ((1.0 - random.uniform()) * alphabet.size() as f64) as usize);
+            Sequence::from_indices("", alphabet, symbols)
+        })?);
         record.0.band = lattice.band().cloned();
         self.clone().order(lattice.order()).plan(model, &record, task)
     }

@@ -14,6 +14,9 @@ const EVEN_WINDOW: usize = 512;
 /// The same for items that share no lanes.
 const LONE_WINDOW: usize = 256;
 
+/// A record of one tape and up to this length may share the lanes.
+const SHORT_TAPE: usize = 1024;
+
 type Worker<'a, I, T> = Mutex<Box<dyn FnMut(&[I]) -> Vec<Result<T>> + Send + 'a>>;
 type Done<I, T> = (Vec<I>, Vec<Result<T>>);
 
@@ -134,7 +137,12 @@ impl<I, T> Queue<'_, I, T> {
 
     /// The same for an item that is about sequences of these lengths.
     pub fn push_sized(&mut self, item: I, lengths: &[usize], bytes: usize) -> Result<()> {
-        if let Some(pair) = <[usize; 2]>::try_from(lengths).ok().filter(|&pair| is_small(pair)) {
+        let pair = match *lengths {
+            [rows] if rows <= SHORT_TAPE => Some([rows, 0]),
+            [rows, columns] => Some([rows, columns]).filter(|&pair| is_small(pair)),
+            _ => None,
+        };
+        if let Some(pair) = pair {
             let tapes = self.window.lengths.get_or_insert(pair.map(|length| [length; 2]));
             for ([least, most], length) in tapes.iter_mut().zip(pair) {
                 (*least, *most) = (length.min(*least), length.max(*most));

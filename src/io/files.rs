@@ -1,24 +1,21 @@
 //! One sequence file a tape, as a corpus.
 
-use std::fs::File;
-use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use super::Annotation;
 use super::annotation::{Labeller, Roster};
 use super::guide::Guide;
-use super::letters::Letters;
-use super::reader::{Piece, Reader};
+use super::tape::{Tape, TapeReader};
+use super::{Annotation, TableLayout};
 use crate::alphabet::Alphabet;
 use crate::engine::Corpus;
 use crate::error::{Error, Result, bail, display_name};
 use crate::lattice::Band;
 use crate::model::Model;
 use crate::record::{AnyRecord, Record, Sequence};
-use crate::text;
 
-/// Sequence files whose records go together: record `i` of each makes record `i`.
+/// Sequence files whose records go together: record `i` of each makes record `i`. Tapes of words and
+/// numbers are read from [tables](TableLayout).
 ///
 /// ```
 /// use nhmm::{Model, io::SequenceFiles};
@@ -32,16 +29,10 @@ use crate::text;
 #[derive(Debug)]
 pub struct SequenceFiles<const N: usize>(AnyFiles);
 
-/// One for each tape.
-type Pieces = smallvec::SmallVec<[Piece; 2]>;
-
 /// The files of any number of tapes.
 #[derive(Debug)]
 struct AnyFiles {
-    paths: Vec<PathBuf>,
-    alphabets: Vec<Alphabet>,
-    /// Copies of the inputs that can be read only once.
-    spools: Vec<Option<File>>,
+    tapes: Vec<Tape>,
     labellers: Vec<Option<Labeller>>,
     band: Option<Band>,
     guide: Option<PathBuf>,
@@ -49,15 +40,52 @@ struct AnyFiles {
     warnings: Mutex<Vec<String>>,
 }
 
+impl SequenceFiles<1> {
+    /// A table of numbers for which there is no model yet: its records have whatever columns it has.
+    pub fn numbers(path: impl AsRef<Path>) -> Result<Self> {
+        AnyFiles::new(vec![Tape::new(path.as_ref().to_owned(), None)]).map(Self)
+    }
+}
+
 impl<const N: usize> SequenceFiles<N> {
     /// Nothing is read yet.
     pub fn new(paths: [impl AsRef<Path>; N], alphabets: &[Alphabet; N]) -> Result<Self> {
-        AnyFiles::new(paths.map(|path| path.as_ref().to_owned()).into(), alphabets).map(Self)
+        let tapes = paths
+            .iter()
+            .zip(alphabets)
+            .map(|(path, alphabet)| Tape::new(path.as_ref().to_owned(), Some(alphabet.clone())));
+        AnyFiles::new(tapes.collect()).map(Self)
     }
 
-    /// Copies any pipe to a temporary file, so that training can read it in every iteration.
+    /// The same with the model's alphabets. A number that it cannot read, such as a negative count, is then reported
+    /// with its line and column.
+    pub fn for_model(paths: [impl AsRef<Path>; N], model: &Model<N>) -> Result<Self> {
+        let mut files = Self::new(paths, model.alphabets())?;
+        files
+            .0
+            .tapes
+            .iter_mut()
+            .zip(&model.structure().densities.domains)
+            .for_each(|(tape, &domain)| tape.domain = Some(domain));
+        Ok(files)
+    }
+
+    /// Says how a tape's tables are laid out.
+    pub fn laid_out(mut self, tape: usize, layout: TableLayout) -> Result<Self> {
+        self.0.table(tape)?.layout = layout;
+        Ok(self)
+    }
+
+    /// Adds a further table to a tape, whose records follow those of the earlier ones.
+    pub fn followed_by(mut self, tape: usize, path: impl Into<PathBuf>) -> Result<Self> {
+        self.0.table(tape)?.paths.push(path.into());
+        Ok(self)
+    }
+
+    /// Copies any pipe, and the values of any table, to a temporary file, so that training can read them in every
+    /// iteration.
     pub fn rereadable(mut self) -> Result<Self> {
-        self.0.spool()?;
+        self.0.tapes.iter_mut().try_for_each(Tape::make_rereadable)?;
         Ok(self)
     }
 
@@ -116,15 +144,13 @@ impl<const N: usize> Corpus<N> for SequenceFiles<N> {
 }
 
 impl AnyFiles {
-    fn new(paths: Vec<PathBuf>, alphabets: &[Alphabet]) -> Result<Self> {
-        if paths.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+    fn new(tapes: Vec<Tape>) -> Result<Self> {
+        if tapes.iter().filter(|tape| tape.paths[0] == Path::new("-")).count() > 1 {
             bail!(Option, "standard input can stand for only one tape");
         }
-        let (spools, labellers) = paths.iter().map(|_| (None, None)).unzip();
+        let labellers = tapes.iter().map(|_| None).collect();
         Ok(Self {
-            paths,
-            alphabets: alphabets.to_vec(),
-            spools,
+            tapes,
             labellers,
             band: None,
             guide: None,
@@ -133,19 +159,11 @@ impl AnyFiles {
         })
     }
 
-    /// Copies the inputs that can be read only once.
-    fn spool(&mut self) -> Result<()> {
-        for (path, spool) in self
-            .paths
-            .iter()
-            .zip(&mut self.spools)
-            .filter(|(path, spool)| spool.is_none() && (*path == Path::new("-") || !path.is_file()))
-        {
-            let place = |cause| Error::from(cause).at("copying it to a temporary file").in_file(path);
-            io::copy(&mut text::open_raw(path)?, spool.insert(tempfile::tempfile().map_err(place)?))
-                .map_err(place)?;
-        }
-        Ok(())
+    fn table(&mut self, tape: usize) -> Result<&mut Tape> {
+        let found = self.tapes.get_mut(tape).filter(|tape| tape.is_table());
+        found.ok_or_else(|| {
+            crate::error::error!(Option, "tape {tape}, counting from 0, is not read from a table")
+        })
     }
 
     fn label(
@@ -170,66 +188,34 @@ impl AnyFiles {
         warnings.extend(new);
     }
 
-    fn reader(&self, tape: usize) -> Result<Reader> {
-        let path = &self.paths[tape];
-        let source = match self.spools[tape].as_ref() {
-            Some(mut spool) => {
-                let copy = spool.rewind().and_then(|()| spool.try_clone());
-                text::decode(Box::new(copy.map_err(|cause| Error::from(cause).in_file(path))?), path)?
-            }
-            None => text::open(path)?,
-        };
-        Reader::new(source, path, Letters::encoded(&self.alphabets[tape]))
-    }
-
-    /// The record of these pieces, which start `offset` letters into their sequences.
-    fn record(&self, mut pieces: Pieces, offset: usize) -> Result<AnyRecord> {
-        let mut record = AnyRecord::new(Vec::with_capacity(pieces.len()));
-        for (tape, piece) in pieces.iter_mut().enumerate() {
-            let sequence = Sequence::from_symbols(
-                &piece.name,
-                &self.alphabets[tape],
-                std::mem::take(&mut piece.letters),
-            );
-            record.sequences.push(match piece.qualities.take().filter(|_| self.uses_qualities) {
-                Some(qualities) => sequence.with_qualities(qualities)?,
-                None => sequence,
-            });
-        }
-        record.band.clone_from(&self.band);
-        for (tape, (labeller, piece)) in self.labellers.iter().zip(&pieces).enumerate() {
-            if let Some(labeller) = labeller {
-                let labels = labeller.labels(
-                    &piece.name,
-                    offset..offset + record.sequences[tape].len(),
-                    piece.continues,
-                )?;
-                record.labels.push((tape, labels));
-            }
+    /// The record of these pieces, which start `offset` positions into their sequences.
+    fn record(&self, pieces: Vec<Sequence>, offset: usize, continues: bool) -> Result<AnyRecord> {
+        let mut record = AnyRecord { band: self.band.clone(), ..AnyRecord::new(pieces) };
+        for (tape, (labeller, piece)) in self.labellers.iter().zip(&record.sequences).enumerate() {
+            let Some(labeller) = labeller else { continue };
+            let labels = match &piece.places {
+                Some(places) => labeller.labels_at(piece.name(), places)?,
+                None => labeller.labels(piece.name(), offset..offset + piece.len(), continues)?,
+            };
+            record.labels.push((tape, labels));
         }
         Ok(record)
     }
 
     fn read(&self, hold: usize, visit: &mut dyn FnMut(AnyRecord, bool) -> Result<()>) -> Result<()> {
-        let mut readers = (0..self.paths.len()).map(|tape| self.reader(tape)).collect::<Result<Vec<_>>>()?;
+        let mut readers = self.tapes.iter().map(Tape::reader).collect::<Result<Vec<_>>>()?;
         let mut rosters: Vec<_> =
             self.labellers.iter().map(|labeller| labeller.as_ref().map(Labeller::roster)).collect();
         let mut guide = self.guide.as_deref().map(Guide::open).transpose()?;
-        let mut offset = 0;
+        let (hold, mut offset) = (if readers.len() > 1 { usize::MAX } else { hold }, 0);
         loop {
-            // Once a record comes in pieces, there is no point in large ones.
-            let limit = if readers.len() > 1 {
-                usize::MAX
-            } else if offset > 0 {
-                hold.min(1 << 18)
-            } else {
-                hold
-            };
-            let (mut pieces, mut ended, mut unended) = (Pieces::new(), None, None);
+            let (mut pieces, mut continues, mut ended, mut unended) =
+                (Vec::with_capacity(readers.len()), false, None, None);
             for (tape, reader) in readers.iter_mut().enumerate() {
-                let piece = reader.next(limit)?;
+                let piece = reader.next(hold, self.uses_qualities)?;
                 if piece.is_some() { &mut unended } else { &mut ended }.get_or_insert(tape);
-                pieces.extend(piece);
+                continues = piece.as_ref().is_some_and(|piece| piece.1);
+                pieces.extend(piece.map(|piece| piece.0));
             }
             match (ended, unended) {
                 (_, None) => break,
@@ -237,10 +223,9 @@ impl AnyFiles {
                 _ => {}
             }
             for (roster, piece) in rosters.iter_mut().zip(&pieces).filter(|_| offset == 0) {
-                roster.as_mut().map_or(Ok(()), |roster| roster.meet(&piece.name))?;
+                roster.as_mut().map_or(Ok(()), |roster| roster.meet(piece.name()))?;
             }
-            let continues = pieces[0].continues;
-            let mut record = self.record(pieces, offset)?;
+            let mut record = self.record(pieces, offset, continues)?;
             if let Some(guide) = &mut guide {
                 record.band = Some(guide.next_band(&record)?);
             }
@@ -254,7 +239,7 @@ impl AnyFiles {
     }
 }
 
-fn unequal(shorter: &Reader, longer: &Reader) -> Error {
+fn unequal(shorter: &TapeReader, longer: &TapeReader) -> Error {
     crate::error::error!(
         Input,
         "{} ends after {} record(s), but {} has more; the files need equally many",

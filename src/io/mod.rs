@@ -1,4 +1,4 @@
-//! Sequence, annotation and alignment files.
+//! Files of sequences, tables, annotation and alignments.
 //!
 //! Every reader takes plain or gzipped text in UTF-8 or UTF-16 with any line ending, and `-` for
 //! standard input. What is odd but readable is told to [`on_warning`].
@@ -23,6 +23,8 @@ mod placements;
 mod reader;
 mod rows;
 mod stored;
+mod table;
+mod tape;
 
 use std::path::Path;
 
@@ -37,6 +39,7 @@ pub use multiple::MultipleFormat;
 pub use placements::Placements;
 pub use rows::fasta;
 pub use stored::{StoredAlignment, read_alignments};
+pub use table::TableLayout;
 
 use self::letters::Letters;
 use self::reader::Reader;

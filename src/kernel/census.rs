@@ -11,6 +11,8 @@ pub enum Tier {
     ExactChunk,
     /// Plain `f64` on one tape, with a stretch of it in each lane.
     Braid,
+    /// Plain `f64` on one tape of numbers, with a stretch of it in each lane.
+    Series,
     /// Plain `f32`, with a tile in each lane.
     SingleLanes,
     /// Some of those tiles were wide.

@@ -1,6 +1,6 @@
 //! The recurrences. docs/kernels.md says which kernel takes what.
 //!
-//! [`lanes`] takes whole pairs, many at once. The others are [`Kernel`]s, which compute slices of a trellis
+//! [`lanes`] takes whole pairs, many at once, and [`series`] whole tapes of numbers. The others are [`Kernel`]s, which compute slices of a trellis
 //! from earlier ones.
 //!
 //! Their backward pass is run in posterior space. The posterior mass of a node at a cell is split
@@ -13,6 +13,7 @@ mod chain;
 pub(crate) mod lanes;
 mod real;
 mod reference;
+pub(crate) mod series;
 mod strips;
 mod wide;
 
@@ -149,7 +150,7 @@ impl Slices {
         self.0.downcast_ref().expect(Self::FOREIGN)
     }
 
-    pub fn get_mut<T: Any>(&mut self) -> &mut T {
+    fn get_mut<T: Any>(&mut self) -> &mut T {
         self.0.downcast_mut().expect(Self::FOREIGN)
     }
 }

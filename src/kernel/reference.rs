@@ -29,7 +29,7 @@ fn times_factors<S: Semiring, const N: usize>(
     cell: Cell<N>,
 ) -> S {
     let factors = trellis.nodes[node].factors.iter();
-    factors.fold(value, |value, &factor| value.times(S::from_probability(trellis.factors[factor].at(&cell))))
+    factors.fold(value, |value, &factor| value.times(trellis.factors[factor].weight(&cell)))
 }
 
 /// What an edge that leaves `source` adds to its sum, given the forward value of each node there.

@@ -6,6 +6,9 @@ use crate::semiring::Semiring;
 pub(crate) const ADD_UP: bool = false;
 pub(crate) const KEEP_BEST: bool = true;
 
+/// What falls below this is zero, so that exponents never overflow. Only densities can get there.
+const LEAST_EXPONENT: i64 = -(1 << 60);
+
 /// `mantissa * 2^exponent`, with the mantissa zero or in [1, 2). `plus` adds, or with `BEST`
 /// keeps the greater. The fields are in the order that makes the derived comparison numerical.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -71,6 +74,15 @@ impl<const BEST: bool> Semiring for Wide<BEST> {
         Self::new(probability, 0)
     }
 
+    fn from_log(log: f64) -> Self {
+        let bits = log * std::f64::consts::LOG2_E;
+        if bits > LEAST_EXPONENT as f64 {
+            Self::new((bits - bits.floor()).exp2(), bits.floor() as i64)
+        } else {
+            Self::ZERO
+        }
+    }
+
     #[inline]
     fn plus(self, other: Self) -> Self {
         let (high, low) = if self > other { (self, other) } else { (other, self) };
@@ -86,7 +98,12 @@ impl<const BEST: bool> Semiring for Wide<BEST> {
 
     #[inline]
     fn times(self, other: Self) -> Self {
-        Self::new(self.mantissa * other.mantissa, self.exponent + other.exponent)
+        let exponent = self.exponent + other.exponent;
+        if exponent > LEAST_EXPONENT {
+            Self::new(self.mantissa * other.mantissa, exponent)
+        } else {
+            Self::ZERO
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use super::signal::Signal;
 use super::{AnyModel, AnyState, Duration, Model, State};
 use crate::alphabet::Alphabet;
+use crate::density::Density;
 use crate::error::Result;
 
 pub(super) type Row = Vec<(String, f64)>;
@@ -35,6 +36,9 @@ pub(crate) enum Entries {
     Values(Vec<f64>),
 }
 
+/// A density for each word, or one without any.
+pub(crate) type Members = Vec<(Option<String>, Density)>;
+
 /// What the `[training]` table says.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rules {
@@ -51,6 +55,7 @@ pub(crate) struct Draft {
     pub start: Row,
     pub states: Vec<AnyState>,
     pub tables: Vec<(String, Entries)>,
+    pub(super) densities: Vec<(String, Members)>,
     pub(super) durations: Vec<(String, Duration)>,
     pub signals: Vec<Signal>,
     pub constants: Vec<(String, Vec<f64>)>,
@@ -60,15 +65,26 @@ pub(crate) struct Draft {
 
 impl Draft {
     pub(super) fn new(alphabets: Vec<Alphabet>) -> Self {
-        let (start, states, tables, durations, signals, constants, rules) = Default::default();
-        Self { alphabets, start, states, tables, durations, signals, constants, normalized: true, rules }
+        let (start, states, tables, densities, durations, signals, constants, rules) = Default::default();
+        Self {
+            alphabets,
+            start,
+            states,
+            tables,
+            densities,
+            durations,
+            signals,
+            constants,
+            normalized: true,
+            rules,
+        }
     }
 }
 
 /// Collects the parts of a [`Model`]; [`build`](Self::build) checks them.
 ///
 /// A *selector* names parameters: `"match -> insert"`, `"match -> *"`, `"pair[A/C]"`, `"pair[*]"`, or for a
-/// duration `"length[3]"`, `"length[stay]"`, `"length[*]"`.
+/// duration `"length[3]"`, `"length[stay]"`, `"length[*]"`, or for a density `"low[mean]"`, `"low[*]"`.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct ModelBuilder<const N: usize>(pub(crate) Draft);
@@ -100,6 +116,7 @@ impl AnyModel {
             start: row(&structure.rows[0]),
             states: structure.states.iter().zip(&structure.rows[1..]).map(state).collect(),
             tables: structure.tables.iter().map(values).collect(),
+            densities: structure.densities.to_draft(&self.probabilities),
             signals: structure.signals.clone(),
             constants: structure.constants.clone(),
             normalized: structure.normalized,
@@ -135,6 +152,28 @@ impl<const N: usize> ModelBuilder<N> {
     /// by context, and within a context with the last letter of the last tape changing fastest.
     pub fn emission_values(mut self, table: &str, values: impl IntoIterator<Item = f64>) -> Self {
         self.0.tables.push((table.into(), Entries::Values(values.into_iter().collect())));
+        self
+    }
+
+    /// Adds a density, for [states](State::emit) that read numbers to name. It replaces any of that name.
+    pub fn density(self, name: &str, density: Density) -> Self {
+        self.members(name, vec![(None, density)])
+    }
+
+    /// Adds a density for each word that a state may be [given](State::given), spelt as in a table.
+    pub fn densities<S: Into<String>>(
+        self,
+        name: &str,
+        words: impl IntoIterator<Item = (S, Density)>,
+    ) -> Self {
+        self.members(name, words.into_iter().map(|(word, density)| (Some(word.into()), density)).collect())
+    }
+
+    fn members(mut self, name: &str, members: Members) -> Self {
+        match self.0.densities.iter_mut().find(|own| own.0 == name) {
+            Some(own) => own.1 = members,
+            None => self.0.densities.push((name.into(), members)),
+        }
         self
     }
 
@@ -186,6 +225,7 @@ impl<const N: usize> ModelBuilder<N> {
         for state in &mut self.0.states {
             state.reads.truncate(1);
             state.context.truncate(1);
+            state.given.truncate(1);
             state.signals.retain(|usage| usage.tape == 0);
             state.emit = None;
         }

@@ -7,11 +7,14 @@ use super::builder::{Entries, Row};
 use super::signal::check_signals;
 use super::{
     AnyModel, AnyState, Draft, END, Flaw, Ladder, START, Structure, Table, Transition, Tying, Window, graph,
+    numeric_tapes,
 };
+use crate::alphabet::Alphabet;
 use crate::error::suggestion;
 use crate::sort::sort_by_key;
 
 const MAX_STATES: usize = 20_000;
+const MAX_COLUMNS: usize = 20_000;
 const MAX_WINDOW: usize = 32;
 const MAX_TABLE_WORDS: usize = 1 << 22;
 const MAX_PARAMETERS: usize = 1 << 24;
@@ -20,7 +23,8 @@ const MAX_PARAMETERS: usize = 1 << 24;
 type Shape<'a> = Option<(&'a str, Vec<Window>)>;
 
 impl Draft {
-    pub(super) fn compile(self) -> Result<AnyModel, Flaw> {
+    pub(super) fn compile(mut self) -> Result<AnyModel, Flaw> {
+        self.sort_emissions();
         let index_of = self.index_states()?;
         check_signals(&self.signals, &self.states, &self.alphabets)?;
         let (mut transitions, mut probabilities, mut rows) = (Vec::new(), Vec::new(), Vec::new());
@@ -35,6 +39,7 @@ impl Draft {
         }
         let (table_of_state, tables) = self.compile_tables(&mut probabilities)?;
         let (ladder_of_state, ladders) = self.compile_durations(&mut probabilities)?;
+        let densities = self.compile_densities(&mut probabilities)?;
         let has_end = transitions.iter().any(|transition| transition.to.is_none());
         let mut structure = Structure {
             order: graph::evaluation_order(&self.states, &transitions)?,
@@ -47,6 +52,7 @@ impl Draft {
             transitions,
             rows,
             tables,
+            densities,
             signals: self.signals,
             constants: self.constants,
             has_end,
@@ -66,6 +72,17 @@ impl Draft {
     fn index_states(&self) -> Result<HashMap<&str, usize>, Flaw> {
         if self.alphabets.is_empty() {
             return Err(Flaw::new(&["tapes"], "a model needs at least one tape"));
+        }
+        if self
+            .alphabets
+            .iter()
+            .filter_map(Alphabet::columns)
+            .any(|columns| !(1..=MAX_COLUMNS).contains(&columns))
+        {
+            return Err(Flaw::new(
+                &["tapes"],
+                format!("a tape has from 1 to {MAX_COLUMNS} numbers in a row"),
+            ));
         }
         if !(1..=MAX_STATES).contains(&self.states.len()) {
             let cause = format!("a model has from 1 to {MAX_STATES} states, not {}", self.states.len());
@@ -105,6 +122,24 @@ impl Draft {
             if state.reads[tape] == 0 && state.context[tape] > 0 {
                 return flaw("context", "a state has context only on tapes that it reads");
             }
+            let is_numeric = self.alphabets[tape].columns().is_some();
+            if is_numeric && ![0, state.repeat].contains(&state.reads[tape]) {
+                return flaw("reads", "a state reads one row of numbers, or as many as `repeat` says");
+            }
+            if is_numeric && state.context[tape] > 0 {
+                return flaw("context", "numbers are no context");
+            }
+            if state.given[tape] > 0
+                && (is_numeric || state.density.is_none() || state.repeat > 1 || state.reverse)
+            {
+                return flaw(
+                    "given",
+                    "only letters and words choose, and only the density of a state without `repeat` and `reverse`",
+                );
+            }
+            if state.given[tape] > MAX_WINDOW {
+                return flaw("given", &format!("a state is given at most {MAX_WINDOW} letters of a tape"));
+            }
             if state.reverse && state.reads[tape] > 0 && !self.alphabets[tape].is_dna() {
                 return flaw("reverse", "only DNA has a reverse strand");
             }
@@ -115,10 +150,24 @@ impl Draft {
         if state.duration.is_some() && state.next.iter().any(|(to, _)| *to == state.name) {
             return flaw("next", "the state's duration takes the place of a transition to itself");
         }
-        match (state.is_silent(), &state.emit) {
-            (true, Some(_)) => flaw("emit", "the state reads nothing, so it cannot emit"),
-            (false, None) if self.normalized => {
+        let reads_letters = !Window::of(state, &self.alphabets).is_empty();
+        let reads_numbers = numeric_tapes(state, &self.alphabets).next().is_some();
+        match (&state.emit, &state.density) {
+            (Some(_), _) | (_, Some(_)) if state.is_silent() => {
+                flaw("emit", "the state reads nothing, so it cannot emit")
+            }
+            (Some(name), _) if !reads_letters => {
+                let hint = suggestion(name, self.densities.iter().map(|density| density.0.as_str()));
+                flaw("emit", &format!("the state reads numbers, but there is no density `{name}`{hint}"))
+            }
+            (_, Some(name)) if !reads_numbers => {
+                flaw("emit", &format!("the state reads no numbers, but `{name}` is a density"))
+            }
+            (None, _) if reads_letters && self.normalized => {
                 flaw("emit", "the state reads letters, so it needs an emission table")
+            }
+            (_, None) if reads_numbers && self.normalized => {
+                flaw("emit", "the state reads numbers, so it needs a density")
             }
             _ => Ok(()),
         }

@@ -18,7 +18,12 @@ impl AnyModel {
     fn summary(&self) -> String {
         let structure = &self.structure;
         let tapes = structure.alphabets.len();
-        let alphabets = structure.alphabets.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ");
+        let alphabets = structure
+            .alphabets
+            .iter()
+            .map(|own| own.to_string().trim_start_matches("of ").to_owned())
+            .collect::<Vec<_>>()
+            .join(", ");
         let silent = structure.states.iter().filter(|state| state.is_silent()).count();
         let words: usize = structure.tables.iter().map(|table| table.len()).sum();
         let adjustable = structure.tying.components.iter().filter(|component| component.is_adjustable());
@@ -32,6 +37,20 @@ impl AnyModel {
             structure.transitions.len(),
             structure.tables.len(),
         );
+        for table in &structure.densities.tables {
+            let (law, members) = (&structure.densities.members[table.members.start].law, table.members.len());
+            let words = if table.words.windows.is_empty() {
+                String::new()
+            } else {
+                format!(", for each of {members} words")
+            };
+            text += &format!(
+                "density      {}: {} of {} column(s){words}\n",
+                table.name,
+                law.family(),
+                law.columns()
+            );
+        }
         for ladder in &structure.ladders {
             let mean = ladder.mean(&self.probabilities);
             text += &format!("duration     {}: {mean:.1} steps on average\n", ladder.name);

@@ -1,10 +1,13 @@
 //! Models: states, transitions and emission tables, and the file that holds them.
 
+mod arrays;
 mod builder;
 mod compile;
+mod densities;
 mod describe;
 mod duration;
 mod graph;
+mod node;
 mod parameters;
 mod read;
 mod sample;
@@ -16,8 +19,10 @@ mod write;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use arrays::{Arrays, Emissions};
 use builder::Draft;
 pub use builder::{ModelBuilder, Symmetry};
+pub(crate) use densities::{Densities, Member, numeric_tapes};
 pub use duration::Duration;
 pub(crate) use duration::{Door, Ladder};
 pub(crate) use parameters::{Class, Component, Tying, class_sum};
@@ -29,6 +34,7 @@ pub(crate) use table::{Table, Window};
 pub(crate) use write::hex;
 
 use crate::alphabet::Alphabet;
+use crate::density::{Density, Evaluator};
 use crate::error::Result;
 use crate::record::{Record, Sequence};
 
@@ -69,7 +75,8 @@ impl<const N: usize> Typed<N> {
 #[derive(Clone, Debug)]
 pub(crate) struct AnyModel {
     pub structure: Arc<Structure>,
-    /// Every parameter: the transitions row by row, then each table's words, then those of the durations.
+    /// Every parameter: the transitions row by row, then each table's words, then those of the durations, and
+    /// last those of the densities, which are no probabilities.
     pub probabilities: Vec<f64>,
 }
 
@@ -89,6 +96,7 @@ pub(crate) struct Structure {
     /// The parameters of `start`, then of each state's `next`.
     pub rows: Vec<Range<usize>>,
     pub tables: Vec<Table>,
+    pub densities: Densities,
     pub signals: Vec<signal::Signal>,
     /// Numbers that an application keeps with the model. The engine leaves them alone.
     pub constants: Vec<(String, Vec<f64>)>,
@@ -146,6 +154,42 @@ impl<const N: usize> Model<N> {
         self.structure().word_index(table, word).map(|index| self.probabilities()[index])
     }
 
+    /// A density with its present parameters.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// assert_eq!(model.density("high").unwrap().get("mean"), Some(&[3.0][..]));
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
+    pub fn density(&self, name: &str) -> Option<Density> {
+        let table = self.structure().densities.table(name).filter(|table| table.words.windows.is_empty())?;
+        Some(self.any.density(table.members.start))
+    }
+
+    /// The same for the density that a [word chooses](State::given).
+    pub fn density_given(&self, name: &str, word: &str) -> Option<Density> {
+        let table = self.structure().densities.table(name)?;
+        Some(self.any.density(table.members.start + table.words.parse(word).ok()?))
+    }
+
+    /// The densities that have a variance at their floor, which is a sign of a state that has collapsed onto a few values.
+    pub fn floored_densities(&self) -> Vec<String> {
+        let densities = &self.structure().densities;
+        let is_floored = |(_, member): &(usize, &Member)| {
+            member
+                .law
+                .gaussian()
+                .is_some_and(|law| law.is_at_floor(&self.probabilities()[member.parameters.clone()]))
+        };
+        densities
+            .members
+            .iter()
+            .enumerate()
+            .filter(is_floored)
+            .map(|(index, _)| densities.name_of(index))
+            .collect()
+    }
+
     /// A parameter of a [`Duration`]: `stay`, `leave`, `tail`, or a table's length such as `3`.
     pub fn duration(&self, name: &str, key: &str) -> Option<f64> {
         self.structure().duration_index(name, key).map(|index| self.probabilities()[index])
@@ -188,6 +232,25 @@ impl AnyModel {
         };
         structure.tying.priors = self.structure.distributions().flat_map(counts).collect();
         Self { structure: Arc::new(structure), probabilities: self.probabilities.clone() }
+    }
+
+    fn density(&self, member: usize) -> Density {
+        let Member { law, parameters, .. } = &self.structure.densities.members[member];
+        law.density(&self.probabilities[parameters.clone()])
+    }
+
+    pub fn evaluator(&self, member: &Member) -> Box<dyn Evaluator> {
+        member.law.evaluator(&self.probabilities[member.parameters.clone()])
+    }
+
+    /// The parameters that are counted: all but those of densities.
+    pub fn counted(&self) -> &[f64] {
+        &self.probabilities[..self.structure.densities.parameters.start]
+    }
+
+    /// The length of a list of counts, which ends with the densities' statistics.
+    pub fn count_len(&self) -> usize {
+        self.structure.densities.statistics.end
     }
 
     pub fn with_probabilities(&self, probabilities: Vec<f64>) -> Self {

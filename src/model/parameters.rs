@@ -81,7 +81,7 @@ impl Tying {
         let rules = &structure.rules;
         let mut classes = join_ties(structure, probabilities)?;
         let mut fixed = vec![false; probabilities.len()];
-        for selector in &rules.fixed {
+        for selector in rules.fixed.iter().filter(|selector| structure.densities.select(selector).is_none()) {
             select(structure, selector, "fixed")?.for_each(|parameter| fixed[classes.root(parameter)] = true);
         }
         let mut priors = vec![0.0; if rules.priors.is_empty() { 0 } else { probabilities.len() }];
@@ -196,7 +196,9 @@ fn join_ties(structure: &Structure, probabilities: &[f64]) -> Result<Partition, 
         classes.join(a, b);
         Ok(())
     };
-    for selectors in &structure.rules.tied {
+    let is_of_densities =
+        |selectors: &&Vec<String>| selectors.iter().any(|one| structure.densities.select(one).is_some());
+    for selectors in structure.rules.tied.iter().filter(|selectors| !is_of_densities(selectors)) {
         for pair in selectors.windows(2) {
             let (first, second) =
                 (select(structure, &pair[0], "tied")?, select(structure, &pair[1], "tied")?);
@@ -242,7 +244,7 @@ fn images(table: &Table, word: usize, symmetry: Symmetry) -> Result<Vec<usize>, 
         }
         Symmetry::ReverseComplement => {
             for word in &mut letters {
-                *word = word.iter().rev().map(|&letter| complement(letter)).collect();
+                *word = word.iter().rev().map(|&letter| complement(letter as u8).into()).collect();
             }
             Ok(vec![table.index(&letters)])
         }
@@ -271,6 +273,12 @@ fn select(structure: &Structure, selector: &str, key: &str) -> Result<Range<usiz
                 .map(one),
         });
     transitions.chain(words).next().ok_or_else(|| {
+        if structure.densities.select(selector).is_some() {
+            return Flaw::new(
+                &["training", key],
+                format!("`{selector}` is a density, which holds its `prior` itself"),
+            );
+        }
         let transitions = (0..structure.transitions.len()).map(|index| structure.parameter_name(index));
         let known: Vec<String> =
             transitions.chain(structure.tables.iter().map(|table| format!("{}[*]", table.name))).collect();

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use toml::de::{DeTable, DeValue};
 
-use super::builder::{Entries, Row, Rules};
+use super::builder::{Entries, Members, Rules};
+use super::node::Node;
 use super::signal::{Signal, SignalUse};
 use super::{AnyModel, AnyState, Draft, Duration, Flaw, Model, START, Symmetry};
 use crate::alphabet::Alphabet;
+use crate::density::{Custom, Density, Family, Kind};
 use crate::error::{Error, Result, error, suggestion};
 use crate::text;
 
@@ -19,12 +21,28 @@ pub(super) const FORMAT: usize = 2;
 pub struct ModelFile {
     path: Option<PathBuf>,
     text: String,
+    families: Vec<Custom>,
 }
 
 impl ModelFile {
     /// Reads the file, without looking into it.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self { path: Some(path.as_ref().to_owned()), text: text::read_to_string(path.as_ref())? })
+        Ok(Self {
+            path: Some(path.as_ref().to_owned()),
+            ..Self::from_toml(&text::read_to_string(path.as_ref())?)
+        })
+    }
+
+    /// Takes the text of a file.
+    pub fn from_toml(text: &str) -> Self {
+        Self { path: None, text: text.trim_start_matches('\u{feff}').into(), families: Vec::new() }
+    }
+
+    /// Lets the file's densities be of this family too.
+    #[must_use]
+    pub fn family(mut self, family: impl Family) -> Self {
+        self.families.push(Custom::new(family));
+        self
     }
 
     /// The number of tapes that the file declares.
@@ -38,7 +56,7 @@ impl ModelFile {
     }
 
     fn any_model(&self, tapes: usize) -> Result<AnyModel> {
-        self.interpret(|root| draft(root, tapes)?.compile())
+        self.interpret(|root| draft(root, tapes, &self.families)?.compile())
     }
 
     fn interpret<T>(&self, reader: impl FnOnce(&Node) -> Result<T, Flaw>) -> Result<T> {
@@ -73,7 +91,7 @@ impl<const N: usize> Model<N> {
 
     /// Reads the text of a model file.
     pub fn from_toml(text: &str) -> Result<Self> {
-        ModelFile { path: None, text: text.trim_start_matches('\u{feff}').into() }.model()
+        ModelFile::from_toml(text).model()
     }
 }
 
@@ -112,7 +130,7 @@ fn check_format(root: &Node) -> Result<(), Flaw> {
     }
 }
 
-fn draft(root: &Node, tapes: usize) -> Result<Draft, Flaw> {
+fn draft(root: &Node, tapes: usize, families: &[Custom]) -> Result<Draft, Flaw> {
     let mut draft = Draft::new(root.required("tapes")?.per_tape(tapes)?.list(alphabet)?);
     draft.start = root.required(START)?.row()?;
     draft.normalized = root.get("normalized").map_or(Ok(true), |flag| flag.flag())?;
@@ -120,6 +138,10 @@ fn draft(root: &Node, tapes: usize) -> Result<Draft, Flaw> {
         draft.states.push(state(name, &node, tapes)?);
     }
     for (name, table) in root.section("emissions")? {
+        if table.entries()?.iter().any(|(_, entry)| entry.value.is_table()) {
+            draft.densities.push((name.into(), members(&table, families)?));
+            continue;
+        }
         let entries = match table.get("values").filter(|values| values.value.is_array()) {
             Some(values) => {
                 table.check_keys(&["values"])?;
@@ -150,16 +172,55 @@ fn draft(root: &Node, tapes: usize) -> Result<Draft, Flaw> {
 
 fn alphabet(node: &Node) -> Result<Alphabet, Flaw> {
     if node.value.is_table() {
-        node.check_keys(&["letters"])?;
-        return Alphabet::custom(node.required("letters")?.text()?)
-            .map_err(|error| node.flaw(error.to_string()));
+        node.check_keys(&["letters", "numbers", "integers", "words"])?;
+        let names = |list: &Node| list.list(|name| name.text().map(String::from));
+        let alphabet = match &node.entries()?[..] {
+            [("letters", letters)] => Alphabet::custom(letters.text()?),
+            [("integers", count)] => Alphabet::integers(count.count()?),
+            [("words", words)] => Alphabet::words(names(words)?),
+            [(_, columns)] if columns.value.is_array() => Ok(Alphabet::named_numbers(names(columns)?)),
+            [(_, columns)] => Ok(Alphabet::numbers(columns.count()?)),
+            _ => return Err(node.flaw("a tape has one of `letters`, `numbers`, `integers` and `words`")),
+        };
+        return alphabet.map_err(|error| node.flaw(error.to_string()));
     }
     match node.text()?.to_lowercase().as_str() {
         "dna" | "rna" => Ok(Alphabet::dna()),
         "protein" => Ok(Alphabet::protein()),
         other => Err(node
-            .flaw(format!(r#"unknown alphabet `{other}`: write "dna", "protein" or {{ letters = "..." }}"#))),
+            .flaw(format!(r#"unknown alphabet `{other}`: write "dna", "protein", {{ letters = "..." }} or {{ numbers = 1 }}"#))),
     }
+}
+
+fn members(node: &Node, families: &[Custom]) -> Result<Members, Flaw> {
+    let Some(words) = node.get("words") else { return Ok(vec![(None, density(node, families)?)]) };
+    node.check_keys(&["words"])?;
+    words.entries()?.iter().map(|(word, node)| Ok((Some((*word).into()), density(node, families)?))).collect()
+}
+
+fn density(node: &Node, families: &[Custom]) -> Result<Density, Flaw> {
+    let [(family, fields)] = &node.entries()?[..] else {
+        return Err(node.flaw("a density is one family with all its keys, as in `poisson = { rate = [3] }`"));
+    };
+    let kinds: Vec<Kind> =
+        Kind::BUILT_IN.into_iter().chain(families.iter().cloned().map(Kind::Custom)).collect();
+    let Some(kind) = kinds.iter().find(|kind| kind.name() == *family) else {
+        let hint = Some(suggestion(family, kinds.iter().map(Kind::name))).filter(|hint| !hint.is_empty());
+        let all =
+            || format!("; the families are {}", kinds.iter().map(Kind::name).collect::<Vec<_>>().join(", "));
+        return Err(fields.flaw(format!("unknown family `{family}`{}", hint.unwrap_or_else(all))));
+    };
+    let mut density = Density { kind: kind.clone(), fields: Vec::new() };
+    for (key, values) in fields.entries()? {
+        if key != "prior" {
+            density = density.with(key, values.numbers()?);
+            continue;
+        }
+        for (key, values) in values.entries()? {
+            density = density.prior(key, values.numbers()?);
+        }
+    }
+    Ok(density)
 }
 
 fn duration(node: &Node) -> Result<Duration, Flaw> {
@@ -187,13 +248,22 @@ fn duration(node: &Node) -> Result<Duration, Flaw> {
 
 fn state(name: &str, node: &Node, tapes: usize) -> Result<AnyState, Flaw> {
     node.check_keys(&[
-        "reads", "emit", "next", "context", "reverse", "repeat", "duration", "signals", "label",
+        "reads", "emit", "next", "context", "reverse", "repeat", "duration", "signals", "label", "given",
     ])?;
     let is_reverse = |node: &Node| node.get("reverse").map_or(Ok(false), |flag| flag.flag());
     let mut state = AnyState::new(name.into(), &node.required("reads")?.per_tape(tapes)?.list(Node::count)?);
     state.next = node.required("next")?.row()?;
-    if let Some(table) = node.get("emit") {
-        state.emit = Some(table.text()?.into());
+    match node.get("emit") {
+        Some(both) if both.value.is_array() => {
+            let unfit = |_| both.flaw("a list has two names: a table for letters and a density for numbers");
+            let [table, density] = both.list(Node::text)?.try_into().map_err(unfit)?;
+            (state.emit, state.density) = (Some(table.into()), Some(density.into()));
+        }
+        Some(name) => state.emit = Some(name.text()?.into()),
+        None => {}
+    }
+    if let Some(given) = node.get("given") {
+        state.given = given.per_tape(tapes)?.list(Node::count)?.into();
     }
     state.duration = node.get("duration").map(|name| name.text().map(String::from)).transpose()?;
     if let Some(context) = node.get("context") {
@@ -244,112 +314,4 @@ fn rules(node: &Node) -> Result<Rules, Flaw> {
         rules.priors.push((selector.into(), count.number()?));
     }
     Ok(rules)
-}
-
-/// A TOML value that remembers the keys that lead to it.
-struct Node<'a> {
-    value: &'a DeValue<'a>,
-    keys: Vec<&'a str>,
-}
-
-impl<'a> Node<'a> {
-    fn flaw(&self, cause: impl Into<String>) -> Flaw {
-        Flaw::new(&self.keys, cause)
-    }
-
-    fn expected(&self, what: &str) -> Flaw {
-        self.flaw(format!("expected {what}, but found a value of type {}", self.value.type_str()))
-    }
-
-    fn child(&self, key: &'a str, value: &'a DeValue<'a>) -> Self {
-        Self { value, keys: [&self.keys[..], &[key]].concat() }
-    }
-
-    fn get(&self, key: &'a str) -> Option<Self> {
-        self.value.get(key).map(|value| self.child(key, value.get_ref()))
-    }
-
-    fn required(&self, key: &'a str) -> Result<Self, Flaw> {
-        self.get(key).ok_or_else(|| self.flaw(format!("the key `{key}` is missing")))
-    }
-
-    fn entries(&self) -> Result<Vec<(&'a str, Self)>, Flaw> {
-        let table = self.value.as_table().ok_or_else(|| self.expected("a table"))?;
-        Ok(table
-            .iter()
-            .map(|(key, value)| (&**key.get_ref(), self.child(key.get_ref(), value.get_ref())))
-            .collect())
-    }
-
-    /// The entries of a table that may be absent.
-    fn section(&self, key: &'a str) -> Result<Vec<(&'a str, Self)>, Flaw> {
-        self.get(key).map_or(Ok(Vec::new()), |section| section.entries())
-    }
-
-    fn check_keys(&self, known: &[&str]) -> Result<(), Flaw> {
-        match self.entries()?.into_iter().find(|(key, _)| !known.contains(key)) {
-            None => Ok(()),
-            Some((key, node)) => {
-                let hint = Some(suggestion(key, known.iter().copied())).filter(|hint| !hint.is_empty());
-                let hint = hint.unwrap_or_else(|| format!("; the keys here are {}", known.join(", ")));
-                Err(node.flaw(format!("unknown key `{key}`{hint}")))
-            }
-        }
-    }
-
-    fn items(&self) -> Result<Vec<Self>, Flaw> {
-        let items = self.value.as_array().ok_or_else(|| self.expected("a list"))?;
-        Ok(items.iter().map(|item| Self { value: item.get_ref(), keys: self.keys.clone() }).collect())
-    }
-
-    fn list<T>(&self, read: impl Fn(&Self) -> Result<T, Flaw>) -> Result<Vec<T>, Flaw> {
-        self.items()?.iter().map(read).collect()
-    }
-
-    /// The items of a list that may be absent.
-    fn optional_items(&self, key: &'a str) -> Result<Vec<Self>, Flaw> {
-        self.get(key).map_or(Ok(Vec::new()), |list| list.items())
-    }
-
-    /// The list itself, if it has an entry for each tape.
-    fn per_tape(&self, tapes: usize) -> Result<&Self, Flaw> {
-        match self.items()?.len() {
-            found if found == tapes => Ok(self),
-            found => {
-                Err(self.flaw(format!("expected one entry for each of {tapes} tape(s), but found {found}")))
-            }
-        }
-    }
-
-    fn row(&self) -> Result<Row, Flaw> {
-        self.entries()?.into_iter().map(|(key, node)| Ok((key.into(), node.number()?))).collect()
-    }
-
-    fn text(&self) -> Result<&'a str, Flaw> {
-        self.value.as_str().ok_or_else(|| self.expected("text in quotes"))
-    }
-
-    fn flag(&self) -> Result<bool, Flaw> {
-        self.value.as_bool().ok_or_else(|| self.expected("true or false"))
-    }
-
-    fn integer(&self) -> Result<isize, Flaw> {
-        let integer = self.value.as_integer().ok_or_else(|| self.expected("a whole number"))?;
-        isize::from_str_radix(integer.as_str(), integer.radix())
-            .map_err(|_| self.flaw(format!("{} is too large", integer.as_str())))
-    }
-
-    fn count(&self) -> Result<usize, Flaw> {
-        self.integer().and_then(|integer| {
-            usize::try_from(integer).map_err(|_| self.flaw(format!("{integer} is negative")))
-        })
-    }
-
-    fn number(&self) -> Result<f64, Flaw> {
-        match self.value.as_float() {
-            Some(float) => float.as_str().parse().map_err(|_| self.expected("a number")),
-            None if self.value.is_integer() => self.integer().map(|integer| integer as f64),
-            None => Err(self.expected("a number")),
-        }
-    }
 }

@@ -1,13 +1,69 @@
 //! Drawing sequences from a model.
 
-use super::{AnyModel, Model, Window};
-use crate::alphabet::complement;
+use super::{AnyModel, Member, Model, Table, Window, numeric_tapes};
+use crate::alphabet::{Alphabet, complement};
 use crate::error::{Result, bail, error};
 use crate::random::Random;
 use crate::record::{AnyRecord, Record, Sequence};
 
 /// A path that has not reached `end` after this many letters is given up.
 const MAX_LETTERS: usize = 1_000_000_000;
+
+/// What has been drawn for one tape.
+#[derive(Clone)]
+struct Drawn<'a> {
+    alphabet: &'a Alphabet,
+    symbols: Vec<u8>,
+    /// In their place, if the alphabet does not fit bytes.
+    values: Vec<f64>,
+}
+
+impl Drawn<'_> {
+    fn len(&self) -> usize {
+        self.symbols.len() + self.values.len() / self.alphabet.width()
+    }
+
+    fn push(&mut self, symbol: u32) {
+        if self.alphabet.fits_bytes() {
+            self.symbols.push(symbol as u8)
+        } else {
+            self.values.push(symbol.into())
+        }
+    }
+
+    fn last(&self, back: usize) -> Option<usize> {
+        let position = self.len().checked_sub(back)?;
+        Some(
+            self.symbols
+                .get(position)
+                .map_or_else(|| self.values[position] as usize, |&symbol| symbol.into()),
+        )
+    }
+
+    fn into_sequence(self, name: &str) -> Result<Sequence> {
+        if self.alphabet.fits_bytes() {
+            return Ok(Sequence::from_symbols(name, self.alphabet, self.symbols));
+        }
+        Sequence::from_rows(name, self.alphabet, self.values)
+    }
+}
+
+/// The index of a table's first word in the present context.
+fn context_of(table: &Table, windows: &[(usize, Window)], tapes: &[Drawn], random: &mut Random) -> usize {
+    let mut first = table.offset;
+    for (at, (tape, window)) in windows.iter().enumerate() {
+        // Context from before the start of a tape is any letter with equal probability.
+        let size = window.alphabet.size();
+        let context = (1..=window.context).rev().fold(0, |context, back| {
+            context * size
+                + tapes[*tape]
+                    .last(back)
+                    .unwrap_or_else(|| (random.uniform() * size as f64).ceil() as usize - 1)
+        });
+        first += context * table.strides(at).0;
+    }
+    first
+}
 
 impl<const N: usize> Model<N> {
     /// Draws record number `index` of the series that `seed` determines, and the states that
@@ -25,7 +81,9 @@ impl AnyModel {
         self.check_generative(length)?;
         let structure = &self.structure;
         let mut random = Random::keyed(&[seed, index]);
-        let (mut tapes, mut path) = (vec![Vec::new(); structure.alphabets.len()], Vec::new());
+        let empty = |alphabet| Drawn { alphabet, symbols: Vec::new(), values: Vec::new() };
+        let (mut tapes, mut path): (Vec<Drawn>, _) =
+            (structure.alphabets.iter().map(empty).collect(), Vec::new());
         let windows: Vec<_> =
             structure.states.iter().map(|state| Window::of(state, &structure.alphabets)).collect();
         // The steps that the last state's duration has left.
@@ -49,16 +107,15 @@ impl AnyModel {
             left -= 1;
             for _ in 0..structure.states[state].repeat {
                 self.emit(state, &windows[state], &mut tapes, &mut random)?;
+                self.emit_numbers(state, &mut tapes, &mut random)?;
             }
         }
         if length.is_none() && tapes.iter().any(|tape| tape.len() >= MAX_LETTERS) {
             bail!(Limit, "a path did not reach `end` within {MAX_LETTERS} letters; give a length");
         }
-        let sequence = |tape: usize| {
-            let name = format!("sample{index}_{}", tape + 1);
-            Sequence::from_symbols(&name, &structure.alphabets[tape], std::mem::take(&mut tapes[tape]))
-        };
-        Ok((AnyRecord::new((0..structure.alphabets.len()).map(sequence).collect()), path))
+        let sequences =
+            (1..).zip(tapes).map(|(tape, drawn)| drawn.into_sequence(&format!("sample{index}_{tape}")));
+        Ok((AnyRecord::new(sequences.collect::<Result<_>>()?), path))
     }
 
     fn check_generative(&self, length: Option<usize>) -> Result<()> {
@@ -87,33 +144,44 @@ impl AnyModel {
         &self,
         index: usize,
         windows: &[(usize, Window)],
-        tapes: &mut [Vec<u8>],
+        tapes: &mut [Drawn],
         random: &mut Random,
     ) -> Result<()> {
         let Some(table) = self.structure.table_of_state[index] else { return Ok(()) };
         let (table, state) = (&self.structure.tables[table], &self.structure.states[index]);
-        let mut first = table.offset;
-        for (at, (tape, window)) in windows.iter().enumerate() {
-            // Context from before the start of a tape is any letter with equal probability.
-            let size = window.alphabet.size();
-            let context = (1..=window.context).rev().fold(0, |context, back| {
-                let known =
-                    tapes[*tape].len().checked_sub(back).map(|position| usize::from(tapes[*tape][position]));
-                context * size + known.unwrap_or_else(|| (random.uniform() * size as f64).ceil() as usize - 1)
-            });
-            first += context * table.strides(at).0;
-        }
+        let first = context_of(table, windows, tapes, random);
         let word = random.choose(&self.probabilities[first..first + table.words()]).ok_or_else(|| {
             error!(Model, "the state `{}` was entered in a context where it emits nothing", state.name())
         })?;
         for ((tape, window), letters) in windows.iter().zip(table.letters(word)) {
             let read = letters[window.context..].iter();
             if state.reverse {
-                tapes[*tape].extend(read.rev().map(|&letter| complement(letter)));
+                read.rev().for_each(|&letter| tapes[*tape].push(complement(letter as u8).into()));
             } else {
-                tapes[*tape].extend(read);
+                read.for_each(|&letter| tapes[*tape].push(letter));
             }
         }
+        Ok(())
+    }
+
+    fn emit_numbers(&self, index: usize, tapes: &mut [Drawn], random: &mut Random) -> Result<()> {
+        let (densities, alphabets, state) =
+            (&self.structure.densities, &self.structure.alphabets, &self.structure.states[index]);
+        let Some(table) = densities.of_state[index].map(|table| &densities.tables[table]) else {
+            return Ok(());
+        };
+        let word = context_of(&table.words, &Window::given(state, alphabets), tapes, random);
+        let Member { law, parameters, .. } = &densities.members[table.members.start + word];
+        let Some(mut row) = law.draw(&self.probabilities[parameters.clone()], random) else {
+            bail!(
+                Model,
+                "the density `{}` is of the family {}, which cannot be sampled from",
+                table.name,
+                law.family()
+            );
+        };
+        numeric_tapes(state, alphabets)
+            .for_each(|(tape, columns)| tapes[tape].values.extend(row.drain(..columns)));
         Ok(())
     }
 }

@@ -115,6 +115,9 @@ pub(super) fn check_signals(
         else {
             return flaw("a signal needs one of the model's tapes, and DNA to be read in reverse".into());
         };
+        if !alphabet.has_letters() {
+            return flaw("a signal needs a tape of letters".into());
+        }
         let words = alphabet.size().pow(signal.order as u32 + 1);
         if signal.rows.iter().any(|row| row.len() != words) {
             return flaw(format!("each row of `{}` needs {words} scores for this tape", signal.name));

@@ -16,6 +16,10 @@ pub(crate) struct AnyState {
     pub repeat: usize,
     pub signals: Vec<SignalUse>,
     pub emit: Option<String>,
+    /// What its numbers are drawn from. Until a model is compiled, this and `emit` may have changed places.
+    pub density: Option<String>,
+    /// The last letters of each tape that choose among the density's members.
+    pub given: PerTape,
     pub duration: Option<String>,
     labels: Vec<Option<String>>,
     pub next: Row,
@@ -31,6 +35,8 @@ impl AnyState {
             repeat: 1,
             signals: Vec::new(),
             emit: None,
+            density: None,
+            given: smallvec![0; reads.len()],
             duration: None,
             labels: Vec::new(),
             next: Vec::new(),
@@ -70,10 +76,23 @@ impl<const N: usize> State<N> {
         Self(AnyState::new(name.into(), &reads))
     }
 
-    /// Names the emission table. States that name the same table share it, in training too.
+    /// Names the emission table, or for numbers the density. States that name the same one share it, in training too.
     #[must_use]
     pub fn emit(self, table: impl Into<String>) -> Self {
         Self(AnyState { emit: Some(table.into()), ..self.0 })
+    }
+
+    /// For a state that reads both letters and numbers: names the table of the first and the density of the second.
+    #[must_use]
+    pub fn emit_both(self, table: impl Into<String>, density: impl Into<String>) -> Self {
+        Self(AnyState { emit: Some(table.into()), density: Some(density.into()), ..self.0 })
+    }
+
+    /// Lets so many of the last letters of each tape, with any that the state reads itself, choose its density from
+    /// [one for each word](crate::ModelBuilder::densities). It need not read those tapes.
+    #[must_use]
+    pub fn given(self, letters: [usize; N]) -> Self {
+        Self(AnyState { given: SmallVec::from_slice(&letters), ..self.0 })
     }
 
     /// Names the [duration](crate::ModelBuilder::duration) that says how many steps a path stays, in place of a

@@ -21,7 +21,59 @@ impl Window {
             context: state.context[tape],
             letters: state.reads[tape] / state.repeat,
         };
-        (0..alphabets.len()).filter(|&tape| state.reads[tape] > 0).map(|tape| (tape, window(tape))).collect()
+        let is_read = |&tape: &usize| state.reads[tape] > 0 && alphabets[tape].columns().is_none();
+        (0..alphabets.len()).filter(is_read).map(|tape| (tape, window(tape))).collect()
+    }
+
+    /// The same for the letters that choose a state's density, which are all context.
+    pub fn given(state: &AnyState, alphabets: &[Alphabet]) -> Vec<(usize, Self)> {
+        let window =
+            |tape: usize| Self { alphabet: alphabets[tape].clone(), context: state.given[tape], letters: 0 };
+        (0..alphabets.len()).filter(|&tape| state.given[tape] > 0).map(|tape| (tape, window(tape))).collect()
+    }
+
+    /// Its context and its letters as the file has them.
+    fn spell(&self, letters: &[u32]) -> String {
+        let blank = if self.alphabet.has_letters() { "" } else { " " };
+        let parts =
+            [&letters[..self.context], &letters[self.context..]].into_iter().filter(|part| !part.is_empty());
+        let spell =
+            |part: &[u32]| part.iter().map(|&letter| self.alphabet.word(letter as usize)).collect::<Vec<_>>();
+        parts.map(|part| spell(part).join(blank)).collect::<Vec<_>>().join(":")
+    }
+
+    /// Nothing if it has the wrong length.
+    fn parse(&self, text: &str) -> Option<Result<Vec<u32>, String>> {
+        let alphabet = &self.alphabet;
+        let (context, read) = match (self.context, self.letters) {
+            (0, _) if !alphabet.has_letters() => ("", text),
+            (_, 0) => (text, ""),
+            _ => text.split_once(':').unwrap_or(("", text)),
+        };
+        let split = |part: &str, len: usize| -> Vec<String> {
+            match len {
+                _ if alphabet.has_letters() => part.chars().map(String::from).collect(),
+                1 => vec![part.into()],
+                _ => part.split_whitespace().map(String::from).collect(),
+            }
+        };
+        let (context, read) = (split(context, self.context), split(read, self.letters));
+        let letter = |letter: &String| {
+            let symbol = match letter.as_bytes() {
+                &[byte] if alphabet.has_letters() => alphabet.symbol(byte).map(u32::from),
+                _ => alphabet.index_of(letter).filter(|_| !alphabet.has_letters()),
+            };
+            match symbol {
+                Some(symbol) if (symbol as usize) < alphabet.size() => Ok(symbol),
+                Some(_) => Err(format!(
+                    "`{letter}` is an ambiguity code; a table lists only the letters {}",
+                    alphabet.letters()
+                )),
+                None => Err(format!("`{letter}` is not in the alphabet {alphabet}")),
+            }
+        };
+        ((context.len(), read.len()) == (self.context, self.letters))
+            .then(|| context.iter().chain(&read).map(letter).collect())
     }
 
     pub fn contexts(&self) -> usize {
@@ -34,7 +86,7 @@ impl Window {
 }
 
 /// A word's letters: for each window, the context followed by the letters read.
-pub(crate) type Letters = Vec<Vec<u8>>;
+pub(crate) type Letters = Vec<Vec<u32>>;
 
 /// An emission table. A word's number is its contexts, then its letters, as digits.
 #[derive(Clone, Debug)]
@@ -76,8 +128,8 @@ impl Table {
     }
 
     pub fn index(&self, letters: &Letters) -> usize {
-        let part = |(at, (window, letters)): (usize, (&Window, &Vec<u8>))| {
-            let number = |digits: &[u8]| {
+        let part = |(at, (window, letters)): (usize, (&Window, &Vec<u32>))| {
+            let number = |digits: &[u32]| {
                 digits.iter().fold(0, |sum, &digit| sum * window.alphabet.size() + digit as usize)
             };
             let (context_stride, word_stride) = self.strides(at);
@@ -94,46 +146,25 @@ impl Table {
                 + index / word_stride % window.words();
             let size = window.alphabet.size();
             let places = (0..window.context + window.letters).rev();
-            places.map(|place| (number / size.pow(place as u32) % size) as u8).collect()
+            places.map(|place| (number / size.pow(place as u32) % size) as u32).collect()
         };
         self.windows.iter().enumerate().map(part).collect()
     }
 
     pub fn spell(&self, index: usize) -> String {
-        let part = |(window, letters): (&Window, Vec<u8>)| {
-            let mut text: String =
-                letters.iter().map(|&letter| char::from(window.alphabet.spell(letter))).collect();
-            if window.context > 0 {
-                text.insert(window.context, ':');
-            }
-            text
-        };
-        self.windows.iter().zip(self.letters(index)).map(part).collect::<Vec<_>>().join("/")
+        let parts = self.windows.iter().zip(self.letters(index));
+        parts.map(|(window, letters)| window.spell(&letters)).collect::<Vec<_>>().join("/")
     }
 
     pub fn parse(&self, word: &str) -> Result<usize, String> {
         let wrong_length =
             || format!("the word has the wrong length: this table's words look like {:?}", self.spell(0));
-        if word.split('/').count() != self.windows.len() {
+        let parts: Vec<&str> = word.splitn(self.windows.len(), '/').collect();
+        if parts.len() != self.windows.len() {
             return Err(wrong_length());
         }
-        let part = |(window, text): (&Window, &str)| {
-            let (context, read) = text.split_once(':').unwrap_or(("", text));
-            if (context.chars().count(), read.chars().count()) != (window.context, window.letters) {
-                return Err(wrong_length());
-            }
-            let alphabet = &window.alphabet;
-            let letter = |letter: char| match u8::try_from(letter).ok().and_then(|byte| alphabet.symbol(byte))
-            {
-                Some(symbol) if usize::from(symbol) < alphabet.size() => Ok(symbol),
-                Some(_) => Err(format!(
-                    "`{letter}` is an ambiguity code; a table lists only the letters {}",
-                    alphabet.letters()
-                )),
-                None => Err(format!("`{letter}` is not in the alphabet {alphabet}")),
-            };
-            context.chars().chain(read.chars()).map(letter).collect()
-        };
-        Ok(self.index(&self.windows.iter().zip(word.split('/')).map(part).collect::<Result<_, _>>()?))
+        let part =
+            |(window, text): (&Window, &str)| window.parse(text).unwrap_or_else(|| Err(wrong_length()));
+        Ok(self.index(&self.windows.iter().zip(parts).map(part).collect::<Result<_, _>>()?))
     }
 }

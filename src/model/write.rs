@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
+use super::densities::DensityTable;
 use super::duration::Shape;
 use super::read::FORMAT;
 use super::signal::SignalUse;
 use super::{AnyModel, AnyState, Ladder, Model, Symmetry, Table};
-use crate::alphabet::Alphabet;
+use crate::alphabet::{Alphabet, Content};
 use crate::sort::sort_by_key;
 
 /// A TOML string.
@@ -41,7 +42,25 @@ fn lines(items: impl IntoIterator<Item = String>) -> String {
 }
 
 fn alphabet(alphabet: &Alphabet) -> String {
-    alphabet.name().map_or_else(|| format!("{{ letters = {} }}", quote(alphabet.letters())), quote)
+    match alphabet.content() {
+        Content::Letters => {
+            alphabet.name().map_or_else(|| format!("{{ letters = {} }}", quote(alphabet.letters())), quote)
+        }
+        Content::Integers => format!("{{ integers = {} }}", alphabet.size()),
+        Content::Words(words, _) => format!("{{ words = {} }}", strings(words)),
+        Content::Numbers(columns, names) if names.is_empty() => format!("{{ numbers = {columns} }}"),
+        Content::Numbers(_, names) => format!("{{ numbers = {} }}", strings(names)),
+    }
+}
+
+/// Lists within lists, with these lengths.
+fn nested(values: &[f64], shape: &[usize]) -> String {
+    match shape {
+        [len, inner @ ..] if !inner.is_empty() => {
+            format!("[{}]", joined(values.chunks(values.len() / len).map(|part| nested(part, inner))))
+        }
+        _ => format!("{values:?}"),
+    }
 }
 
 impl<const N: usize> Model<N> {
@@ -54,7 +73,9 @@ impl<const N: usize> Model<N> {
 impl AnyModel {
     fn to_toml(&self) -> String {
         let structure = &self.structure;
-        let format = if structure.ladders.is_empty() && structure.constants.is_empty() { 1 } else { FORMAT };
+        let is_plain = structure.ladders.is_empty() && structure.constants.is_empty();
+        let format =
+            if is_plain && structure.alphabets.iter().all(Alphabet::has_letters) { 1 } else { FORMAT };
         let mut text =
             format!("format = {format}\ntapes = [{}]\n", joined(structure.alphabets.iter().map(alphabet)));
         if !structure.normalized {
@@ -66,6 +87,7 @@ impl AnyModel {
             text += &format!("next = {}\n", self.row_text(row.clone()));
         }
         text.extend(structure.tables.iter().map(|table| self.table_text(table)));
+        text.extend(structure.densities.tables.iter().map(|table| self.density_text(table)));
         text.extend(structure.ladders.iter().map(|ladder| self.duration_text(ladder)));
         for signal in &structure.signals {
             let rows = lines(signal.rows.iter().map(|row| format!("{row:?}")));
@@ -104,11 +126,32 @@ impl AnyModel {
                 .collect(),
             None => {
                 let line = |values: &[f64]| joined(values.iter().map(|value| format!("{value:?}")));
-                let width = table.windows.last().map_or(1, |window| window.alphabet.size());
+                let width = table.windows.last().map_or(1, |window| window.alphabet.size().min(100));
                 format!("values = {}\n", lines(values.chunks(width).map(line)))
             }
         };
         format!("\n[emissions.{}]\n{body}", key(&table.name))
+    }
+
+    fn density_text(&self, table: &DensityTable) -> String {
+        let member = |index: usize| {
+            let (density, law) = (self.density(index), &self.structure.densities.members[index].law);
+            let field = |(name, values): &(String, Vec<f64>)| match name.as_str() {
+                "spherical" => format!("{name} = {}", values[0] == 1.0),
+                "column" => format!("{name} = {}", values[0]),
+                _ => format!("{name} = {}", nested(values, law.shape(name).unwrap_or_default())),
+            };
+            (key(density.family()), density.fields.iter().map(field).collect::<Vec<_>>())
+        };
+        if table.words.windows.is_empty() {
+            let (family, fields) = member(table.members.start);
+            return format!("\n[emissions.{}.{family}]\n{}\n", key(&table.name), fields.join("\n"));
+        }
+        let line = |(word, (family, fields))| {
+            format!("{}.{family} = {{ {} }}\n", key(&table.words.spell(word)), joined(fields))
+        };
+        let lines: String = table.members.clone().map(member).enumerate().map(line).collect();
+        format!("\n[emissions.{}.words]\n{lines}", key(&table.name))
     }
 
     fn duration_text(&self, ladder: &Ladder) -> String {
@@ -176,8 +219,13 @@ fn state_text(state: &AnyState) -> String {
         };
         text += &format!("signals = {}\n", lines(state.signals.iter().map(usage)));
     }
-    if let Some(table) = &state.emit {
-        text += &format!("emit = {}\n", quote(table));
+    if state.given.iter().any(|&letters| letters > 0) {
+        text += &format!("given = {:?}\n", state.given);
+    }
+    match (&state.emit, &state.density) {
+        (Some(table), Some(density)) => text += &format!("emit = {}\n", strings([table, density])),
+        (Some(name), None) | (None, Some(name)) => text += &format!("emit = {}\n", quote(name)),
+        (None, None) => {}
     }
     let tapes = 0..state.reads.len();
     if let Some(label) = tapes.clone().find_map(|tape| state.label_on(tape)) {

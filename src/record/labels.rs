@@ -64,6 +64,11 @@ impl Labels {
         self.sets.iter_mut().filter(|set| set.iter().any(is_known)).for_each(|set| set.retain(is_known));
     }
 
+    /// For each mark, whether a state with this label may read it.
+    pub(crate) fn agreements(&self, label: Option<&str>) -> Vec<bool> {
+        self.sets.iter().map(|set| set.is_empty() || set.iter().any(|own| Some(&**own) == label)).collect()
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.marks.len()
     }

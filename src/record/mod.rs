@@ -2,6 +2,8 @@
 
 mod entry;
 mod labels;
+mod numbers;
+mod places;
 mod sequence;
 mod track;
 
@@ -10,6 +12,9 @@ use std::sync::{Arc, LazyLock};
 
 pub use entry::Entry;
 pub use labels::Labels;
+use ndarray::{ArrayView1, ArrayView2, Axis};
+use numbers::Numbers;
+pub(crate) use places::Places;
 pub use sequence::Sequence;
 pub use track::Track;
 pub(crate) use track::{Target, Weights};
@@ -89,6 +94,23 @@ impl<const N: usize> Record<N> {
     }
 }
 
+impl Record<1> {
+    /// A record of one number at each position, copied from a slice.
+    pub fn from_slice(values: &[f64]) -> Self {
+        Self::from_array(ArrayView1::from(values).insert_axis(Axis(1)))
+    }
+
+    /// A record of a row of numbers at each position, copied from an array.
+    ///
+    /// ```
+    /// let rows = nhmm::ndarray::array![[0.1, 5.0], [0.3, 4.2], [2.0, 3.1]];
+    /// assert_eq!(nhmm::Record::from_array(rows.view()).lengths(), [3]);
+    /// ```
+    pub fn from_array(rows: ArrayView2<'_, f64>) -> Self {
+        Self::new([Sequence::from_array("1", rows)])
+    }
+}
+
 static NO_TRACKS: LazyLock<Arc<Vec<(Target, Track)>>> = LazyLock::new(Arc::default);
 
 impl AnyRecord {
@@ -120,6 +142,9 @@ impl AnyRecord {
                 error!(Input, "either all pieces have labels or qualities, or none").in_record(&self.name())
             );
         }
+        if self.sequences[0].alphabet() != next.sequences[0].alphabet() {
+            return Err(error!(Input, "its pieces have different alphabets").in_record(&self.name()));
+        }
         self.sequences[0].append(&next.sequences[0]);
         self.labels
             .iter_mut()
@@ -144,16 +169,20 @@ impl AnyRecord {
             return Ok(corridor.clone());
         }
         match &self.sequences[..] {
-            [first, second] if first.alphabet() == second.alphabet() => {
+            [first, second] if first.alphabet() == second.alphabet() && first.alphabet().has_letters() => {
                 let anchors = chain_anchors([&first.symbols, &second.symbols], first.alphabet().size());
                 Ok(Corridor::new(anchors, [first.len(), second.len()]))
             }
-            _ => bail!(Option, "an anchored band needs two tapes of one alphabet; give a width instead"),
+            _ => bail!(Option, "an anchored band needs two tapes of the same letters; give a width instead"),
         }
     }
 
     pub fn letters(&self) -> usize {
         self.sequences.iter().map(Sequence::len).sum()
+    }
+
+    pub fn has_numbers(&self) -> bool {
+        self.sequences.iter().any(|sequence| sequence.alphabet().columns().is_some())
     }
 
     /// The memory that the record itself takes.

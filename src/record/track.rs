@@ -34,6 +34,8 @@ pub(crate) struct Weights {
     /// That of the mean of the weights above zero.
     pub typical: f64,
     pub has_zero: bool,
+    /// Whether the values are natural logarithms, which only the reference code takes.
+    pub is_logarithmic: bool,
 }
 
 impl FromIterator<f64> for Weights {
@@ -52,11 +54,25 @@ impl FromIterator<f64> for Weights {
             least: least.log2(),
             greatest: greatest.log2(),
             typical,
+            is_logarithmic: false,
         }
     }
 }
 
 impl Weights {
+    /// For logarithms up to zero.
+    pub fn logarithmic(logs: Vec<f64>) -> Self {
+        const BEYOND_ANY_FLOAT: f64 = -1e6;
+        Self {
+            values: logs.into(),
+            least: BEYOND_ANY_FLOAT,
+            greatest: 0.0,
+            typical: 0.0,
+            has_zero: false,
+            is_logarithmic: true,
+        }
+    }
+
     pub fn is_all_ones(&self) -> bool {
         !self.has_zero && self.least == 0.0 && self.greatest == 0.0
     }

@@ -7,8 +7,10 @@
 
 use std::ops::Range;
 
+use super::linear::{mean_cells, sweep_to_front};
 use crate::kernel::{Combine, KEEP_BEST, Keep, Kernel, Slices, Wide, output};
 use crate::lattice::Cell;
+use crate::watch::Watch;
 
 /// A pass from the last slice to the first.
 pub(crate) trait Retreat<const N: usize> {
@@ -90,17 +92,21 @@ pub(crate) fn replay<const N: usize>(
     combine: Combine,
     schedule: Schedule,
     retreat: &mut dyn Retreat<N>,
+    watch: &Watch,
 ) -> Wide {
     let slices = 0..kernel.trellis().lattice.slice_count();
-    let mut replay = Replay { kernel, combine, retreat, total: None };
+    let slice_cells = if watch.is_heard() { mean_cells(kernel) } else { 0.0 };
+    let mut replay = Replay { kernel, combine, retreat, watch, slice_cells, total: None };
     replay.block(None, slices, schedule);
-    replay.total.unwrap_or(Wide::ZERO)
+    replay.total.filter(|_| !watch.is_cancelled()).unwrap_or(Wide::ZERO)
 }
 
 struct Replay<'a, const N: usize> {
     kernel: &'a mut dyn Kernel<N>,
     combine: Combine,
     retreat: &'a mut dyn Retreat<N>,
+    watch: &'a Watch<'a>,
+    slice_cells: f64,
     /// Known once the last slice has been reached.
     total: Option<Wide>,
 }
@@ -114,12 +120,12 @@ impl<const N: usize> Replay<'_, N> {
         let blocks = schedule.blocks(slices);
         let mut checkpoints: Vec<Slices> = Vec::new();
         for (slices, _) in &blocks[..blocks.len() - 1] {
-            checkpoints.push(self.kernel.sweep(
-                checkpoints.last().or(seed),
-                slices.clone(),
-                corner,
-                Keep::Front,
-            ));
+            let Some(front) =
+                sweep_to_front(self.kernel, checkpoints.last().or(seed), slices.clone(), corner, self.watch)
+            else {
+                return;
+            };
+            checkpoints.push(front);
         }
         for (slices, schedule) in blocks.into_iter().rev() {
             self.block(checkpoints.last().or(seed), slices, schedule);
@@ -146,13 +152,15 @@ impl<const N: usize> Replay<'_, N> {
             let is_done = self.retreat.cross(self.kernel, &table, slices.clone());
             self.kernel.recycle(table);
             if is_done {
+                self.watch.advance(self.slice_cells * slices.len() as f64);
                 return;
             }
         }
     }
 
-    /// What the next sweep must be able to reach.
+    /// What the next sweep must be able to reach; nothing if there is to be none.
     fn corner(&self) -> Option<Cell<N>> {
+        (!self.watch.is_cancelled()).then_some(())?;
         if self.total.is_none() { Some(self.kernel.trellis().lattice.last()) } else { self.retreat.corner() }
     }
 }

@@ -1,6 +1,10 @@
 //! One forward pass that keeps only its front.
 
+use std::ops::Range;
+
 use crate::kernel::{Keep, Kernel, Slices, Wide, output};
+use crate::lattice::Cell;
+use crate::watch::Watch;
 
 /// The outputs of a trellis: the likelihood, and after it any counters.
 pub(crate) struct Outputs(Vec<Wide>);
@@ -27,8 +31,42 @@ impl Outputs {
     }
 }
 
-pub(crate) fn outputs<const N: usize>(kernel: &mut dyn Kernel<N>) -> Outputs {
+/// They are zero if the job is cancelled.
+pub(crate) fn outputs<const N: usize>(kernel: &mut dyn Kernel<N>, watch: &Watch) -> Outputs {
     let lattice = &kernel.trellis().lattice;
-    let front = kernel.sweep(None, 0..lattice.slice_count(), lattice.last(), Keep::Front);
-    Outputs::read(kernel, &front)
+    let (slices, last) = (0..lattice.slice_count(), lattice.last());
+    match sweep_to_front(kernel, None, slices, last, watch) {
+        Some(front) => Outputs::read(kernel, &front),
+        None => Outputs(vec![Wide::ZERO; kernel.trellis().outputs.len()]),
+    }
+}
+
+/// A sweep that keeps only its front, in steps between which `watch` may cancel it.
+pub(super) fn sweep_to_front<const N: usize>(
+    kernel: &mut dyn Kernel<N>,
+    seed: Option<&Slices>,
+    slices: Range<usize>,
+    corner: Cell<N>,
+    watch: &Watch,
+) -> Option<Slices> {
+    /// The transitions of a step.
+    const STEP: f64 = 3e8;
+    if !watch.is_heard() {
+        return Some(kernel.sweep(seed, slices, corner, Keep::Front));
+    }
+    let cells = mean_cells(kernel);
+    let step = ((STEP / (cells * (kernel.trellis().edges.len() + 1) as f64)) as usize).max(32);
+    let mut front = None;
+    for first in slices.clone().step_by(step) {
+        let own = first..slices.end.min(first + step);
+        front = Some(kernel.sweep(front.as_ref().or(seed), own.clone(), corner, Keep::Front));
+        watch.advance(cells * own.len() as f64).then_some(())?;
+    }
+    front
+}
+
+/// Those of a slice.
+pub(super) fn mean_cells<const N: usize>(kernel: &dyn Kernel<N>) -> f64 {
+    let lattice = &kernel.trellis().lattice;
+    (lattice.extent().cells / lattice.slice_count() as f64).max(1.0)
 }

@@ -5,8 +5,9 @@
 
 use std::collections::HashMap;
 
-use super::AnyCounts;
 use super::update::adjustable;
+use super::{AnyCounts, densities};
+use crate::error::Result;
 use crate::model::{AnyModel, Class, Component, class_sum};
 use crate::random::Random;
 
@@ -29,6 +30,7 @@ pub(super) fn random_start(model: &AnyModel, random: &mut Random) -> AnyModel {
             draws(component, |class| (1e-9 - random.uniform().ln()) * class.len() as f64),
         );
     }
+    densities::scatter(model, &mut probabilities, random);
     model.with_probabilities(probabilities)
 }
 
@@ -51,7 +53,7 @@ pub(super) fn propose(
     pseudocount: f64,
     progress: f64,
     random: &mut Random,
-) -> (AnyModel, f64) {
+) -> Result<(AnyModel, f64)> {
     let spread = FIRST_SPREAD * (LAST_SPREAD / FIRST_SPREAD).powf(progress);
     let mut probabilities = counts.model.probabilities.clone();
     let mut observations = 0.0;
@@ -67,6 +69,7 @@ pub(super) fn propose(
         );
         observations += total;
     }
+    counts.update_densities(&mut probabilities, pseudocount)?;
     // The noise alone costs about half of this, so at this temperature many proposals pass.
-    (counts.model.with_probabilities(probabilities), 0.5 * spread.powi(2) * observations)
+    Ok((counts.model.with_probabilities(probabilities), 0.5 * spread.powi(2) * observations))
 }

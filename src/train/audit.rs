@@ -9,6 +9,9 @@ use super::update::adjustable;
 use crate::engine::Precision;
 use crate::model::AnyModel;
 
+/// Statistics have either sign, so their precision is not relative, and they are not audited.
+const DROPPABLE_FOR_DENSITIES: f64 = 1e-14;
+
 /// What counts are for.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Purpose {
@@ -30,7 +33,7 @@ pub(super) struct Audit {
 impl Audit {
     pub fn new(model: &AnyModel, precision: Precision, purpose: Purpose) -> Self {
         let tolerance = if precision == Precision::Single { 1e-4 } else { 1e-7 };
-        let mut slack = vec![0.0; model.probabilities.len()];
+        let mut slack = vec![0.0; model.counted().len()];
         if let Purpose::Update(pseudocount) = purpose {
             slack.fill(f64::INFINITY);
             for class in adjustable(model).iter().flat_map(|component| component.classes()) {
@@ -49,7 +52,8 @@ impl Audit {
             let probability = model.probabilities[parameter].min(1.0);
             tolerance * probability * probability.max(1e-10) + 1e-4 * slack[parameter]
         });
-        Self { tolerance, droppable: bearable.fold(1.0, f64::min), slack }
+        let most = if model.structure.densities.members.is_empty() { 1.0 } else { DROPPABLE_FOR_DENSITIES };
+        Self { tolerance, droppable: bearable.fold(most, f64::min), slack }
     }
 
     /// Takes in the next record's counts. If they are not accepted, exact ones must replace them.

@@ -50,6 +50,13 @@ impl<const N: usize> Counts<N> {
         self.any.model.structure.duration_index(name, key).map(|index| self.any.values[index])
     }
 
+    /// The summed statistics of a density, or of that of each word in turn. A [`Family`](crate::Family) says what its
+    /// own are, and `docs/numbers.md` lists the others.
+    pub fn statistics(&self, density: &str) -> Option<&[f64]> {
+        let densities = &self.any.model.structure.densities;
+        Some(&self.any.values[densities.statistics_of(densities.table(density)?)])
+    }
+
     /// The counts file: one JSON object, tied to the model and the data by their hashes.
     pub fn to_json(&self) -> String {
         self.any.to_json()
@@ -83,6 +90,8 @@ pub(crate) struct AnyCounts {
     pub values: Vec<f64>,
     pub log_likelihood: f64,
     pub records: usize,
+    /// Those that a pass over a corpus has read. They are not stored.
+    pub(super) letters: usize,
     pub skipped: Vec<String>,
     pub(super) corpus: Fingerprint,
     /// The shard's number from zero, and the number of shards.
@@ -102,16 +111,19 @@ struct Stored {
     emissions: Map<String, Value>,
     #[serde(default)]
     durations: Map<String, Value>,
+    #[serde(default)]
+    statistics: std::collections::BTreeMap<String, Vec<f64>>,
 }
 
 impl AnyCounts {
     pub fn new(model: &AnyModel) -> Self {
-        let values = vec![0.0; model.probabilities.len()];
+        let values = vec![0.0; model.count_len()];
         Self {
             model: model.clone(),
             values,
             log_likelihood: 0.0,
             records: 0,
+            letters: 0,
             skipped: Vec::new(),
             corpus: Fingerprint::default(),
             shard: (0, 1),
@@ -193,6 +205,9 @@ impl AnyCounts {
             let entry = |parameter: usize| (ladder.key(parameter), self.values[parameter].into());
             stored["durations"][&ladder.name] = ladder.parameters().map(entry).collect::<Map<_, _>>().into();
         }
+        for table in &structure.densities.tables {
+            stored["statistics"][&table.name] = self.values[structure.densities.statistics_of(table)].into();
+        }
         if let Some(conditions) = &self.corpus.conditions {
             stored["conditions"] = json!(conditions);
         }
@@ -209,7 +224,7 @@ impl AnyCounts {
             bail!(Input, "there is no shard {number}/{of}");
         }
         let structure = &model.structure;
-        let mut values = vec![0.0; model.probabilities.len()];
+        let mut values = vec![0.0; model.count_len()];
         let lookups = [Structure::transition_index, Structure::word_index, Structure::duration_index];
         for (groups, index_of) in
             [&stored.transitions, &stored.emissions, &stored.durations].into_iter().zip(lookups)
@@ -226,6 +241,12 @@ impl AnyCounts {
                 }
             }
         }
+        for table in &structure.densities.tables {
+            let own = &mut values[structure.densities.statistics_of(table)];
+            let sums = stored.statistics.get(&table.name).filter(|sums| sums.len() == own.len());
+            let lacking = error!(Input, "`statistics` lacks the {} numbers of `{}`", own.len(), table.name);
+            own.copy_from_slice(sums.ok_or(lacking)?);
+        }
         let Stored { log_likelihood, records, skipped, data, conditions, .. } = stored;
         let corpus = Fingerprint { sequences: data, conditions };
         Ok(Self {
@@ -233,6 +254,7 @@ impl AnyCounts {
             values,
             log_likelihood,
             records,
+            letters: 0,
             skipped,
             corpus,
             shard: (number - 1, of),

@@ -6,7 +6,7 @@ use super::fingerprint::{Fingerprint, Hasher};
 use super::many::{CountMany, CountOne};
 use super::stream::{PIECE, Stream};
 use super::{AnyCounts, Counts};
-use crate::engine::{Batch, Corpus, Engine, Kernel, Queue};
+use crate::engine::{Batch, Corpus, Engine, Kernel, Queue, SeriesPlan};
 use crate::error::{Result, bail, check_shard};
 use crate::lattice::PerTape;
 use crate::model::{AnyModel, Model};
@@ -16,6 +16,8 @@ use crate::trellis::Counters;
 
 /// Scoring gains nothing from holding more of a record than this.
 const SCORE_HOLD: usize = 1 << 23;
+/// The most bytes of a series that are held for the threads' sake.
+const SERIES_HOLD: usize = 4 << 20;
 
 /// Options for [`Engine::count_corpus`].
 #[derive(Clone, Copy, Debug)]
@@ -80,7 +82,7 @@ impl<'a> AnyCorpus<'a> {
     /// Reads it through, and counts nothing.
     pub fn fingerprint(&self, engine: &Engine) -> Result<Fingerprint> {
         let mut hasher = Hasher::default();
-        (self.read)(PIECE.max(engine.budget.for_jobs() as usize), &mut |piece, continues| {
+        (self.read)(PIECE.max(engine.budget.batch() as usize / 8), &mut |piece, continues| {
             hasher.add(&piece, continues);
             Ok(())
         })?;
@@ -154,10 +156,15 @@ impl Engine {
         let (number, of) = pass.options.shard;
         check_shard((number.wrapping_add(1), of))?;
         let (mut total, mut hasher) = (AnyCounts::new(model), Hasher::default());
+        let mut letters = 0;
         let mut add = |record: &AnyRecord, counts| {
             total.add_record(&record.name(), counts, pass.options.skip_impossible)
         };
-        self.run_pass(model, corpus, pass, &mut add, &mut |piece, continues| hasher.add(piece, continues))?;
+        self.run_pass(model, corpus, pass, &mut add, &mut |piece, continues| {
+            hasher.add(piece, continues);
+            letters += piece.letters();
+        })?;
+        total.letters = letters;
         (total.corpus, total.shard) = (hasher.finish(), pass.options.shard);
         Ok(total)
     }
@@ -175,8 +182,13 @@ impl Engine {
         let can_stream = matches!(paths, Paths::All { .. })
             && self.kernel == Kernel::Vector
             && (counters.is_empty() || self.strategy == Strategy::Auto || self.strategy.counters().is_some());
+        let plan = can_stream.then(|| self.series_plan(model)).flatten();
+        let is_quick = plan.as_ref().is_some_and(Stream::is_quick);
         let hold = match self.strategy.counters() {
-            _ if !can_stream => self.budget.for_jobs() as usize,
+            _ if !can_stream => {
+                self.budget.for_jobs() as usize / model.structure.alphabets[0].bytes_a_position()
+            }
+            _ if is_quick => self.rows_to_hold(model),
             _ if counters.is_empty() => SCORE_HOLD.min(self.letters_to_hold(model)),
             Some(_) => PIECE,
             None => self.letters_to_hold(model),
@@ -188,7 +200,7 @@ impl Engine {
         });
         let (mut next, mut streamed, mut stream) = (0, 0, None);
         let mut produce = |queue: &mut Queue<_, _>| {
-            (corpus.read)(hold.max(PIECE), &mut |record, continues| {
+            (corpus.read)(hold.max(PIECE / model.structure.alphabets[0].width()), &mut |record, continues| {
                 notice(&record, continues);
                 let index = next;
                 next += usize::from(!continues);
@@ -203,7 +215,8 @@ impl Engine {
                 streamed += record.letters();
                 if record.sequences.len() == 1 && can_stream {
                     queue.flush()?;
-                    let mut open = stream.take().map_or_else(|| self.open_stream(model, counters), Ok)?;
+                    let mut open =
+                        stream.take().map_or_else(|| self.open_stream(model, plan.as_ref(), counters), Ok)?;
                     open.push(&record)?;
                     if continues {
                         stream = Some(open);
@@ -229,12 +242,32 @@ impl Engine {
             windows.iter().filter(|(reads, context, reverse)| reads + context > 1 || *reverse).count();
         let labels = model.structure.labels(0).len();
         let signals: usize = model.structure.states.iter().map(|state| state.signals.len()).sum();
-        let bytes_a_letter = 1 + 4 * coded + 24 * signals + if labels > 0 { 1 + labels * coded } else { 0 };
+        let (alphabet, densities) = (&model.structure.alphabets[0], model.structure.densities.members.len());
+        let bytes_a_letter = alphabet.bytes_a_position()
+            + 32 * densities
+            + 4 * (coded + usize::from(!alphabet.fits_bytes()))
+            + 24 * signals
+            + if labels > 0 { 1 + labels * coded } else { 0 };
         self.budget.for_jobs().saturating_sub(3 << 20) as usize / bytes_a_letter * 3 / 4
     }
 
-    fn open_stream<'a>(&self, model: &'a AnyModel, counters: Counters) -> Result<Stream<'a>> {
-        let bytes = Stream::bytes(model, !counters.is_empty());
+    /// The same for a series that streams as fast as it is counted in memory. Holding it only lets threads share the records.
+    fn rows_to_hold(&self, model: &AnyModel) -> usize {
+        let bytes = if self.threads > 1 && self.strategy == Strategy::Auto {
+            SERIES_HOLD.min(self.budget.batch() as usize)
+        } else {
+            0
+        };
+        bytes / model.structure.alphabets[0].bytes_a_position()
+    }
+
+    fn open_stream<'a>(
+        &'a self,
+        model: &'a AnyModel,
+        plan: Option<&'a SeriesPlan<'a>>,
+        counters: Counters,
+    ) -> Result<Stream<'a>> {
+        let bytes = Stream::bytes(model, plan, !counters.is_empty());
         if bytes as u64 > self.budget.for_jobs() {
             bail!(
                 Limit,
@@ -242,6 +275,6 @@ impl Engine {
                 describe_bytes(Budget::needed_for(bytes as f64))
             );
         }
-        Ok(Stream::new(model, !counters.is_empty()))
+        Ok(Stream::new(self, model, plan, !counters.is_empty()))
     }
 }

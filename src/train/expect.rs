@@ -2,11 +2,11 @@
 
 use super::audit::{Audit, Purpose};
 use super::tally::Tally;
-use super::{AnyCounts, Counts};
+use super::{AnyCounts, Counts, densities};
 use crate::decode::{Choice, spread, trace};
 use crate::engine::{Demand, Engine, Job, Query};
 use crate::error::{Result, error};
-use crate::kernel::{LEAST_MASS, Wide};
+use crate::kernel::{Combine, LEAST_MASS, Wide};
 use crate::model::{AnyModel, Class, Model};
 use crate::random::Random;
 use crate::record::{AnyRecord, Record};
@@ -76,17 +76,23 @@ impl RecordCounts {
     }
 
     /// From the passes of the linear-memory recursion. A class's count goes to its first member.
-    fn from_passes(counters: Counters, passes: &[Outputs]) -> Self {
-        let counts =
-            counters.iter().map(|class| class[0]).zip(passes.iter().flat_map(Outputs::counts)).collect();
-        Self::exact(counts, passes[0].likelihood().ln())
+    fn from_passes(binding: &Binding, counters: Counters, passes: &[Outputs]) -> Self {
+        let statistics = &binding.model.structure.densities.statistics;
+        let count = |(class, count): (&Class, f64)| match class[0] {
+            losing if losing as usize >= statistics.end => (losing - statistics.len() as u32, -count),
+            parameter => (parameter, count),
+        };
+        let counts = counters.iter().zip(passes.iter().flat_map(Outputs::counts)).map(count).collect();
+        Self::exact(counts, passes[0].likelihood().ln() + binding.log_scale)
     }
 }
 
 /// A counter for each parameter that can have a count.
 pub(super) fn all_counters(model: &AnyModel) -> Vec<Class> {
-    let used = (0..).zip(&model.probabilities).filter(|(_, probability)| **probability > 0.0);
-    used.map(|(parameter, _)| smallvec::smallvec![parameter]).collect()
+    let used = (0..).zip(model.counted()).filter(|(_, probability)| **probability > 0.0);
+    used.map(|(parameter, _)| smallvec::smallvec![parameter])
+        .chain(densities::counters(model, model.structure.densities.members.iter()))
+        .collect()
 }
 
 /// The counters of each pass. Without counters there is still one pass, for the likelihood.
@@ -119,12 +125,17 @@ impl Engine {
     /// their posterior probability. A record of probability zero is an error.
     pub fn counts<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Counts<N>> {
         let (mut any, counters) = (AnyCounts::new(&model.any), all_counters(&model.any));
-        let count = |paths| self.record_counts::<N>(&model.any, &record.0, &counters, paths, 0);
-        let mut audit = Audit::new(&model.any, self.precision, Purpose::Report);
-        let mut counts = count(Paths::All { droppable: audit.droppable })?;
-        if !audit.accepts(&counts) {
-            counts = count(Paths::EXACT)?;
-        }
+        let audited = |engine: &Self| {
+            let count = |paths| engine.record_counts::<N>(&model.any, &record.0, &counters, paths, 0);
+            let mut audit = Audit::new(&model.any, self.precision, Purpose::Report);
+            let counts = count(Paths::All { droppable: audit.droppable })?;
+            if audit.accepts(&counts) { Ok(counts) } else { count(Paths::EXACT) }
+        };
+        let counts = self.series_or(
+            (&model.any, &record.0),
+            &|engine, plan, own| engine.series_counts(plan, own, true),
+            &audited,
+        )?;
         any.add_record(&record.0.name(), counts, false)?;
         Ok(Counts { any, typed: model.typed.clone() })
     }
@@ -168,7 +179,11 @@ impl Engine {
             Ok((counts, total))
         };
         let (counts, total) = self.run(record, &bound, paths.track_demand(binding), count)?;
-        if total.is_zero() { Err(impossible(&record.name())) } else { Ok((total.ln(), counts)) }
+        if total.is_zero() {
+            Err(impossible(&record.name()))
+        } else {
+            Ok((total.ln() + binding.log_scale, counts))
+        }
     }
 
     /// The counts of record number `index`. Linear strategies count only `counters`.
@@ -181,7 +196,11 @@ impl Engine {
         paths: Paths,
         index: usize,
     ) -> Result<RecordCounts> {
-        let bound = self.bind::<N>(model, record)?;
+        let bound = self.bind_for::<N>(
+            if let Paths::Best = paths { Combine::Best } else { Combine::Sum },
+            model,
+            record,
+        )?;
         let binding = &bound.binding;
         let work = paths.work(counters);
         let per_pass = |job: &Job| if work == Work::Nothing { Some(1) } else { job.strategy.counters() };
@@ -189,12 +208,18 @@ impl Engine {
             Some(per_pass) => {
                 let passes: Vec<Outputs> =
                     passes(counters, per_pass).map(|some| job.forward(&bound, some)).collect();
-                Ok((RecordCounts::from_passes(counters, &passes), passes[0].likelihood()))
+                Ok((RecordCounts::from_passes(binding, counters, &passes), passes[0].likelihood()))
             }
             None => {
                 let mut tally = Tally::of_parameters(binding);
                 let (dropped, total) = count_paths(job, &bound.trellis, paths, index, &mut tally)?;
-                Ok((RecordCounts { log_likelihood: total.ln(), ..tally.into_counts(dropped) }, total))
+                Ok((
+                    RecordCounts {
+                        log_likelihood: total.ln() + binding.log_scale,
+                        ..tally.into_counts(dropped)
+                    },
+                    total,
+                ))
             }
         };
         Ok(self.run(record, &bound, Demand::new(work, 0), count)?.0)

@@ -6,6 +6,7 @@ use sha2::{Digest, Sha256};
 
 use crate::model::hex;
 use crate::record::{AnyRecord, Labels, Target};
+use crate::vector::{dispatch, level};
 
 /// A hash of each kind of thing that records have beside their letters, by the name of that kind.
 pub(super) type Conditions = BTreeMap<String, String>;
@@ -39,6 +40,8 @@ pub(super) struct Hasher {
     tracks: Option<Sha256>,
     /// One for the first labels of each record, one for the second, and so on.
     labels: Vec<LabelHasher>,
+    /// For the numbers of the record's earlier pieces: a [`checksum`], and how many they are.
+    numbers: (u64, usize),
     record: usize,
     /// The letters of the record's earlier pieces.
     offset: usize,
@@ -64,6 +67,20 @@ fn add_name(digest: &mut Sha256, name: &str) {
     digest.update([u8::MAX]);
 }
 
+/// A sum that depends on each value and its place, from `first` on. SHA-256 would take as long as training does.
+fn checksum(values: &[f64], first: usize) -> u64 {
+    const STEP: u64 = 0x9e37_79b9_7f4a_7c15;
+    dispatch!(level(), _ => {
+        let (mut sum, mut key) = (0u64, STEP.wrapping_mul(first as u64));
+        for value in values {
+            key = key.wrapping_add(STEP);
+            let mixed = (if value.is_nan() { u64::MAX } else { value.to_bits() }) ^ key;
+            sum = sum.wrapping_add((mixed >> 32) * (mixed & 0xffff_ffff)).wrapping_add(mixed.rotate_left(32));
+        }
+        sum
+    })
+}
+
 impl LabelHasher {
     fn add(&mut self, labels: &Labels, [record, tape, mut position]: [usize; 3]) {
         for run in labels.marks.chunk_by(|a, b| a == b) {
@@ -82,6 +99,16 @@ impl Hasher {
     pub fn add(&mut self, piece: &AnyRecord, continues: bool) {
         for (tape, sequence) in piece.sequences.iter().enumerate() {
             self.sequences.update(&*sequence.symbols);
+            if sequence.numbers.is_some() {
+                let (sum, count) = std::mem::take(&mut self.numbers);
+                let (sum, count) =
+                    (sum.wrapping_add(checksum(sequence.values(), count)), count + sequence.values().len());
+                if continues {
+                    self.numbers = (sum, count)
+                } else {
+                    self.sequences.update([sum, count as u64].map(u64::to_le_bytes).as_flattened())
+                }
+            }
             // No symbol has this value, so it keeps sequences apart.
             self.sequences.update(if continues { &[][..] } else { &[u8::MAX] });
             if let Some(qualities) = &sequence.qualities {

@@ -4,7 +4,7 @@ use super::AnyCounts;
 use super::expect::{Paths, RecordCounts, TrackCounts, all_counters};
 use super::tally::Tally;
 use crate::decode::{spread_together, trace_together};
-use crate::engine::{Demand, Engine, Many, Query, Together};
+use crate::engine::{Demand, Engine, Many, Query, SeriesPlan, Together};
 use crate::error::Result;
 use crate::kernel::Observer;
 use crate::kernel::lanes::{Outcome, Task};
@@ -27,7 +27,16 @@ pub(super) struct CountMany<'a> {
 
 impl CountMany<'_> {
     pub fn run(self, engine: &Engine) -> Vec<Result<RecordCounts>> {
-        engine.many(&self.records.iter().map(|record| record.1).collect::<Vec<_>>(), &self)
+        let (queries, records): (Vec<Query>, Vec<&AnyRecord>) =
+            self.records.iter().map(|&(_, query)| (query, query.1)).unzip();
+        let count = |engine: &Engine, plan: &SeriesPlan, own: &[&AnyRecord]| {
+            engine.series_counts(plan, own, !self.counters.is_empty())
+        };
+        let in_series = |&(model, _): &Query| {
+            engine.many_series(model, &records, &count, &|engine, at| self.alone(engine, at))
+        };
+        let first = queries.first().filter(|_| matches!(self.paths, Paths::All { .. }));
+        first.and_then(in_series).unwrap_or_else(|| engine.many(&queries, &self))
     }
 }
 

@@ -2,12 +2,16 @@
 
 mod anneal;
 mod audit;
+mod clusters;
 mod counts;
+mod densities;
 mod estep;
 mod expect;
 mod fingerprint;
+mod init;
 mod many;
 mod run;
+mod series;
 mod state;
 mod stream;
 mod tally;
@@ -20,5 +24,6 @@ pub(crate) use counts::AnyCounts;
 pub use counts::Counts;
 pub use estep::Counting;
 pub(crate) use expect::{Paths, TrackCounts};
+pub use init::{Division, Emitting, Initializer};
 pub use stream::CountStream;
 pub use trainer::{Iteration, Method, Trainer, Training};

@@ -69,7 +69,10 @@ impl Run {
         }
         let candidates = state.annealed.iter().chain(&state.best).map(|candidate| &candidate.probabilities);
         let is_sound = |values: &Vec<f64>| {
-            values.len() == model.probabilities.len() && values.iter().all(|value| (0.0..1.1).contains(value))
+            let mut members = model.structure.densities.members.iter();
+            values.len() == model.probabilities.len()
+                && values[..model.counted().len()].iter().all(|value| (0.0..1.1).contains(value))
+                && members.all(|member| member.law.accepts(&values[member.parameters.clone()]).is_ok())
         };
         if !candidates.chain([&state.probabilities]).all(is_sound) {
             bail!(Input, "the saved probabilities do not fit the model");
@@ -147,10 +150,17 @@ impl Run {
             _ => Paths::EXACT,
         };
         let model = self.current();
-        let (counts, objective) = self.expect(&model, corpus, &counters_of(&adjustable(&model)), paths)?;
+        let (counts, objective) =
+            self.expect(&model, corpus, &counters_of(&model, &adjustable(&model)), paths)?;
         let gain = self.state.previous.map(|previous| objective - previous);
         let precision = if self.trainer.engine.precision == Precision::Single { 1e-6 } else { 1e-10 };
-        let rounding = 2.0 * precision * (objective.abs() + counts.records as f64);
+        // Log densities have either sign, so their sum says nothing of their size.
+        let terms = if model.structure.densities.members.is_empty() {
+            counts.records as f64
+        } else {
+            counts.letters as f64
+        };
+        let rounding = 2.0 * precision * (objective.abs() + terms);
         if let Some(gain) = gain.filter(|&gain| gain < -rounding) {
             bail!(
                 ObjectiveFell,
@@ -170,10 +180,10 @@ impl Run {
         let mut random = Random::keyed(&[self.trainer.seed, self.state.history.len() as u64, 0, 2]);
         let model = self.current();
         let subset = random_subset(&model, &mut random);
-        let (counts, objective) = self.expect(&model, corpus, &counters_of(&subset), Paths::EXACT)?;
+        let (counts, objective) = self.expect(&model, corpus, &counters_of(&model, &subset), Paths::EXACT)?;
         let progress = self.state.iteration as f64 / self.trainer.annealing_iterations() as f64;
         let (proposal, temperature) =
-            propose(&counts, &subset, self.trainer.added_count(), progress, &mut random);
+            propose(&counts, &subset, self.trainer.added_count(), progress, &mut random)?;
         let (_, proposed) = self.expect(&proposal, corpus, &[], Paths::EXACT)?;
         if proposed - objective >= temperature * random.uniform().ln() {
             self.state.probabilities.clone_from(&proposal.probabilities);

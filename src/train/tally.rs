@@ -17,7 +17,7 @@ pub(super) struct Tally<'a> {
 
 impl<'a> Tally<'a> {
     pub fn of_parameters(binding: &'a Binding<'a>) -> Self {
-        Self::new(binding, binding.track_count..binding.track_count + binding.emissions.len())
+        Self::new(binding, binding.track_count..binding.density_factors().end)
     }
 
     pub fn of_tracks(binding: &'a Binding<'a>) -> Self {
@@ -76,6 +76,7 @@ impl<'a> Tally<'a> {
         }
         // The pass begins with the last edges, before it has dropped anything.
         counts.extend(ending.flat_map(count));
+        binding.add_statistics(&self.factors, &mut counts);
         RecordCounts { counts, log_likelihood: 0.0, errors }
     }
 

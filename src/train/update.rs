@@ -1,6 +1,6 @@
 //! The M-step, and the objective that it raises.
 
-use super::AnyCounts;
+use super::{AnyCounts, densities};
 use crate::error::{Result, bail};
 use crate::model::{AnyModel, Class, Component, class_sum};
 
@@ -11,6 +11,7 @@ impl AnyCounts {
         for component in &self.model.structure.tying.components {
             self.maximize(component, &mut probabilities, pseudocount, |_| 1.0);
         }
+        self.update_densities(&mut probabilities, pseudocount)?;
         Ok(self.model.with_probabilities(probabilities))
     }
 
@@ -56,7 +57,8 @@ pub(super) fn log_prior(model: &AnyModel, pseudocount: f64) -> f64 {
             0.0
         }
     };
-    tying.components.iter().flat_map(Component::classes).map(term).sum()
+    tying.components.iter().flat_map(Component::classes).map(term).sum::<f64>()
+        + densities::log_prior(model, pseudocount)
 }
 
 /// The components that have something to estimate.
@@ -64,7 +66,13 @@ pub(super) fn adjustable(model: &AnyModel) -> Vec<&Component> {
     model.structure.tying.components.iter().filter(|component| component.is_adjustable()).collect()
 }
 
-/// A counter for each free parameter of these components, and one for each tie.
-pub(super) fn counters_of(components: &[&Component]) -> Vec<Class> {
-    components.iter().flat_map(|component| component.classes()).cloned().collect()
+/// A counter for each free parameter of these components, one for each tie, and those of the densities that are not fixed.
+pub(super) fn counters_of(model: &AnyModel, components: &[&Component]) -> Vec<Class> {
+    let members = model.structure.densities.members.iter().filter(|member| member.is_free());
+    components
+        .iter()
+        .flat_map(|component| component.classes())
+        .cloned()
+        .chain(densities::counters(model, members))
+        .collect()
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
+use super::densities::BoundDensities;
 use super::emission::{Emission, Windows};
 use super::{Axis, Codes, Edge, Factor, Graph};
 use crate::error::{Result, bail, error, suggestion};
@@ -21,9 +22,12 @@ const MAX_LETTERS: usize = 100_000_000;
 pub(crate) struct Binding<'a> {
     pub model: &'a AnyModel,
     pub graph: Arc<Graph>,
-    /// Factor `i` of the graph is track `i` of the record; the emissions' factors follow.
+    /// Factor `i` of the graph is track `i` of the record; the emissions' factors follow, and then the densities'.
     pub track_count: usize,
     pub emissions: Arc<[Emission]>,
+    pub densities: Option<Arc<BoundDensities>>,
+    /// The logarithm of what the graph's weight of any path must be multiplied by.
+    pub log_scale: f64,
     /// Those whose product is an edge's weight: of the duration that it leaves, of its transition, and of the duration
     /// that it enters. The free stop of a model without `end` has none.
     pub parameters_of_edge: Arc<[[Option<usize>; 3]]>,
@@ -42,15 +46,23 @@ impl<'a> Binding<'a> {
             graph: Arc::new(Graph { lengths, rails, ..Graph::default() }),
             track_count: record.tracks.len(),
             emissions: Arc::default(),
+            densities: None,
+            log_scale: 0.0,
             parameters_of_edge: Arc::default(),
         };
         let mut state_factors = vec![SmallVec::new(); model.structure.states.len()];
         let transition_factors = binding.bind_tracks(record, &mut state_factors)?;
         binding.bind_emissions(record, &mut state_factors)?;
+        binding.bind_densities(record, &mut state_factors)?;
         binding.bind_signals(record, &mut state_factors)?;
         binding.bind_labels(record, &mut state_factors);
         binding.bind_graph(&state_factors, &transition_factors);
         binding.bytes += distinct_bytes(binding.graph.factors.iter().map(|factor| &factor.weights));
+        // Their counts take as much again.
+        binding.bytes += binding
+            .density_factors()
+            .map(|factor| size_of_val(&*binding.graph.factors[factor].weights.values))
+            .sum::<usize>();
         Ok(binding)
     }
 
@@ -68,6 +80,11 @@ impl<'a> Binding<'a> {
 
     pub fn parameters_of(&self, edge: usize) -> impl Iterator<Item = u32> + use<> {
         self.parameters_of_edge[edge].into_iter().flatten().map(|parameter| parameter as u32)
+    }
+
+    pub fn density_factors(&self) -> std::ops::Range<usize> {
+        let first = self.track_count + self.emissions.len();
+        first..first + self.densities.as_ref().map_or(0, |densities| densities.factor_count())
     }
 
     pub fn emission_factor(&self, emission: usize) -> &Factor {
@@ -170,10 +187,7 @@ impl<'a> Binding<'a> {
         for (tape, labels) in &record.labels {
             let mut factor_of = HashMap::new();
             let mut mask = |state: &AnyState| {
-                let agrees = |set: &Vec<String>| {
-                    set.is_empty() || set.iter().any(|label| Some(&**label) == state.label_on(*tape))
-                };
-                let allowed: Vec<bool> = labels.sets.iter().map(agrees).collect();
+                let allowed = labels.agreements(state.label_on(*tape));
                 let factor = if !allowed.contains(&false) {
                     return None;
                 } else if state.reads[*tape] == 1 {
@@ -310,8 +324,8 @@ pub(super) fn track_factor(track: &Track, record: &AnyRecord) -> Result<Factor> 
     let stride = track.letter_tape.as_ref().map_or(1, |(_, alphabet)| alphabet.symbol_count());
     let mut axes: SmallVec<_> = smallvec![Axis::new(track.tape, Codes::Position, stride)];
     if let Some((tape, alphabet)) = &track.letter_tape {
-        if sequence(*tape)?.alphabet() != alphabet || *tape == track.tape {
-            bail!(Input, "a track by letter needs a second tape in the alphabet {alphabet}");
+        if sequence(*tape)?.alphabet() != alphabet || *tape == track.tape || !alphabet.has_letters() {
+            bail!(Input, "a track by letter needs a second tape, of letters in the alphabet {alphabet}");
         }
         axes.push(Axis::new(*tape, Codes::Letters(Arc::clone(&sequence(*tape)?.symbols)), 1));
     }

@@ -77,6 +77,8 @@ impl<'a> Pattern<'a> {
             graph: Arc::new(Graph { lengths, rails, factors, wiring: Arc::clone(&graph.wiring) }),
             track_count: *track_count,
             emissions: Arc::clone(emissions),
+            densities: None,
+            log_scale: 0.0,
             parameters_of_edge: Arc::clone(parameters_of_edge),
         })
     }

@@ -29,10 +29,22 @@ impl Binding<'_> {
             let shares = shares.into_iter().map(|(emission, share)| (self.track_count + emission, share));
             Counter {
                 edges: (0..self.graph.edges.len()).filter(is_counted).collect(),
-                shares: shares.collect(),
+                shares: shares.chain(self.statistic_shares(class[0] as usize)).collect(),
             }
         };
         classes.iter().zip(self.emission_shares(classes)).map(counter).collect()
+    }
+
+    /// A statistic's counter gains its values above zero, and its second counter those below.
+    fn statistic_shares(&self, counter: usize) -> impl Iterator<Item = (usize, Vec<f64>)> {
+        let statistics = &self.model.structure.densities.statistics;
+        let (statistic, sign) =
+            if counter < statistics.end { (counter, 1.0) } else { (counter - statistics.len(), -1.0) };
+        let values =
+            statistics.contains(&statistic).then(|| self.statistic_values(statistic)).into_iter().flatten();
+        values.map(move |(factor, values)| {
+            (factor, values.iter().map(|value| (sign * value).max(0.0) + 0.0).collect())
+        })
     }
 
     /// The graph whose output `1 + i`, divided by output 0, is the expected count of class `i`.

@@ -16,10 +16,11 @@ use crate::record::{Sequence, Weights};
 
 /// The most mixture terms that one table may need for one record.
 const MAX_TERMS: usize = 1 << 26;
-const ABSENT: u8 = u8::MAX;
+const ABSENT: u32 = u32::MAX;
+const CERTAIN: u8 = u8::MAX;
 
-/// A symbol, or `ABSENT`, with its Phred score, or `ABSENT`.
-type Reading = (u8, u8);
+/// A symbol, or `ABSENT`, with its Phred score, or `CERTAIN`.
+type Reading = (u32, u8);
 
 #[derive(Clone, Copy, Debug)]
 struct Term {
@@ -41,20 +42,25 @@ impl Windows {
     /// Also returns the codes.
     pub fn new(sequence: &Sequence, window: &Window, reverse: bool) -> Result<(Self, Codes)> {
         let span = window.context + window.letters;
-        if span == 1 && !reverse && sequence.qualities.is_none() {
+        if span == 1
+            && window.letters == 1
+            && !reverse
+            && sequence.qualities.is_none()
+            && window.alphabet.fits_bytes()
+        {
             let mixtures =
-                (0..sequence.symbol_bound()).map(|symbol| mixture(window, &[(symbol as u8, ABSENT)]));
+                (0..sequence.symbol_bound()).map(|symbol| mixture(window, &[(symbol as u32, CERTAIN)]));
             return Ok((
                 Self { letters: 1, mixtures: mixtures.collect() },
                 Codes::Letters(Arc::clone(&sequence.symbols)),
             ));
         }
-        let reading = |letter: usize| match sequence.symbols.get(letter) {
-            None => (ABSENT, ABSENT),
-            Some(&symbol) => {
+        let reading = |letter: usize| match sequence.symbol(letter) {
+            None => (ABSENT, CERTAIN),
+            Some(symbol) => {
                 let quality =
-                    sequence.qualities.as_ref().map_or(ABSENT, |phred| phred[letter].min(ABSENT - 1));
-                (if reverse { complement(symbol) } else { symbol }, quality)
+                    sequence.qualities.as_ref().map_or(CERTAIN, |phred| phred[letter].min(CERTAIN - 1));
+                (if reverse { complement(symbol as u8).into() } else { symbol }, quality)
             }
         };
         let size = window.alphabet.size();
@@ -62,7 +68,7 @@ impl Windows {
         let (mut mixtures, mut terms) = (Vec::new(), 0);
         let mut code_of_word = vec![0; window.contexts() * window.words()];
         let mut code_of_mixture: HashMap<Vec<Reading>, u32> = HashMap::new();
-        let mut readings = vec![(ABSENT, ABSENT); span];
+        let mut readings = vec![(ABSENT, CERTAIN); span];
         for (position, code) in codes.iter_mut().enumerate().skip(window.letters) {
             let (mut word, mut is_plain) = (0usize, true);
             for (at, slot) in readings.iter_mut().enumerate() {
@@ -71,8 +77,8 @@ impl Windows {
                 } else {
                     (position + at).wrapping_sub(span)
                 });
-                is_plain &= usize::from(slot.0) < size && slot.1 == ABSENT;
-                word = word.wrapping_mul(size).wrapping_add(slot.0.into());
+                is_plain &= (slot.0 as usize) < size && slot.1 == CERTAIN;
+                word = word.wrapping_mul(size).wrapping_add(slot.0 as usize);
             }
             // Stored codes count from one, so that zero can mean "not seen yet".
             let known = if is_plain {
@@ -92,6 +98,10 @@ impl Windows {
             mixtures.push(Mixture::new());
         }
         Ok((Self { letters: window.letters, mixtures }, Codes::Words(Arc::new(codes))))
+    }
+
+    pub fn len(&self) -> usize {
+        self.mixtures.len()
     }
 
     /// Whether each of them is among a sequence's codes.
@@ -127,10 +137,14 @@ fn mixture(window: &Window, readings: &[Reading]) -> Mixture {
     let size = window.alphabet.size();
     let mut terms: Mixture = smallvec![Term { context: 0, word: 0, weight: 1.0 }];
     for (at, &(symbol, quality)) in readings.iter().enumerate() {
-        let members = if symbol == ABSENT { &[] } else { window.alphabet.members(symbol) };
+        let members = match window.alphabet.fits_bytes() {
+            true if symbol != ABSENT => window.alphabet.members(symbol as u8),
+            _ => &[],
+        };
         let letters: SmallVec<[(u32, f64); 4]> = match members {
+            [] if (symbol as usize) < size => smallvec![(symbol, 1.0)],
             [] => (0..size as u32).map(|letter| (letter, 1.0)).collect(),
-            &[called] if quality != ABSENT && size > 1 => {
+            &[called] if quality != CERTAIN && size > 1 => {
                 // Worse than a guess is not a quality that a sequencer means.
                 let error = 0.1f64.powf(f64::from(quality) / 10.0).min(1.0 - 1.0 / size as f64);
                 let weight = |letter| {

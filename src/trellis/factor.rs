@@ -5,6 +5,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use crate::record::Weights;
+use crate::semiring::Semiring;
 
 /// A small number for each position of a tape.
 #[derive(Clone, Debug)]
@@ -130,5 +131,15 @@ impl Factor {
     #[inline]
     pub fn at(&self, cell: &[usize]) -> f64 {
         self.weights.values[self.index(cell)]
+    }
+
+    /// The same for a node's factor, which may hold logarithms.
+    #[inline]
+    pub fn weight<S: Semiring>(&self, cell: &[usize]) -> S {
+        if self.weights.is_logarithmic {
+            S::from_log(self.at(cell))
+        } else {
+            S::from_probability(self.at(cell))
+        }
     }
 }

@@ -8,8 +8,11 @@
 mod bind;
 mod binder;
 mod counters;
+mod densities;
 mod emission;
 mod factor;
+mod part;
+mod series;
 mod signals;
 mod support;
 
@@ -21,7 +24,9 @@ use smallvec::SmallVec;
 pub(crate) use bind::Binding;
 pub(crate) use binder::Binder;
 pub(crate) use counters::{Counter, Counters};
+pub(crate) use densities::{Cut, density_entries};
 pub(crate) use factor::{Axis, Codes, Factor, Kind};
+pub(crate) use series::{Link, Series};
 pub(crate) use support::{GATE_SHARE, LEAST_REACH};
 
 use crate::error::Result;
@@ -58,6 +63,12 @@ impl<'a, const N: usize> Bound<'a, N> {
             lattice = lattice.banded(band.clone());
         }
         Ok(Self { trellis: Trellis { lattice, graph: Arc::clone(&binding.graph) }, binding })
+    }
+
+    /// See [`Binding::with_plain_densities`].
+    pub fn with_plain_densities(&self, bits: i32, cut: Cut) -> Self {
+        let binding = self.binding.with_plain_densities(bits, cut);
+        Self { trellis: Trellis { graph: Arc::clone(&binding.graph), ..self.trellis.clone() }, binding }
     }
 }
 

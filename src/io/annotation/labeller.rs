@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::{Annotation, Feature, Roster};
 use crate::error::{Result, error, suggestion};
-use crate::record::Labels;
+use crate::record::{Labels, Places};
 use crate::sort::sort_by_key;
 
 /// An annotation, reduced to the rows that carry a model's labels.
@@ -99,6 +99,18 @@ impl Labeller {
             }
             let clip = |position: usize| position.clamp(letters.start, letters.end) - letters.start;
             labels.allow(clip(feature.letters.start)..clip(feature.letters.end), &[&feature.kind])?;
+        }
+        Ok(labels)
+    }
+
+    /// The same for rows with coordinates. Each gets the label at its middle.
+    pub fn labels_at(&self, name: &str, places: &Places) -> Result<Labels> {
+        let mut labels = Labels::new(places.len());
+        labels.allow(0..places.len(), self.elsewhere.as_deref().as_slice())?;
+        for Feature { letters, kind, .. } in self.annotation.features.get(name).into_iter().flatten() {
+            let [first, end] =
+                [letters.start, letters.end].map(|coordinate| places.rows_before(coordinate as u64));
+            labels.allow(first..end.max(first), &[kind])?;
         }
         Ok(labels)
     }

@@ -5,7 +5,7 @@ use fearless_simd::{Level, f64x4, f64x8, u32x16};
 
 use super::program::{LANES, Panel, Program};
 use super::small::Packed;
-use crate::vector::{STRANDS, Strands, dispatch};
+use crate::vector::{STRANDS, Strands, dispatch, is_wide};
 
 /// Consecutive positions of each strand. Its table has a row before them, and backwards one after.
 pub(super) struct Leg<'a> {
@@ -224,11 +224,6 @@ impl Leg<'_> {
             }
         }
     }
-}
-
-#[inline(always)]
-const fn is_wide<S: Simd>(_: S) -> bool {
-    size_of::<S::f64s>() == size_of::<Strands>()
 }
 
 /// A row of a leg, and what its sums start from if not from zero.

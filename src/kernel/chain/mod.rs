@@ -90,10 +90,16 @@ impl Chunks {
         chunk.filter(|chunk| position + depth >= chunk.positions.start)
     }
 
-    /// Renumbers a front for a trellis whose tape has lost its first `letters`.
-    pub fn shift_back(&mut self, letters: usize) {
-        for Chunk { positions, .. } in &mut self.0 {
-            *positions = positions.start - letters..positions.end - letters;
+    /// The front that ends before a position, from its values row by row.
+    pub fn front(end: usize, values: Vec<Wide>) -> Slices {
+        Slices::new(Self(vec![Chunk { positions: end..end, values: Values::Exact(values) }]))
+    }
+
+    /// The values of such a front.
+    pub fn values_of(front: &Slices) -> &[Wide] {
+        match &front.get::<Self>().0[..] {
+            [Chunk { values: Values::Exact(values), .. }] => values,
+            _ => unreachable!("a front is one exact chunk"),
         }
     }
 }
@@ -289,11 +295,7 @@ impl<const N: usize> Kernel<N> for Chain<'_, N> {
             |last| self.seed_from(last),
         );
         let (chunks, seed) = self.chunks(seed, slices.clone(), keep);
-        Slices::new(Chunks(if keep == Keep::All {
-            chunks
-        } else {
-            vec![Chunk { positions: slices.end..slices.end, values: Values::Exact(seed) }]
-        }))
+        if keep == Keep::All { Slices::new(Chunks(chunks)) } else { Chunks::front(slices.end, seed) }
     }
 
     fn value(&self, slices: &Slices, node: usize, cell: Cell<N>) -> Wide {

@@ -70,6 +70,7 @@ use super::real::Real;
 use super::{Combine, LEAST_MASS, Observer, Tier, Wide};
 use crate::trellis::{Counter, Graph};
 use crate::vector;
+use crate::watch::Watch;
 
 /// The most threads that work on one record.
 pub(crate) const MOST_THREADS: usize = 8;
@@ -112,6 +113,7 @@ pub(crate) struct Group<'a> {
     pub tiling: Tiling,
     pub checkpoints: Checkpoints,
     pub pool: Option<&'a ThreadPool>,
+    pub watch: &'a Watch<'a>,
 }
 
 impl Group<'_> {
@@ -150,6 +152,7 @@ struct Lattices<'a, F> {
     level: Level,
     combine: Combine,
     pool: Option<&'a ThreadPool>,
+    watch: &'a Watch<'a>,
     totals: Vec<OnceLock<Wide>>,
     /// A bit for each record.
     failed: AtomicU32,
@@ -163,7 +166,7 @@ struct Lattices<'a, F> {
 
 impl<'a, F: Real> Lattices<'a, F> {
     /// The `counted` factors are those whose entries a backward pass sums over.
-    fn new(Group { graphs, tiling, pool, .. }: Group<'a>, task: &Task, counted: &[usize]) -> Self {
+    fn new(Group { graphs, tiling, pool, watch, .. }: Group<'a>, task: &Task, counted: &[usize]) -> Self {
         let (program, grid) = (Program::new(graphs[0]), tiling.grid(graphs));
         let counters = if let Task::Count { counters, .. } = task { *counters } else { &[] };
         let tabled: Vec<usize> =
@@ -186,6 +189,7 @@ impl<'a, F: Real> Lattices<'a, F> {
             level: vector::level(),
             combine: if let Task::Trace { combine, .. } = task { *combine } else { Combine::Sum },
             pool: pool.filter(|_| grid.steps(grid.passes / 2, grid.tiles).len() >= THREADED_STEPS),
+            watch,
             totals: vec![OnceLock::new(); graphs.len()],
             failed: AtomicU32::new(0),
             may_pardon: matches!(task, Task::Score) && grid.tiles * grid.width < MOST_PARDONED,

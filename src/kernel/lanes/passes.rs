@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::Lattices;
 use super::front::{Front, Heading};
-use super::grid::Moment;
+use super::grid::{HEIGHT, Moment};
 use super::tile::{Kept, Tile};
 use crate::kernel::real::Real;
 use crate::kernel::reference::edge_term;
@@ -109,6 +109,10 @@ impl<'a, F: Real> Lattices<'a, F> {
                 let above = std::mem::replace(&mut next.1, Arc::clone(&below));
                 drop(next);
                 tile.begin(pass, tiles);
+                let cells = self.grid.lanes * HEIGHT * tiles * self.grid.width;
+                if !self.watch.advance(cells as f64) {
+                    (0..self.graphs.len()).for_each(|record| self.fail(record));
+                }
                 let fronts = self.pass(tile, tiles, [&above, &below], spacing);
                 if spacing.is_some() {
                     marks.set(pass - passes.start, Marks { above, fronts });

@@ -44,6 +44,21 @@ pub struct Estimate {
     pub(crate) needs_double: bool,
 }
 
+impl Estimate {
+    pub(crate) fn new(strategy: Strategy, nanoseconds: f64, bytes: f64, budget: &Budget) -> Self {
+        let (fits, memory) = (bytes <= budget.for_jobs() as f64, Budget::needed_for(bytes) as u64);
+        Self {
+            strategy,
+            seconds: nanoseconds / 1e9,
+            memory,
+            fits,
+            bytes,
+            uses_lanes: false,
+            needs_double: false,
+        }
+    }
+}
+
 /// Which kernel computes a trellis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Arithmetic {
@@ -202,17 +217,9 @@ impl Planner {
     }
 
     fn estimate_as_it_is(&self, strategy: Strategy, budget: &Budget) -> Estimate {
-        let estimate = |nanoseconds: f64, bytes: f64, uses_lanes| {
-            let (fits, memory) = (bytes <= budget.for_jobs() as f64, Budget::needed_for(bytes) as u64);
-            Estimate {
-                strategy,
-                seconds: nanoseconds / 1e9,
-                memory,
-                fits,
-                bytes,
-                uses_lanes,
-                needs_double: false,
-            }
+        let estimate = |nanoseconds, bytes, uses_lanes| Estimate {
+            uses_lanes,
+            ..Estimate::new(strategy, nanoseconds, bytes, budget)
         };
         let in_lanes = self
             .tiles

@@ -121,13 +121,35 @@ impl<F: Fold<N>, const N: usize, const M: usize> Observer<M> for Folding<'_, F, 
     #[inline(always)]
     fn node(&mut self, node: usize, first: Cell<M>, masses: &[f64]) {
         let (state, floor) = (self.binding.state_of(node), self.fold.floor());
+        if self.binding.model.structure.cycle_of(state).is_some() {
+            return;
+        }
         for (offset, &mass) in masses.iter().enumerate().filter(|(_, mass)| **mass >= floor) {
             self.fold.add(&mut self.sums, state, per_tape(&along(first, offset)), mass);
         }
     }
 
     fn interest(&mut self) -> Interest<'_> {
-        Interest::NodesFrom(self.fold.floor())
+        if self.binding.model.structure.cycles.is_empty() {
+            Interest::NodesFrom(self.fold.floor())
+        } else {
+            Interest::Everything
+        }
+    }
+
+    fn follows(&self, edge: usize) -> bool {
+        self.binding.shortcut(edge).is_some()
+    }
+
+    /// The states of a silent cycle get how often a path is expected to be in them.
+    fn edge(&mut self, edge: usize, first: Cell<M>, masses: &[f64]) {
+        for (state, visits) in self.binding.inner_visits(edge) {
+            for (offset, mass) in
+                masses.iter().enumerate().filter(|(_, mass)| **mass * visits >= self.fold.floor())
+            {
+                self.fold.add(&mut self.sums, state, per_tape(&along(first, offset)), mass * visits);
+            }
+        }
     }
 
     fn counts_edges(&self) -> bool {

@@ -5,6 +5,8 @@ mod envelope;
 mod fold;
 mod path;
 mod posterior;
+mod ranked;
+mod recorder;
 mod series;
 mod spread;
 mod tables;
@@ -49,6 +51,13 @@ impl Many for ScoreMany<'_> {
 impl Engine {
     /// The natural logarithm of the record's probability, summed over all paths; minus infinity if
     /// there is none. For many short pairs, [`score_corpus`](Self::score_corpus) is far quicker.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/casino.toml")?;
+    /// let sixes = nhmm::Engine::new().score(&model, &model.record(["6666"])?)?;
+    /// assert!(sixes > (1.0f64 / 6.0).powi(4).ln());
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn score<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<f64> {
         let query = (&model.any, &record.0);
         self.series_or(query, &Self::series_scores, &|engine| engine.score_one::<N>(query))

@@ -2,15 +2,15 @@
 
 use std::ops::Range;
 
+use super::recorder::Recorder;
 use super::{Choice, Grouping, trace, trace_together};
 use crate::engine::{Batch, Corpus, Demand, Engine, Many, Query, Together};
 use crate::error::Result;
-use crate::kernel::{Combine, Observer, Wide};
-use crate::lattice::{Cell, after};
+use crate::kernel::{Combine, Observer};
+use crate::lattice::after;
 use crate::model::Model;
 use crate::random::Random;
 use crate::record::Record;
-use crate::semiring::Semiring;
 use crate::trellis::Binding;
 
 /// The states that read a record, silent ones included, as indexes into [`Model::states`].
@@ -79,6 +79,15 @@ impl Path {
     ///
     /// # Panics
     /// If `tape` is not below `N`, or the path is another model's.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// let path = nhmm::Engine::new().viterbi(&model, &record)?.unwrap();
+    /// let last = path.segments(&model, 0, nhmm::Grouping::State).last().unwrap();
+    /// assert_eq!((last.letters, &*last.name), (2..4, "high"));
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn segments<'a, const N: usize>(
         &'a self,
         model: &'a Model<N>,
@@ -88,55 +97,6 @@ impl Path {
         Segment::join(self.runs().map(move |(state, times)| {
             (times * model.states()[state].reads()[tape], by.name(&model.states()[state].0, tape))
         }))
-    }
-}
-
-/// Collects a path, and multiplies its weights exactly, whatever the kernel's precision was.
-struct Recorder<'a> {
-    binding: &'a Binding<'a>,
-    states: Vec<u16>,
-    probability: Wide,
-}
-
-impl<'a> Recorder<'a> {
-    fn some(binding: &'a Binding<'a>, count: usize) -> Vec<Self> {
-        (0..count).map(|_| Self { binding, states: Vec::new(), probability: Wide::ONE }).collect()
-    }
-
-    /// There are none if the record's `total` is zero.
-    fn into_paths(recorders: Vec<Self>, total: Wide) -> Vec<Path> {
-        let path = |mut recorder: Self| {
-            recorder.states.reverse();
-            Path::new(recorder.states, recorder.probability.ln() + recorder.binding.log_scale)
-        };
-        recorders.into_iter().filter(|_| !total.is_zero()).map(path).collect()
-    }
-
-    fn multiply(&mut self, weight: f64) {
-        self.probability = self.probability.times(Wide::from_probability(weight));
-    }
-}
-
-impl<const N: usize> Observer<N> for Recorder<'_> {
-    fn node(&mut self, node: usize, cell: Cell<N>, _: &[f64]) {
-        let graph = &self.binding.graph;
-        self.states.push(self.binding.state_of(node) as u16);
-        let factors = graph.nodes[node].factors.iter();
-        self.probability =
-            factors.fold(self.probability, |all, &factor| all.times(graph.factors[factor].weight(&cell)));
-    }
-
-    fn edge_total(&mut self, edge: usize, _: f64) {
-        self.multiply(self.binding.graph.edges[edge].weight);
-    }
-
-    fn follows(&self, edge: usize) -> bool {
-        self.binding.graph.edges[edge].factor.is_some()
-    }
-
-    fn edge(&mut self, edge: usize, source: Cell<N>, _: &[f64]) {
-        let graph = &self.binding.graph;
-        self.multiply(graph.edges[edge].factor.map_or(1.0, |factor| graph.factors[factor].at(&source)));
     }
 }
 
@@ -176,7 +136,7 @@ impl Many for TraceMany<'_> {
     fn together(&self, _: &Engine, records: &Together) -> Vec<Option<Vec<Path>>> {
         let count = (self.picking)(0).count();
         let mut recorders: Vec<_> =
-            records.bindings.iter().map(|binding| Recorder::some(binding, count)).collect();
+            records.bindings.iter().map(|binding| Recorder::some(binding, count, 0)).collect();
         let mut walkers = Vec::new();
         for (place, (own, &index)) in recorders.iter_mut().zip(&records.indexes).enumerate() {
             let observers = own.iter_mut().map(|recorder| recorder as &mut dyn Observer<2>);
@@ -197,6 +157,14 @@ impl Many for TraceMany<'_> {
 
 impl Engine {
     /// The most probable path; nothing if the record's probability is zero.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// let path = nhmm::Engine::new().viterbi(&model, &record)?.expect("any number is possible");
+    /// assert!(path.states().eq([0, 0, 1, 1]));
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn viterbi<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Option<Path>> {
         let query = (&model.any, &record.0);
         self.check_decodes()?;
@@ -206,6 +174,13 @@ impl Engine {
     }
 
     /// `count` paths drawn from the posterior; none if the record's probability is zero.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// assert_eq!(nhmm::Engine::new().sample_paths(&model, &record, 10, 42)?.len(), 10);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn sample_paths<const N: usize>(
         &self,
         model: &Model<N>,
@@ -296,11 +271,12 @@ impl Engine {
         (model, record): Query,
         picking: Picking,
     ) -> Result<Vec<Path>> {
-        let combine = if let Picking::Drawn { .. } = picking { Combine::Sum } else { Combine::Best };
+        let (combine, seed) =
+            if let Picking::Drawn { seed, .. } = picking { (Combine::Sum, seed) } else { (Combine::Best, 0) };
         let bound = self.bind_for::<N>(combine, model, record)?;
         let (recorders, total) =
             self.run(record, &bound, Demand::paths(&bound.binding, picking.count()), |job| {
-                let mut recorders = Recorder::some(&bound.binding, picking.count());
+                let mut recorders = Recorder::some(&bound.binding, picking.count(), seed);
                 let observers = recorders.iter_mut().map(|recorder| recorder as &mut dyn Observer<N>);
                 let total = trace(job, &bound.trellis, picking.choices().zip(observers).collect());
                 Ok((recorders, total))

@@ -6,7 +6,7 @@ use super::{Fold, Segment};
 use crate::engine::{Batch, Corpus, Engine, Query, SeriesPlan};
 use crate::error::{Result, bail};
 use crate::lattice::{Cell, Lattice};
-use crate::model::{AnyState, Model};
+use crate::model::{AnyState, Ladder, Model};
 use crate::record::{AnyRecord, Record};
 use crate::sort::sort_by_key;
 
@@ -156,6 +156,14 @@ impl<const N: usize> Fold<N> for Listing {
 
 impl Engine {
     /// The posteriors of each tape's letters; nothing if the record's probability is zero.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// let [tape] = nhmm::Engine::new().letter_posteriors(&model, &record, nhmm::Grouping::State)?.unwrap();
+    /// assert!(tape.probabilities()[[3, 1]] > 0.99);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn letter_posteriors<const N: usize>(
         &self,
         model: &Model<N>,
@@ -203,6 +211,14 @@ impl Engine {
 
     /// Every state and cell whose posterior probability is at least `floor`, with that
     /// probability, from the last cell to the first. The cell is the one after the state has read.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// let (state, cell, _) = nhmm::Engine::new().likely_states(&model, &record, 0.9)?[0];
+    /// assert_eq!((state, cell), (1, [4]));
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn likely_states<const N: usize>(
         &self,
         model: &Model<N>,
@@ -212,9 +228,14 @@ impl Engine {
         if floor.is_nan() || floor <= 0.0 {
             bail!(Option, "the least posterior probability to report must be above zero, not {floor}");
         }
-        // A state with a duration has its mass in parts, of which those left out stay below a thousandth of the floor.
-        let rungs =
-            model.structure().ladders.iter().map(|ladder| 1e3 * ladder.rungs() as f64).fold(1.0, f64::max);
+        // A state with a duration or in a silent cycle has its mass in parts, of which those left out stay below a thousandth of the floor.
+        let parts = model
+            .structure()
+            .ladders
+            .iter()
+            .map(Ladder::rungs)
+            .chain(model.structure().cycles.iter().map(|cycle| cycle.states.len().pow(2)));
+        let rungs = parts.map(|parts| 1e3 * parts as f64).fold(1.0, f64::max);
         let mut found = self.fold((&model.any, &record.0), &Listing(floor / rungs))?;
         if rungs > 1.0 {
             sort_by_key(&mut found, |&(state, cell, _)| (cell, state));

@@ -8,6 +8,9 @@ use crate::error::Result;
 use crate::kernel::series::{BestPaths, Want};
 use crate::record::AnyRecord;
 
+/// Posteriors, and the log likelihood.
+type Table<F> = (Array2<F>, f64);
+
 impl Engine {
     pub(super) fn series_scores(
         &self,
@@ -42,7 +45,7 @@ impl Engine {
         columns: &[usize],
         first: usize,
         narrow: impl Fn(f64) -> F,
-    ) -> Result<Vec<Option<(Array2<F>, f64)>>> {
+    ) -> Result<Vec<Option<Table<F>>>> {
         let of_node: Vec<usize> =
             (0..plan.series.nodes()).map(|node| columns[plan.series.binding.state_of(node)]).collect();
         let (width, mut tables) =

@@ -47,13 +47,15 @@ impl<const N: usize> Observer<N> for Transitions<'_, N> {
     fn node(&mut self, _: usize, _: Cell<N>, _: &[f64]) {}
 
     fn follows(&self, edge: usize) -> bool {
-        self.binding.transition_of(edge).is_some()
+        self.binding.transition_of(edge).is_some() || self.binding.shortcut(edge).is_some()
     }
 
     fn edge(&mut self, edge: usize, first: Cell<N>, masses: &[f64]) {
-        let Some(column) = self.binding.transition_of(edge) else { return };
-        for (offset, mass) in masses.iter().enumerate() {
-            self.values[self.grid.index(along(first, offset)) + column] += mass;
+        let own = self.binding.transition_of(edge).map(|transition| (transition, 1.0));
+        for (column, uses) in own.into_iter().chain(self.binding.inner_uses(edge)) {
+            for (offset, mass) in masses.iter().enumerate() {
+                self.values[self.grid.index(along(first, offset)) + column] += mass * uses;
+            }
         }
     }
 }
@@ -104,6 +106,14 @@ impl Engine {
 
     /// Gamma: the probability that the path is in a state, having read up to a cell. All are zero
     /// if the record's probability is.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// let gamma = nhmm::Engine::new().state_posteriors(&model, &record)?;
+    /// assert!((gamma[[1, 0]] + gamma[[1, 1]] - 1.0).abs() < 1e-9);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn state_posteriors<const N: usize>(
         &self,
         model: &Model<N>,
@@ -157,10 +167,10 @@ impl Engine {
         fill: impl FnOnce(&Trellis<N>, Grid<N>, &mut [S]),
     ) -> Result<ArrayD<S>> {
         let grid = Grid { lengths: record.lengths(), columns: model.states().len() };
-        if !model.structure().ladders.is_empty() {
+        if !model.structure().ladders.is_empty() || !model.structure().cycles.is_empty() {
             return Err(error!(
                 Model,
-                "a state with a duration has no single forward or backward value; ask for its posteriors"
+                "a state with a duration or in a silent cycle has no single forward or backward value; ask for its posteriors"
             ));
         }
         let bytes = grid.len() as f64 * size_of::<S>() as f64;

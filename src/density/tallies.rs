@@ -135,27 +135,41 @@ impl Bernoulli {
     pub fn new(probabilities: &[f64]) -> Self {
         Self(probabilities.iter().map(|&one| [(-one).ln_1p(), one.ln()]).collect())
     }
+
+    /// Several vectors at once, so that no addition waits for the one before. All logarithms are finite.
+    #[inline(always)]
+    fn sum_rows<S: Simd, const ROWS: usize>(
+        &self,
+        simd: S,
+        batch: Batch,
+        first: usize,
+        out: &mut [Strands; ROWS],
+    ) {
+        let mut sums = [f64x8::splat(simd, self.0.iter().map(|logs| logs[0]).sum()); ROWS];
+        for (column, &[zero, one]) in batch.values.chunks_exact(batch.len).zip(&self.0) {
+            for (sum, values) in sums.iter_mut().zip(&column[first..first + ROWS]) {
+                let next = values.get(simd).mul_add(one - zero, *sum);
+                *sum = if batch.has_missing { next.is_nan().select(*sum - zero, next) } else { next };
+            }
+        }
+        for (out, sum) in out.iter_mut().zip(sums) {
+            out.set(sum);
+        }
+    }
 }
 
 impl Evaluator for Bernoulli {
     fn log_densities(&self, batch: Batch, out: &mut [Strands]) {
-        // Several rows at once, so that no addition waits for the one before.
-        const ROWS: usize = 4;
-        let Some(last_block) = batch.len.checked_sub(ROWS) else {
+        if self.0.as_flattened().iter().any(|log| log.is_infinite()) {
             return sum_columns(&self.0, batch, out, |logs, value| logs[usize::from(value > 0.0)]);
-        };
-        dispatch!(level(), simd => for first in (0..batch.len).step_by(ROWS).map(|first| first.min(last_block)) {
-            let none = f64x8::splat(simd, 0.0);
-            let mut sums = [none; ROWS];
-            for (column, &[zero, one]) in batch.values.chunks_exact(batch.len).zip(&self.0) {
-                for (sum, values) in sums.iter_mut().zip(&column[first..first + ROWS]) {
-                    let values = values.get(simd);
-                    let log = values.simd_gt(0.0).select(f64x8::splat(simd, one), f64x8::splat(simd, zero));
-                    *sum += if batch.has_missing { values.is_nan().select(none, log) } else { log };
-                }
+        }
+        let (blocks, rest) = out.as_chunks_mut::<4>();
+        dispatch!(level(), simd => {
+            for (block, out) in blocks.iter_mut().enumerate() {
+                self.sum_rows(simd, batch, 4 * block, out);
             }
-            for (out, sum) in out[first..first + ROWS].iter_mut().zip(sums) {
-                out.set(sum);
+            for (at, out) in (4 * blocks.len()..).zip(rest) {
+                self.sum_rows(simd, batch, at, std::array::from_mut(out));
             }
         });
     }

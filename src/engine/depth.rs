@@ -58,6 +58,7 @@ impl Engine {
         record: &AnyRecord,
     ) -> Result<Bound<'a, N>> {
         let exact = self.bind_exactly::<N>(model, record)?;
+        let exact = if combine == Combine::Best { exact.with_best_routes(1) } else { exact };
         let Some(densities) = &exact.binding.densities else { return Ok(exact) };
         let tolerance = if self.precision == Precision::Single && N > 1 { 1e-6 } else { 1e-11 };
         for bits in [self.first_depth(N), DEEPEST] {

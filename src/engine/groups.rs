@@ -113,7 +113,7 @@ impl Engine {
     fn chunks(&self, records: &[Query]) -> Vec<Vec<usize>> {
         let (mut chunks, mut keys, mut models) = (Vec::new(), Vec::new(), Vec::<&AnyModel>::new());
         for (index, &(model, record)) in records.iter().enumerate() {
-            if !self.may_share(record) {
+            if !self.may_share(record) || !model.structure.cycles.is_empty() {
                 chunks.push(vec![index]);
                 continue;
             }

@@ -299,8 +299,10 @@ impl Engine {
         planner.tiles = tiling.map(|tiling| TilePlanner::new(tiling, &[trellis]));
         let is_counting = tiling.is_some() && matches!(demand.work, Work::Counts(_));
         planner.double_tiles = is_counting.then(|| TilePlanner::new(Tiling::Double, &[trellis]));
-        // Counters in lanes take shares up to one, and statistics have any size.
-        planner.counts_in_lanes = !demand.counts_tracks && bound.binding.densities.is_none();
+        // A counter in lanes gains at most one a step, which a statistic or a silent cycle may exceed.
+        planner.counts_in_lanes = !demand.counts_tracks
+            && bound.binding.densities.is_none()
+            && bound.binding.model.structure.cycles.is_empty();
         planner
     }
 

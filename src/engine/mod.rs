@@ -196,6 +196,13 @@ impl Engine {
 
     /// What the strategies would take for a job, without running it. The engine's own choice
     /// comes first, whether it fits or not.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// assert!(nhmm::Engine::new().plan(&model, &record, nhmm::Task::Counts)?[0].fits);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn plan<const N: usize>(
         &self,
         model: &Model<N>,

@@ -41,8 +41,10 @@ impl Draft {
         let (ladder_of_state, ladders) = self.compile_durations(&mut probabilities)?;
         let densities = self.compile_densities(&mut probabilities)?;
         let has_end = transitions.iter().any(|transition| transition.to.is_none());
+        let (order, cycles) = graph::evaluation_order(&self.states, &transitions)?;
         let mut structure = Structure {
-            order: graph::evaluation_order(&self.states, &transitions)?,
+            order,
+            cycles,
             alphabets: self.alphabets,
             states: self.states,
             table_of_state,
@@ -61,6 +63,7 @@ impl Draft {
             tying: Tying::default(),
         };
         structure.state_of_node = states_of_nodes(&structure)?;
+        graph::check_cycles(&structure, &probabilities)?;
         graph::check_way_to_end(&structure, &probabilities)?;
         structure.tying = Tying::new(&structure, &probabilities)?;
         if structure.normalized {
@@ -308,7 +311,15 @@ impl Draft {
 }
 
 fn states_of_nodes(structure: &Structure) -> Result<Vec<usize>, Flaw> {
-    let nodes = structure.order.iter().flat_map(|&state| std::iter::repeat_n(state, structure.rungs(state)));
+    let exits = |state: usize| {
+        structure
+            .cycle_of(state)
+            .filter(|cycle| cycle.states.last() == Some(&state))
+            .map_or(&[][..], |cycle| &cycle.states)
+    };
+    let nodes = structure.order.iter().flat_map(|&state| {
+        std::iter::repeat_n(state, structure.rungs(state)).chain(exits(state).iter().copied())
+    });
     let nodes: Vec<usize> = nodes.take(MAX_STATES + 1).collect();
     if nodes.len() > MAX_STATES {
         let cause = format!(

@@ -3,6 +3,7 @@
 mod arrays;
 mod builder;
 mod compile;
+mod cycle;
 mod densities;
 mod describe;
 mod duration;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 pub use arrays::{Arrays, Emissions};
 use builder::Draft;
 pub use builder::{ModelBuilder, Symmetry};
+pub(crate) use cycle::{Cycle, Route};
 pub(crate) use densities::{Densities, Member, numeric_tapes};
 pub use duration::Duration;
 pub(crate) use duration::{Door, Ladder};
@@ -88,8 +90,10 @@ pub(crate) struct Structure {
     pub table_of_state: Vec<Option<usize>>,
     /// The emitting states, then the silent ones, each after all that lead to it.
     pub order: Vec<usize>,
-    /// The same, with each state as often as it has rungs.
+    /// The same, with each state as often as it has rungs. The states of a cycle come once where paths enter, and
+    /// then again where they leave.
     pub state_of_node: Vec<usize>,
+    pub cycles: Vec<Cycle>,
     pub ladders: Vec<Ladder>,
     pub ladder_of_state: Vec<Option<usize>>,
     pub transitions: Vec<Transition>,
@@ -196,6 +200,12 @@ impl<const N: usize> Model<N> {
     }
 
     /// Encodes one text a tape. The sequences are named by their tape's number, from 1.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<2>::open("examples/data/pair.toml")?;
+    /// assert_eq!(model.record(["GATTACA", "GATACA"])?.lengths(), [7, 6]);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn record(&self, texts: [impl AsRef<[u8]>; N]) -> Result<Record<N>> {
         let encode =
             |tape: usize| Sequence::new(&(tape + 1).to_string(), &self.alphabets()[tape], &texts[tape]);
@@ -298,7 +308,11 @@ impl Structure {
         self.ladder_of_state[state].map(|ladder| &self.ladders[ladder])
     }
 
-    /// The nodes that a state becomes.
+    pub fn cycle_of(&self, state: usize) -> Option<&Cycle> {
+        self.cycles.iter().find(|cycle| cycle.states.contains(&state))
+    }
+
+    /// The nodes that a state's duration makes of it.
     pub fn rungs(&self, state: usize) -> usize {
         self.ladder_of(state).map_or(1, Ladder::rungs)
     }

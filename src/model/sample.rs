@@ -71,6 +71,13 @@ impl<const N: usize> Model<N> {
     ///
     /// The path stops at `end`, or as soon as a tape has `length` letters. A model without `end`
     /// needs a `length`.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let (record, states) = model.sample(7, 0, Some(100))?;
+    /// assert_eq!(record.lengths(), [states.len()]);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn sample(&self, seed: u64, index: u64, length: Option<usize>) -> Result<(Record<N>, Vec<usize>)> {
         self.any.sample(seed, index, length).map(|(record, path)| (Record(record), path))
     }

@@ -65,6 +65,12 @@ fn nested(values: &[f64], shape: &[usize]) -> String {
 
 impl<const N: usize> Model<N> {
     /// The text of the model file. Reading it back gives the same model, bit for bit.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// assert_eq!(nhmm::Model::<1>::from_toml(&model.to_toml())?.transition("low", "high"), Some(0.05));
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn to_toml(&self) -> String {
         self.any.to_toml()
     }
@@ -73,7 +79,8 @@ impl<const N: usize> Model<N> {
 impl AnyModel {
     fn to_toml(&self) -> String {
         let structure = &self.structure;
-        let is_plain = structure.ladders.is_empty() && structure.constants.is_empty();
+        let is_plain =
+            structure.ladders.is_empty() && structure.constants.is_empty() && structure.cycles.is_empty();
         let format =
             if is_plain && structure.alphabets.iter().all(Alphabet::has_letters) { 1 } else { FORMAT };
         let mut text =

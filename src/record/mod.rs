@@ -133,24 +133,31 @@ impl AnyRecord {
         Self { labels, ..Self::new(vec![self.sequences[0].excerpt(letters.clone())]) }
     }
 
-    /// A one-tape record followed by its next piece.
-    pub fn joined(mut self, next: &Self) -> Result<Self> {
-        if self.labels.len() != next.labels.len()
-            || self.sequences[0].qualities.is_some() != next.sequences[0].qualities.is_some()
-        {
-            return Err(
-                error!(Input, "either all pieces have labels or qualities, or none").in_record(&self.name())
+    /// The pieces of a one-tape record as one.
+    pub fn joined(pieces: &[Self]) -> Result<Self> {
+        let (mut all, rest) = (pieces[0].clone(), &pieces[1..]);
+        let kind = |piece: &Self| {
+            (
+                piece.labels.len(),
+                piece.sequences[0].qualities.is_some(),
+                piece.sequences[0].alphabet().clone(),
+            )
+        };
+        if rest.iter().any(|next| kind(next) != kind(&all)) {
+            let error = error!(
+                Input,
+                "its pieces must have one alphabet, and either all have labels or qualities, or none"
             );
+            return Err(error.in_record(&all.name()));
         }
-        if self.sequences[0].alphabet() != next.sequences[0].alphabet() {
-            return Err(error!(Input, "its pieces have different alphabets").in_record(&self.name()));
+        all.sequences[0].append(&rest.iter().map(|next| &next.sequences[0]).collect::<Vec<_>>());
+        for next in rest {
+            all.labels
+                .iter_mut()
+                .zip(&next.labels)
+                .try_for_each(|((_, labels), (_, next))| labels.append(next))?;
         }
-        self.sequences[0].append(&next.sequences[0]);
-        self.labels
-            .iter_mut()
-            .zip(&next.labels)
-            .try_for_each(|((_, labels), (_, next))| labels.append(next))?;
-        Ok(self)
+        Ok(all)
     }
 
     /// How messages refer to this record.

@@ -36,11 +36,18 @@ impl Numbers {
         Self { owner: Arc::clone(&self.owner), range, rows_before: self.rows_before + rows.start }
     }
 
-    pub fn joined(&self, next: &Self) -> Self {
-        if Arc::ptr_eq(&self.owner, &next.owner) && self.range.end == next.range.start {
-            return Self { range: self.range.start..next.range.end, ..self.clone() };
+    /// With the `next` ones after it. They are copied unless they follow each other as they lie.
+    pub fn joined(&self, next: &[&Self]) -> Self {
+        let all = [&[self], next].concat();
+        if all.windows(2).all(|pair| {
+            Arc::ptr_eq(&pair[0].owner, &pair[1].owner) && pair[0].range.end == pair[1].range.start
+        }) {
+            return Self { range: self.range.start..all[next.len()].range.end, ..self.clone() };
         }
-        Self { rows_before: self.rows_before, ..Self::new([self.values(), next.values()].concat()) }
+        Self {
+            rows_before: self.rows_before,
+            ..Self::new(all.iter().map(|own| own.values()).collect::<Vec<_>>().concat())
+        }
     }
 }
 

@@ -282,13 +282,17 @@ impl Sequence {
         Self { name: name.into(), ..self }
     }
 
-    pub(super) fn append(&mut self, next: &Self) {
-        Arc::make_mut(&mut self.symbols).extend_from_slice(&next.symbols);
-        if let (Some(qualities), Some(next)) = (&mut self.qualities, &next.qualities) {
-            Arc::make_mut(qualities).extend_from_slice(next);
+    pub(super) fn append(&mut self, next: &[&Self]) {
+        for next in next {
+            Arc::make_mut(&mut self.symbols).extend_from_slice(&next.symbols);
+            if let (Some(qualities), Some(next)) = (&mut self.qualities, &next.qualities) {
+                Arc::make_mut(qualities).extend_from_slice(next);
+            }
         }
-        if let (Some(numbers), Some(next)) = (&mut self.numbers, &next.numbers) {
-            *numbers = numbers.joined(next).into();
+        if let Some(numbers) = &mut self.numbers {
+            *numbers = numbers
+                .joined(&next.iter().filter_map(|next| next.numbers.as_deref()).collect::<Vec<_>>())
+                .into();
         }
     }
 

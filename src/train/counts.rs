@@ -69,6 +69,14 @@ impl<const N: usize> Counts<N> {
 
     /// Adds up all the shards of one job, given in any order. A shard that is missing, doubled or
     /// of another job is an error.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let records = vec![nhmm::Record::from_slice(&[0.1, -0.4]), nhmm::Record::from_slice(&[3.2, 4.1])];
+    /// let shard = |number| nhmm::Engine::new().count_corpus(&model, &records, nhmm::Counting::new().shard(number, 2));
+    /// assert_eq!(nhmm::Counts::merge([shard(2)?, shard(1)?])?.records(), 2);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn merge(shards: impl IntoIterator<Item = Self>) -> Result<Self> {
         let (shards, mut typed): (_, Vec<_>) =
             shards.into_iter().map(|shard| (shard.any, shard.typed)).unzip();
@@ -78,6 +86,15 @@ impl<const N: usize> Counts<N> {
     /// The model that these counts make most probable. `pseudocount` is added to the count of
     /// each free parameter, beside any prior. A distribution with neither counts nor a prior keeps
     /// its values.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// let engine = nhmm::Engine::new();
+    /// let next = engine.counts(&model, &record)?.update(0.0)?;
+    /// assert!(engine.score(&next, &record)? > engine.score(&model, &record)?);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn update(&self, pseudocount: f64) -> Result<Model<N>> {
         Ok(self.typed.model(self.any.update(pseudocount)?))
     }

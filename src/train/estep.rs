@@ -113,6 +113,14 @@ fn count_batch(engine: &Engine, job: CountMany, audit: &mut Audit) -> Vec<Result
 impl Engine {
     /// The summed counts of many records, computed in parallel. Only a few records are in memory
     /// at a time, and a one-tape record is streamed if the strategy is linear or it would not fit.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let records = vec![nhmm::Record::from_slice(&[0.1, -0.4]), nhmm::Record::from_slice(&[3.2, 4.1])];
+    /// let counts = nhmm::Engine::new().count_corpus(&model, &records, nhmm::Counting::new())?;
+    /// assert_eq!(counts.records(), 2);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn count_corpus<const N: usize>(
         &self,
         model: &Model<N>,
@@ -138,6 +146,15 @@ impl Engine {
 
     /// Scores many records in parallel, and hands each one's names and log likelihood to
     /// `deliver` in order. Long one-tape records are streamed.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let records = vec![nhmm::Record::from_slice(&[0.1, -0.4]), nhmm::Record::from_slice(&[3.2, 4.1])];
+    /// let mut scores = Vec::new();
+    /// nhmm::Engine::new().score_corpus(&model, &records, |_names, score| Ok(scores.push(score)))?;
+    /// assert!(scores[0] > scores[1]);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn score_corpus<const N: usize>(
         &self,
         model: &Model<N>,
@@ -183,12 +200,15 @@ impl Engine {
             && self.kernel == Kernel::Vector
             && (counters.is_empty() || self.strategy == Strategy::Auto || self.strategy.counters().is_some());
         let plan = can_stream.then(|| self.series_plan(model)).flatten();
-        let is_quick = plan.as_ref().is_some_and(Stream::is_quick);
+        let quick = plan.as_ref().filter(|plan| Stream::is_quick(plan));
         let hold = match self.strategy.counters() {
             _ if !can_stream => {
                 self.budget.for_jobs() as usize / model.structure.alphabets[0].bytes_a_position()
             }
-            _ if is_quick => self.rows_to_hold(model),
+            // What has more than a block is streamed even if it is held, so its result is the same either way.
+            _ if quick.is_some() => {
+                quick.map_or(0, |plan| plan.layout.block_rows()).max(self.rows_to_hold(model))
+            }
             _ if counters.is_empty() => SCORE_HOLD.min(self.letters_to_hold(model)),
             Some(_) => PIECE,
             None => self.letters_to_hold(model),

@@ -123,6 +123,14 @@ fn count_paths<const N: usize>(
 impl Engine {
     /// How often each transition and word is used in reading the record, summed over all paths by
     /// their posterior probability. A record of probability zero is an error.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let record = nhmm::Record::from_slice(&[0.1, -0.4, 3.2, 4.1]);
+    /// let counts = nhmm::Engine::new().counts(&model, &record)?;
+    /// assert!(counts.transition("low", "high") > Some(0.8));
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn counts<const N: usize>(&self, model: &Model<N>, record: &Record<N>) -> Result<Counts<N>> {
         let (mut any, counters) = (AnyCounts::new(&model.any), all_counters(&model.any));
         let audited = |engine: &Self| {

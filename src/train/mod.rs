@@ -2,7 +2,6 @@
 
 mod anneal;
 mod audit;
-mod clusters;
 mod counts;
 mod densities;
 mod estep;

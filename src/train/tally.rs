@@ -74,6 +74,12 @@ impl<'a> Tally<'a> {
                 errors.push(if from.is_some() { error } else { dropped });
             }
         }
+        for edge in binding.shortcut_edges() {
+            for (parameter, uses) in binding.inner_uses(edge) {
+                counts.push((parameter as u32, self.edges[edge] * uses));
+                errors.push(error * uses);
+            }
+        }
         // The pass begins with the last edges, before it has dropped anything.
         counts.extend(ending.flat_map(count));
         binding.add_statistics(&self.factors, &mut counts);

@@ -132,6 +132,17 @@ impl Trainer {
     }
 
     /// Starts a run that the caller steps through.
+    ///
+    /// ```
+    /// let model = nhmm::Model::<1>::open("examples/data/levels.toml")?;
+    /// let records = vec![nhmm::Record::from_slice(&[0.1, -0.4]), nhmm::Record::from_slice(&[3.2, 4.1])];
+    /// let mut training = nhmm::Trainer::new(nhmm::Engine::new()).iterations(2).start(&model)?;
+    /// while let Some(iteration) = training.step(&records)? {
+    ///     println!("{}", iteration.log_likelihood);
+    /// }
+    /// assert_eq!(training.history().len(), 2);
+    /// # Ok::<(), nhmm::Error>(())
+    /// ```
     pub fn start<const N: usize>(&self, model: &Model<N>) -> Result<Training<N>> {
         Ok(Training { run: Run::start(self, &model.any)?, typed: model.typed.clone() })
     }

@@ -1,13 +1,14 @@
 //! Building the graph of a model and a record.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
 use super::densities::BoundDensities;
 use super::emission::{Emission, Windows};
+use super::shortcuts::Shortcuts;
 use super::{Axis, Codes, Edge, Factor, Graph};
 use crate::error::{Result, bail, error, suggestion};
 use crate::lattice::{PerTape, Rails};
@@ -31,6 +32,7 @@ pub(crate) struct Binding<'a> {
     /// Those whose product is an edge's weight: of the duration that it leaves, of its transition, and of the duration
     /// that it enters. The free stop of a model without `end` has none.
     pub parameters_of_edge: Arc<[[Option<usize>; 3]]>,
+    pub shortcuts: Arc<Shortcuts>,
     /// The memory that the record and its factors take.
     pub bytes: usize,
 }
@@ -49,6 +51,7 @@ impl<'a> Binding<'a> {
             densities: None,
             log_scale: 0.0,
             parameters_of_edge: Arc::default(),
+            shortcuts: Arc::new(Shortcuts::new(model)?),
         };
         let mut state_factors = vec![SmallVec::new(); model.structure.states.len()];
         let transition_factors = binding.bind_tracks(record, &mut state_factors)?;
@@ -111,7 +114,15 @@ impl<'a> Binding<'a> {
         let mut transition_factors = HashMap::new();
         for (target, track) in record.tracks.iter() {
             let factor = self.graph_mut().add_factor(track_factor(track, record)?);
+            let cycle_of =
+                |name: &str| structure.cycle_of(structure.state_index(name)?).map(|cycle| cycle.states[0]);
             match target {
+                Target::State(name) | Target::Transition(name, _)
+                    if cycle_of(name).is_some()
+                        && !matches!(target, Target::Transition(_, to) if cycle_of(to) != cycle_of(name)) =>
+                {
+                    bail!(Input, "a track cannot weigh `{name}` within its cycle of silent states")
+                }
                 Target::State(name) => {
                     let unknown =
                         || error!(Input, "a track weighs the state `{name}`, which the model lacks");
@@ -227,6 +238,11 @@ impl<'a> Binding<'a> {
         let (structure, probabilities) = (&self.model.structure, &self.model.probabilities);
         let (nodes, mut first_node) = (&structure.state_of_node, vec![0; structure.states.len()]);
         nodes.iter().enumerate().rev().for_each(|(node, &state)| first_node[state] = node);
+        let exit_of = |state: usize| {
+            first_node[state] + structure.cycle_of(state).map_or(0, |cycle| cycle.states.len())
+        };
+        let inner: HashSet<usize> =
+            structure.cycles.iter().flat_map(|cycle| &cycle.steps).map(|step| step.parameter).collect();
         // The last are those of the end.
         let mut inputs = vec![Vec::new(); nodes.len() + 1];
         let mut link = |from: Option<usize>, to: usize, parameters: [Option<usize>; 3]| {
@@ -235,10 +251,12 @@ impl<'a> Binding<'a> {
             let factor = parameters[1].and_then(|transition| transition_factors.get(&transition).copied());
             inputs[to].extend((weight > 0.0).then_some((Edge { from, weight, factor }, parameters)));
         };
-        for (parameter, transition) in structure.transitions.iter().enumerate() {
+        for (parameter, transition) in
+            structure.transitions.iter().enumerate().filter(|own| !inner.contains(&own.0))
+        {
             let ladder = |state: Option<usize>| structure.ladder_of(state?);
             let (rung, leaving): Door = ladder(transition.from).map_or((0, None), Ladder::exit);
-            let from = transition.from.map(|state| first_node[state] + rung);
+            let from = transition.from.map(|state| exit_of(state) + rung);
             let to = transition.to.map_or(nodes.len(), |state| first_node[state]);
             for &(rung, entering) in
                 ladder(transition.to).map(Ladder::entrances).as_deref().unwrap_or(&[(0, None)])
@@ -255,6 +273,12 @@ impl<'a> Binding<'a> {
                     .for_each(|node| link(Some(node), nodes.len(), [None; 3]));
             }
         }
+        let mut shortcuts = Vec::new();
+        for (shortcut, [from, to], weight) in self.shortcuts.all(&structure.cycles) {
+            shortcuts.push((exit_of(to), inputs[exit_of(to)].len(), shortcut));
+            inputs[exit_of(to)]
+                .push((Edge { from: Some(first_node[from]), weight, factor: None }, [None; 3]));
+        }
         self.parameters_of_edge = inputs.iter().flatten().map(|input| input.1).collect();
         let edges = |node: usize| inputs[node].iter().map(|input| input.0);
         for (node, &state) in nodes.iter().enumerate() {
@@ -265,6 +289,11 @@ impl<'a> Binding<'a> {
             );
         }
         self.graph_mut().add_output(edges(nodes.len()));
+        for (node, input, shortcut) in shortcuts {
+            Arc::make_mut(&mut self.shortcuts)
+                .of_edge
+                .insert(self.graph.nodes[node].inputs.start + input, shortcut);
+        }
     }
 }
 

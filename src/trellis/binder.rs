@@ -79,6 +79,7 @@ impl<'a> Pattern<'a> {
             emissions: Arc::clone(emissions),
             densities: None,
             log_scale: 0.0,
+            shortcuts: Arc::clone(&self.binding.shortcuts),
             parameters_of_edge: Arc::clone(parameters_of_edge),
         })
     }

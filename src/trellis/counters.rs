@@ -50,9 +50,15 @@ impl Binding<'_> {
     /// The graph whose output `1 + i`, divided by output 0, is the expected count of class `i`.
     pub fn with_counters(&self, classes: Counters) -> Graph {
         let mut graph = Graph::clone(&self.graph);
-        for Counter { edges, shares } in self.counters(classes) {
+        let inner: HashMap<usize, _> =
+            self.shortcut_edges().map(|edge| (edge, self.inner_uses(edge))).collect();
+        for (class, Counter { edges, shares }) in classes.iter().zip(self.counters(classes)) {
             graph.add_counter(&self.graph, shares.into_iter(), |edge| {
-                edges.contains(&edge).then_some(self.graph.edges[edge])
+                let own =
+                    inner.get(&edge).into_iter().flatten().filter(|uses| class.contains(&(uses.0 as u32)));
+                let uses = own.fold(f64::from(edges.contains(&edge)), |all, uses| all + uses.1);
+                (uses > 0.0)
+                    .then(|| Edge { weight: uses * self.graph.edges[edge].weight, ..self.graph.edges[edge] })
             });
         }
         graph

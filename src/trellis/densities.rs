@@ -107,6 +107,17 @@ impl<'a> Binding<'a> {
                 factors.extend(known[&key].clone());
             }
         }
+        // No state ends at position zero of a tape that it reads, so what the factors have there must count for nothing.
+        let set_unread = |parts: &mut Vec<(Part, _, Vec<f64>, _)>, log: f64| {
+            for ((part, _, logs, _), tapes) in parts.iter_mut().map(|own| (own, 0..record.sequences.len())) {
+                tapes.for_each(|tape| {
+                    part.for_each_entry(tape, |entry, position| {
+                        logs[entry] = if position == 0 { log } else { logs[entry] }
+                    })
+                });
+            }
+        };
+        set_unread(&mut parts, f64::NEG_INFINITY);
         let mut bound = BoundDensities::default();
         for (tape, sequence) in record.sequences.iter().enumerate() {
             let positions = sequence.alphabet().columns().map_or(0, |_| sequence.len() + 1);
@@ -115,16 +126,14 @@ impl<'a> Binding<'a> {
             for (part, _, logs, _) in parts.iter().filter(|own| own.0.last_tape() == tape) {
                 part.for_each_entry(tape, |entry, position| tops[position] = tops[position].max(logs[entry]));
             }
-            tops.iter_mut()
-                .enumerate()
-                .filter(|(at, top)| *at == 0 || top.is_infinite())
-                .for_each(|(_, top)| *top = 0.0);
+            tops.iter_mut().filter(|top| top.is_infinite()).for_each(|top| *top = 0.0);
             for (part, _, logs, _) in &mut parts {
                 part.for_each_entry(tape, |entry, position| logs[entry] -= tops[position]);
             }
             self.log_scale += tops.iter().sum::<f64>();
             bound.shifts.push(tops);
         }
+        set_unread(&mut parts, 0.0);
         for (part, axes, logs, factors) in parts {
             bound.least = logs.iter().copied().filter(|log| log.is_finite()).fold(bound.least, f64::min);
             let weights = Weights::logarithmic(logs);

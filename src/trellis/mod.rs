@@ -13,6 +13,7 @@ mod emission;
 mod factor;
 mod part;
 mod series;
+mod shortcuts;
 mod signals;
 mod support;
 
@@ -63,6 +64,12 @@ impl<'a, const N: usize> Bound<'a, N> {
             lattice = lattice.banded(band.clone());
         }
         Ok(Self { trellis: Trellis { lattice, graph: Arc::clone(&binding.graph) }, binding })
+    }
+
+    /// For the `count` best paths, which take single routes through silent cycles.
+    pub fn with_best_routes(mut self, count: usize) -> Self {
+        self.binding.take_best_routes(count);
+        Self { trellis: Trellis { graph: Arc::clone(&self.binding.graph), ..self.trellis }, ..self }
     }
 
     /// See [`Binding::with_plain_densities`].

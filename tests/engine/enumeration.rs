@@ -9,7 +9,7 @@ use crate::random::{DECADES, plain_problem, recipes};
 use crate::{assert_close, assert_logs_close, assert_within, for_all};
 
 /// The logarithm of the sum of numbers, given theirs.
-fn log_sum(logs: impl Iterator<Item = f64> + Clone) -> f64 {
+pub fn log_sum(logs: impl Iterator<Item = f64> + Clone) -> f64 {
     let top = logs.clone().fold(f64::NEG_INFINITY, f64::max);
     if top.is_finite() { top + logs.map(|log| (log - top).exp()).sum::<f64>().ln() } else { top }
 }

@@ -7,9 +7,11 @@ mod durations;
 mod enumeration;
 mod extremes;
 mod models;
+mod numbers;
 mod problem;
 mod random;
 mod reads;
+mod series;
 mod tiles;
 mod training;
 

@@ -10,7 +10,7 @@ const PAIR: &str = include_str!("../../examples/data/pair.toml");
 
 #[test]
 fn each_fault_is_named_with_its_line() {
-    let silent = "[states.p]\nreads = [0, 0]\nnext = { q = 1 }\n[states.q]\nreads = [0, 0]\nnext = { p = 0.5, end = 0.5 }\n[emissions.pair]";
+    let silent = "[states.p]\nreads = [0, 0]\nnext = { q = 1 }\n[states.q]\nreads = [0, 0]\nnext = { p = 1 }\n[emissions.pair]";
     let faults = [
         (
             "match = 0.959",
@@ -36,7 +36,11 @@ fn each_fault_is_named_with_its_line() {
             "insert = 1",
             "line 14: states.insert.next: no way to the end",
         ),
-        ("[emissions.pair]", silent, "these silent states form a cycle: p -> q -> p"),
+        (
+            "[emissions.pair]",
+            silent,
+            "form a cycle that no path leaves, or whose weight is one or more: p, q",
+        ),
         (
             "reads = [1, 1]",
             "raeds = [1, 1]",

@@ -7,6 +7,8 @@ use crate::error::{Result, bail, error, suggestion};
 
 /// The rows that are looked at.
 pub(super) const HEAD: usize = 12;
+/// Cells that look like comments.
+const SPREADSHEET_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
 const TRACK_EXTENSIONS: [&str; 4] = [".bedgraph", ".bg", ".bdg", ".bed"];
 
 /// Where a row's coordinates come from.
@@ -45,7 +47,7 @@ pub(super) fn is_remark(line: &[u8]) -> bool {
     let is_setting =
         |word: &[u8]| line.strip_prefix(word).is_some_and(|rest| word == b"browser " || rest.contains(&b'='));
     match line.first() {
-        Some(b'#') => !line.starts_with(b"#N/A"),
+        Some(b'#') => !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error.as_bytes())),
         Some(b't' | b'b' | b's') => {
             [&b"track "[..], b"track\t", b"browser "].into_iter().any(is_setting)
                 || line.len() == 5 && line.starts_with(b"sep=")
@@ -118,10 +120,9 @@ impl Dialect {
         let mut others = Vec::new();
         if ["fixedStep", "variableStep"].iter().any(|word| first.trim_start().starts_with(word)) {
             (dialect.delimiter, dialect.width, dialect.placing) = (Delimiter::Blanks, 1, Placing::Wiggle);
-        } else if is_binarised(&cells) {
-            (dialect.names, dialect.title) = (cells[1].clone(), Some(cells[0][1].clone()));
-            (dialect.preamble, dialect.width, dialect.placing) =
-                (rows[1].0 + 1, cells[1].len(), Placing::Bins);
+        } else if let Some(marks) = binarised_marks(&cells) {
+            (dialect.names, dialect.title) = (marks.to_vec(), Some(cells[0][1].clone()));
+            (dialect.preamble, dialect.width, dialect.placing) = (rows[1].0 + 1, marks.len(), Placing::Bins);
         } else {
             let has_header = layout.header.unwrap_or_else(|| dialect.guess_header(&cells, layout, has_words));
             let remark = head[..first_line]
@@ -223,7 +224,10 @@ impl Dialect {
 
     /// The index of a column that a user has named or numbered.
     fn find(&self, column: &str) -> Result<usize> {
-        let mut named = (0..self.names.len()).filter(|&at| self.names[at] == column);
+        let has_exact = self.names.iter().any(|name| name == column);
+        let is_meant =
+            |name: &String| if has_exact { name == column } else { name.eq_ignore_ascii_case(column) };
+        let mut named = (0..self.names.len()).filter(|&at| is_meant(&self.names[at]));
         let numbered = column.parse::<usize>().ok().filter(|number| (1..=self.width).contains(number));
         match (named.next(), named.next()) {
             (Some(_), Some(_)) => bail!(Input, "two columns are named `{column}`; give the number of one"),
@@ -310,9 +314,13 @@ impl Dialect {
 }
 
 /// ChromHMM's files name a cell type and a chromosome, then the marks, and then have whole numbers.
-fn is_binarised(cells: &[Vec<String>]) -> bool {
-    matches!(cells, [title, marks, first, ..] if title.len() == 2
-        && marks.len() == first.len()
-        && marks.iter().all(|mark| is_name(mark))
-        && first.iter().all(|cell| cell.parse::<u64>().is_ok()))
+fn binarised_marks(cells: &[Vec<String>]) -> Option<&[String]> {
+    let filled = |row: usize| {
+        cells
+            .get(row)
+            .map(|row| &row[..row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)])
+    };
+    let (title, marks, first) = (filled(0)?, filled(1)?, filled(2)?);
+    let fits = marks.iter().zip(first).all(|(mark, cell)| is_name(mark) && cell.parse::<u64>().is_ok());
+    (title.len() == 2 && marks.len() == first.len() && !marks.is_empty() && fits).then_some(marks)
 }

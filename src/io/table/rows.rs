@@ -86,7 +86,7 @@ impl Rows {
         while self.lines.advance()? {
             let line = self.lines.line();
             if self.lines.number <= self.dialect.preamble
-                || !line.first().is_some_and(u8::is_ascii_digit) && self.is_no_row()?
+                || !matches!(line.first(), Some(b'0'..=b'9' | b'-')) && self.is_no_row()?
             {
                 continue;
             }
@@ -108,15 +108,14 @@ impl Rows {
 
     fn is_no_row(&mut self) -> Result<bool> {
         let line = self.lines.line().trim_ascii();
-        if line.starts_with(b"-")
-            || self.alphabet.columns().is_none() && self.alphabet.index_of(&text_of(line)).is_some()
-        {
+        if self.alphabet.columns().is_none() && self.alphabet.index_of(&text_of(line)).is_some() {
             return Ok(false);
         }
         if self.dialect.placing == Placing::Wiggle
             && (line.starts_with(b"fixedStep") || line.starts_with(b"variableStep"))
         {
-            return self.declare(&text_of(line).into_owned()).map(|()| true);
+            let declaration = text_of(line).into_owned();
+            return self.declare(&declaration).map(|()| true);
         }
         // Delimiters alone are a row of missing values, unless it should have said where it is.
         let is_placed = self.dialect.record.is_some() || self.dialect.placing != Placing::None;
@@ -214,8 +213,10 @@ impl Rows {
             self.dialect.record.filter(|&column| cell(column) != self.name.as_bytes() || self.name.is_empty())
         {
             let name = text_of(cell(column)).into_owned();
-            if name.is_empty() {
-                return Err(self.in_column(error!(Input, "the record's name is missing"), column));
+            if name.is_empty() || name.contains(char::REPLACEMENT_CHARACTER) {
+                return Err(
+                    self.in_column(error!(Input, "the record's name is missing, or is not in UTF-8"), column)
+                );
             }
             self.is_new_record |= name != self.name;
             self.name = name;

@@ -41,7 +41,7 @@ impl Spool {
 
     pub fn reader(&self) -> Unspooler<'_> {
         Unspooler {
-            source: io::BufReader::with_capacity(1 << 16, Cursor { spool: self, offset: 0 }),
+            source: io::BufReader::with_capacity(1 << 15, Cursor { spool: self, offset: 0 }),
             left: self.len,
             bytes: Vec::new(),
         }

@@ -7,13 +7,12 @@
 use super::sheet::{Harvest, Leaving, Sheet};
 use super::sums::Sums;
 use super::{LEG, Layout, Strand, TOLERANCE};
-use crate::kernel::Tier;
 use crate::trellis::Series;
 use crate::vector::{STRANDS, Strands};
 
 /// 2^-300. Where strands meet, values below this share of their sum may disagree, and mass on them counts as lost.
 const NEGLIGIBLE: f64 = f64::from_bits((1023 - 300) << 52);
-const FIRST_RUN_UP: usize = 3 * LEG;
+const FIRST_RUN_UP: usize = 5 * LEG;
 const LAST: usize = STRANDS - 1;
 
 pub(super) struct Block<'a> {
@@ -92,7 +91,6 @@ impl<'a> Block<'a> {
                 }
             }
             if is_settled {
-                Tier::Series.note();
                 return log_scale.is_finite().then(|| (self.sheet.last_values(LAST), log_scale));
             } else if round == 0 {
                 self.lengthen_run_up();

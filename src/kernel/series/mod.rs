@@ -32,7 +32,7 @@ pub(crate) const TINY: f64 = f64::from_bits((1023 - 400) << 52);
 /// The posterior mass that may be lost on a strand, and by which two strands may disagree where they meet.
 pub(crate) const TOLERANCE: f64 = 1e-10;
 /// The rows whose densities are computed at once. An odd number keeps their columns apart in the cache.
-const LEG: usize = 47;
+const LEG: usize = 31;
 /// A record of more rows is divided among the lanes.
 const LONGEST_WHOLE: usize = 1024;
 pub(crate) const SHORTEST_STRAND: usize = 128;

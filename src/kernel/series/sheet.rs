@@ -9,6 +9,7 @@ use super::links::{GROUP, Links};
 use super::sums::Sums;
 use super::{LEG, TINY, TOLERANCE};
 use crate::density::Batch;
+use crate::kernel::Tier;
 use crate::trellis::{Link, Series};
 use crate::vector::{STRANDS, Strands, dispatch, level};
 
@@ -131,18 +132,20 @@ impl<'a> Sheet<'a> {
 
     /// The logarithm of what a strand's last values stand for, in units of those that it entered with.
     pub fn log_scales(&self) -> [f64; STRANDS] {
-        std::array::from_fn(|lane| {
-            let raised = self.scales[..self.lens[lane]]
-                .iter()
-                .map(|scales| (scales.0[lane].to_bits() >> 52) as i64 - 1023);
-            self.shifts.0[lane] - raised.sum::<i64>() as f64 * std::f64::consts::LN_2
-        })
+        let mut raised = [0; STRANDS];
+        dispatch!(level(), _ => for (row, scales) in self.scales[..self.rows()].iter().enumerate() {
+            for ((raised, scale), len) in raised.iter_mut().zip(scales.0).zip(self.lens) {
+                *raised += if row < len { (scale.to_bits() >> 52) as i64 - 1023 } else { 0 };
+            }
+        });
+        std::array::from_fn(|lane| self.shifts.0[lane] - raised[lane] as f64 * std::f64::consts::LN_2)
     }
 
     /// Computes some rows from the values before them, and from the start for the lanes that have a one in `starts`.
     pub fn advance(&mut self, rows: Range<usize>, entry: &[Strands], starts: Strands) {
         self.forward[rows.start * self.width..][..entry.len()].copy_from_slice(entry);
         self.starts = starts;
+        Tier::Series.note();
         dispatch!(level(), simd => self.advance_on(simd, rows));
     }
 

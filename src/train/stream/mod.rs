@@ -46,8 +46,9 @@ pub(super) struct Stream<'a> {
 #[derive(Default)]
 pub(super) struct State {
     is_counting: bool,
-    /// The letters near the front, and those beyond it.
-    window: Option<AnyRecord>,
+    /// The letters near the front and those beyond it, in parts, and how many they are.
+    window: Vec<AnyRecord>,
+    held: usize,
     /// The front advances when the window has so many.
     window_len: usize,
     /// Row by row, up to just before position `next` of the window. It is empty at the start.
@@ -100,22 +101,17 @@ impl<'a> Stream<'a> {
     /// Windows are the same however the record is cut into pieces, and so is the result.
     pub fn push(&mut self, piece: &AnyRecord) -> Result<()> {
         let (watch, mut taken) = (self.engine.watch(|| piece.letters() as f64, 1.0), 0);
-        while taken < piece.letters() || self.state.window.is_none() {
-            let held = self.state.window.take();
-            let room = self.state.window_len - held.as_ref().map_or(0, AnyRecord::letters);
-            let part = piece.excerpt(taken..piece.letters().min(taken + room));
-            taken += part.letters();
-            let mut window = match held {
-                Some(window) => window.joined(&part)?,
-                None => part.clone(),
-            };
-            if window.letters() == self.state.window_len {
+        while taken < piece.letters() || self.state.window.is_empty() {
+            let len = (self.state.window_len - self.state.held).min(piece.letters() - taken);
+            self.state.window.push(piece.excerpt(taken..taken + len));
+            (taken, self.state.held) = (taken + len, self.state.held + len);
+            if self.state.held == self.state.window_len {
+                let window = AnyRecord::joined(&std::mem::take(&mut self.state.window))?;
                 self.advance(&window, window.letters() - MARGIN)?;
-                window = window.excerpt(self.state.next - MARGIN..window.letters());
-                self.state.next = MARGIN;
+                self.state.window.push(window.excerpt(self.state.next - MARGIN..window.letters()));
+                (self.state.next, self.state.held) = (MARGIN, 2 * MARGIN);
             }
-            self.state.window = Some(window);
-            if !watch.advance(part.letters() as f64) {
+            if !watch.advance(len as f64) {
                 break;
             }
         }
@@ -123,7 +119,7 @@ impl<'a> Stream<'a> {
     }
 
     pub fn finish(mut self) -> Result<RecordCounts> {
-        let window = self.state.window.take().expect("a piece has been pushed");
+        let window = AnyRecord::joined(&self.state.window)?;
         self.advance(&window, window.letters() + 1)?;
         let (mut counts, log_likelihood) =
             self.end(&window.excerpt(window.letters().saturating_sub(MARGIN)..window.letters()))?;

@@ -1,19 +1,23 @@
 //! A first model from the data.
 
+mod clusters;
+mod sample;
+
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
-use super::clusters::{by_quantiles, k_means};
-use crate::alphabet::Alphabet;
+use self::clusters::{by_quantiles, k_means};
+use self::sample::Sample;
+use super::{Trainer, Training};
 use crate::density::{Density, Domain};
-use crate::engine::Corpus;
-use crate::error::{Result, bail, error};
+use crate::engine::{Corpus, Engine};
+use crate::error::{Result, bail};
 use crate::model::{Model, State};
 use crate::random::Random;
-use crate::warning::warn;
 
-/// The most values that are clustered.
-const SAMPLE_VALUES: usize = 1 << 19;
-const SAMPLE_ROWS: usize = 1 << 16;
+/// The runs of k-means that the first division is the best of. Further ones are to differ, and take fewer.
+const TRIES: [usize; 2] = [6, 2];
+/// The iterations of a search between two eliminations.
+const ROUND: usize = 10;
 /// A state's first probability of following itself, beside its share of the rest.
 const STAY: f64 = 0.9;
 /// The floor, as a share of the typical variance within a state.
@@ -54,7 +58,7 @@ pub enum Division {
 }
 
 /// Makes a first model for one tape of numbers, to be trained from. Its states are `s0`, `s1` and so on, from the
-/// lowest up, and each may follow any.
+/// lowest cluster up, and each may follow any.
 ///
 /// ```
 /// use nhmm::{Initializer, Record};
@@ -71,96 +75,7 @@ pub struct Initializer {
     family: Emitting,
     division: Division,
     seed: u64,
-}
-
-/// Rows drawn evenly from all, in their order.
-struct Sample {
-    alphabet: Alphabet,
-    rows: Array2<f64>,
-    /// The strictest that holds all the data.
-    domain: Domain,
-}
-
-impl Sample {
-    fn of(corpus: &(impl Corpus<1> + ?Sized), random: &mut Random) -> Result<Self> {
-        let (mut alphabet, mut values, mut domain, mut chance) =
-            (None::<Alphabet>, Vec::new(), Domain::Binary, 1.0);
-        corpus.read(SAMPLE_ROWS, &mut |record, _| {
-            let sequence = &record.sequences()[0];
-            let first = alphabet.get_or_insert_with(|| sequence.alphabet().clone());
-            let Some(columns) =
-                first.columns().filter(|&columns| columns > 0 && first == sequence.alphabet())
-            else {
-                bail!(
-                    Input,
-                    "sequence {}: a first model is made from rows of numbers, all with the same columns",
-                    sequence.name()
-                );
-            };
-            for row in sequence.values().chunks(columns).filter(|row| row.iter().any(|value| !value.is_nan()))
-            {
-                for &value in row {
-                    let mut wider = [domain, Domain::Count.min(domain), Domain::Real].into_iter();
-                    let faulty =
-                        || error!(Input, "sequence {}: {}", sequence.name(), Domain::Real.objection(value));
-                    domain = wider.find(|own| own.holds(value)).ok_or_else(faulty)?;
-                }
-                if chance == 1.0 || random.uniform() <= chance {
-                    values.extend_from_slice(row);
-                }
-                if values.len() >= (SAMPLE_ROWS * columns).min(SAMPLE_VALUES).max(1024 * columns) {
-                    values = values
-                        .chunks(columns)
-                        .filter(|_| random.uniform() <= 0.5)
-                        .flatten()
-                        .copied()
-                        .collect();
-                    chance /= 2.0;
-                }
-            }
-            Ok(())
-        })?;
-        let Some(alphabet) = alphabet.filter(|_| !values.is_empty()) else {
-            bail!(Input, "there are no values to make a model from")
-        };
-        let rows = Array2::from_shape_vec((values.len() / alphabet.width(), alphabet.width()), values);
-        let mut sample = Self { alphabet, rows: rows.expect("whole rows were taken"), domain };
-        sample.fill_gaps()?;
-        Ok(sample)
-    }
-
-    /// Gives a missing value its column's mean.
-    fn fill_gaps(&mut self) -> Result<()> {
-        for (index, mut column) in self.rows.columns_mut().into_iter().enumerate() {
-            let name = self
-                .alphabet
-                .column_names()
-                .get(index)
-                .map_or_else(|| (index + 1).to_string(), |name| format!("`{name}`"));
-            let known: Array1<f64> = column.iter().copied().filter(|value| !value.is_nan()).collect();
-            let mean = known.mean().ok_or_else(|| error!(Input, "the column {name} has no values"))?;
-            if self.alphabet.width() > 1
-                && known.len() > 12
-                && known.windows(2).into_iter().all(|pair| pair[0] < pair[1])
-            {
-                warn(&format_args!(
-                    "the column {name} only rises, as a position would; `--columns` or `--position` leaves it out"
-                ));
-            }
-            column.mapv_inplace(|value| if value.is_nan() { mean } else { value });
-        }
-        Ok(())
-    }
-
-    /// The rows as they are compared.
-    fn points(&self, domain: Domain) -> Array2<f64> {
-        // The roots of counts vary alike, whatever their mean.
-        let points = if domain == Domain::Count { self.rows.sqrt() } else { self.rows.clone() };
-        let spread = points
-            .std_axis(Axis(0), 0.0)
-            .mapv(|spread| if spread > 0.0 && domain != Domain::Binary { spread } else { 1.0 });
-        points / spread
-    }
+    search: Option<(Engine, usize)>,
 }
 
 /// A cluster's mean and variance, which a share of one typical row keeps off their bounds.
@@ -172,7 +87,7 @@ fn moments(rows: ArrayView2<f64>, typical: &Array1<f64>) -> (Array1<f64>, Array1
 impl Initializer {
     /// For so many states.
     pub fn new(states: usize) -> Self {
-        Self { states, family: Emitting::default(), division: Division::default(), seed: 0 }
+        Self { states, family: Emitting::default(), division: Division::default(), seed: 0, search: None }
     }
 
     /// Sets the family.
@@ -190,17 +105,46 @@ impl Initializer {
         Self { seed, ..self }
     }
 
+    /// Makes so many models, trains them on a sample in rounds that leave the worse ones out, and gives the last
+    /// that is left. Baum-Welch finds only a local peak, and this finds a good one for little of its cost.
+    pub fn search(self, engine: Engine, starts: usize) -> Self {
+        Self { search: Some((engine, starts)).filter(|_| starts > 1), ..self }
+    }
+
     /// Reads the corpus once, and holds only a sample of it.
     pub fn model(&self, corpus: &(impl Corpus<1> + ?Sized)) -> Result<Model<1>> {
         let mut random = Random::keyed(&[self.seed]);
-        self.model_of(&Sample::of(corpus, &mut random)?, &mut random)
+        let sample = Sample::of(corpus, self.states, &mut random)?;
+        let first = self.divided(&sample, (self.division, TRIES[0]), &mut random)?;
+        let Some((engine, starts)) = &self.search else { return Ok(first) };
+        // What the sample happens to lack must stay possible.
+        let trainer = Trainer::new(engine.clone()).pseudocount(0.5).tolerance(0.05).iterations(usize::MAX);
+        let others = (1..*starts)
+            .map(|_| trainer.start(&self.divided(&sample, (Division::KMeans, TRIES[1]), &mut random)?));
+        let mut runs: Vec<Training<1>> =
+            [trainer.start(&first)].into_iter().chain(others).collect::<Result<_>>()?;
+        while runs.len() > 1 {
+            for run in &mut runs {
+                (0..ROUND).try_for_each(|_| run.step(&sample.stretches).map(drop))?;
+            }
+            let reached =
+                |run: &Training<1>| run.history().last().map_or(f64::MIN, |last| last.log_likelihood);
+            runs.sort_by(|a, b| reached(b).total_cmp(&reached(a)));
+            runs.truncate(runs.len() * 3 / 5);
+        }
+        Ok(runs[0].model())
     }
 
-    fn model_of(&self, sample: &Sample, random: &mut Random) -> Result<Model<1>> {
+    fn divided(
+        &self,
+        sample: &Sample,
+        (division, tries): (Division, usize),
+        random: &mut Random,
+    ) -> Result<Model<1>> {
         let (family, domain) = self.settle(sample)?;
         let points = sample.points(domain);
-        let clusters = match self.division {
-            Division::KMeans => k_means(points.view(), self.states, random),
+        let clusters = match division {
+            Division::KMeans => k_means(points.view(), self.states, tries, random),
             Division::Quantiles => by_quantiles(points.view(), self.states),
         };
         let parts: Vec<Array2<f64>> = clusters.iter().map(|rows| sample.rows.select(Axis(0), rows)).collect();
@@ -229,7 +173,7 @@ impl Initializer {
                     Density::negative_binomial(centre.clone(), centre.iter().zip(&variance).map(size))
                 }
                 Emitting::Mixture(components) | Emitting::FullMixture(components) => {
-                    let inner = k_means(points.select(Axis(0), own).view(), components, random);
+                    let inner = k_means(points.select(Axis(0), own).view(), components, tries, random);
                     let total = inner.iter().map(Vec::len).sum::<usize>() as f64;
                     let component = |inner: &Vec<usize>| {
                         (

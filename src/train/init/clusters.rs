@@ -4,7 +4,6 @@ use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
 
 use crate::random::Random;
 
-const TRIES: usize = 6;
 const MOST_ROUNDS: usize = 40;
 
 /// Each cluster's points, from the lowest cluster up.
@@ -24,7 +23,7 @@ fn distance(one: ArrayView1<f64>, other: ArrayView1<f64>) -> f64 {
 }
 
 /// The best of several runs of Lloyd's algorithm from the seeds of k-means++.
-pub(super) fn k_means(points: ArrayView2<f64>, count: usize, random: &mut Random) -> Clusters {
+pub(super) fn k_means(points: ArrayView2<f64>, count: usize, tries: usize, random: &mut Random) -> Clusters {
     // Counts and binary tracks have few distinct rows.
     let mut order: Vec<usize> = (0..points.nrows()).collect();
     let bits = |row: usize| points.row(row).into_iter().map(|value| value.to_bits());
@@ -33,7 +32,7 @@ pub(super) fn k_means(points: ArrayView2<f64>, count: usize, random: &mut Random
     let distinct = points.select(Axis(0), &same.iter().map(|same| same[0]).collect::<Vec<_>>());
     let weights: Vec<f64> = same.iter().map(|same| same.len() as f64).collect();
     let runs =
-        (0..TRIES).map(|_| lloyd(distinct.view(), &weights, seeds(distinct.view(), &weights, count, random)));
+        (0..tries).map(|_| lloyd(distinct.view(), &weights, seeds(distinct.view(), &weights, count, random)));
     let (_, nearest) = runs.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
     let mut clusters = vec![Vec::new(); count];
     same.iter().zip(nearest).for_each(|(same, cluster)| clusters[cluster].extend_from_slice(same));

@@ -11,6 +11,7 @@ mod mutations;
 mod placement;
 mod profile;
 mod released;
+mod tables;
 
 use std::fs;
 use std::io::Write;

@@ -7,6 +7,7 @@ mod decode;
 mod destination;
 mod figure;
 mod genes;
+mod init;
 mod options;
 mod output;
 mod plan;
@@ -14,6 +15,7 @@ mod profile;
 mod progress;
 mod sample;
 mod score;
+mod table;
 mod train;
 mod update;
 
@@ -50,6 +52,7 @@ enum Command {
     Genes(genes::Genes),
     #[command(subcommand)]
     Profile(profile::Profiles),
+    Init(init::Init),
     Score(score::Score),
     Decode(decode::Decode),
     Counts(counts::Counts),
@@ -73,6 +76,7 @@ fn run(command: &Command) -> Result<()> {
         Command::Align(command) => command.run(),
         Command::Genes(command) => command.run(),
         Command::Profile(command) => command.run(),
+        Command::Init(command) => command.run(),
         Command::Score(command) => options::with_model(command),
         Command::Decode(command) => options::with_model(command),
         Command::Counts(command) => options::with_model(command),

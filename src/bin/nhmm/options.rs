@@ -12,6 +12,7 @@ use nhmm::{
 
 use crate::output::{Output, misuse, warn};
 use crate::progress::describe_seconds;
+use crate::table::TableOptions;
 
 /// A job that is expected to take longer than this says so.
 const LONG_JOB_SECONDS: f64 = 600.0;
@@ -183,7 +184,8 @@ impl BandChoice {
 pub struct Inputs {
     /// The model file
     pub model: PathBuf,
-    /// One FASTA, FASTQ, GenBank, EMBL or UniProt file a tape, plain or gzipped; `-` is standard input
+    /// One file a tape, plain or gzipped: FASTA, FASTQ, GenBank, EMBL or UniProt, or for numbers and words CSV, TSV,
+    /// bedGraph, WIG or binarised; `-` is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Write the result to this file, not to standard output
@@ -207,6 +209,8 @@ pub struct Inputs {
     /// Let FASTQ base qualities weigh the emissions
     #[arg(long)]
     qualities: bool,
+    #[command(flatten)]
+    table: TableOptions,
 }
 
 impl Inputs {
@@ -250,10 +254,11 @@ impl Inputs {
                 files.len()
             ))
         };
-        let mut corpus = SequenceFiles::new(
-            <&[PathBuf; N]>::try_from(files).map_err(mismatch)?.each_ref(),
-            model.alphabets(),
-        )?;
+        let tables: Vec<usize> = (0..N).filter(|&tape| !model.alphabets()[tape].has_letters()).collect();
+        let (files, further) = files.split_at(if N == 1 && tables.len() == 1 { 1 } else { files.len() });
+        let corpus =
+            SequenceFiles::for_model(<&[PathBuf; N]>::try_from(files).map_err(mismatch)?.each_ref(), model)?;
+        let mut corpus = self.table.apply(corpus, &tables, further)?;
         if let Some(band) = self.band.band() {
             corpus = corpus.banded(band);
         }
@@ -280,7 +285,7 @@ impl Inputs {
 }
 
 /// The parts of `[TAPE:]VALUE`.
-fn split_tape(text: &str) -> (Option<usize>, &str) {
+pub fn split_tape(text: &str) -> (Option<usize>, &str) {
     let split = text.split_once(':').and_then(|(tape, value)| Some((Some(tape.parse().ok()?), value)));
     split.unwrap_or((None, text))
 }

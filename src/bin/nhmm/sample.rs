@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use nhmm::{Model, Result};
+use nhmm::{Alphabet, Model, Result};
 
 use crate::options::ModelCommand;
 use crate::output::{Output, misuse};
 
-/// Draw sequences from a model, as FASTA
+/// Draw sequences from a model, as FASTA, or for numbers and words as a table
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -41,6 +41,11 @@ impl ModelCommand for Sample {
         if is_repeated || ![0, 1, N].contains(&self.output.len()) {
             return Err(misuse(format!("give -o once, or a different file for each of the {N} tapes")));
         }
+        if N > 1 && self.output.len() < N && !model.alphabets().iter().all(Alphabet::has_letters) {
+            return Err(misuse(format!(
+                "a table needs a file of its own: give -o for each of the {N} tapes"
+            )));
+        }
         let create =
             |index: usize| Output::create(self.output.get(index).map(PathBuf::as_path), [&self.model]);
         let mut outputs = (0..self.output.len().max(1)).map(create).collect::<Result<Vec<_>>>()?;
@@ -48,7 +53,13 @@ impl ModelCommand for Sample {
             let (record, _) = model.sample(self.seed, index, self.length)?;
             for (tape, sequence) in record.sequences().iter().enumerate() {
                 let output = &mut outputs[if self.output.len() == N { tape } else { 0 }];
-                write!(output, "{}", nhmm::io::fasta(sequence.name(), &sequence.text()))?;
+                if sequence.alphabet().has_letters() {
+                    write!(output, "{}", nhmm::io::fasta(sequence.name(), &sequence.text()))?;
+                    continue;
+                }
+                // Several records need a column that tells them apart.
+                let name = if self.records > 1 { format!("{}\t", sequence.name()) } else { String::new() };
+                sequence.text().lines().try_for_each(|row| writeln!(output, "{name}{row}"))?;
             }
         }
         outputs.into_iter().try_for_each(Output::finish)

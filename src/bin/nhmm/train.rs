@@ -117,6 +117,7 @@ impl ModelCommand for Train {
         drop(progress);
 
         output.finish_with(training.model().to_toml())?;
+        warn_floored(&training.model().floored_densities());
         if let Some(curve) = curve {
             curve.finish(&figure::learning_curve(training.history()))?;
         }
@@ -125,6 +126,16 @@ impl ModelCommand for Train {
         }
         say(if training.converged() { "converged" } else { "stopped at the iteration limit" });
         Ok(())
+    }
+}
+
+pub fn warn_floored(densities: &[String]) {
+    if !densities.is_empty() {
+        let (names, more) =
+            (densities[..densities.len().min(8)].join(", "), if densities.len() > 8 { ", ..." } else { "" });
+        warn(format_args!(
+            "a variance is at its `floor` in {names}{more}: the state has too few distinct values, or the floor is too high"
+        ));
     }
 }
 

@@ -8,6 +8,7 @@ use nhmm::{Counts, Model, Result};
 use crate::counts::warn_skipped;
 use crate::options::ModelCommand;
 use crate::output::{Output, say};
+use crate::train::warn_floored;
 
 /// Merge the counts of all shards, and write the model that they make most probable
 #[derive(Args)]
@@ -38,7 +39,9 @@ impl ModelCommand for Update {
         };
         let counts = Counts::merge(self.counts.iter().map(read).collect::<Result<Vec<_>>>()?)?;
         warn_skipped(counts.skipped());
-        output.finish_with(counts.update(self.pseudocount)?.to_toml())?;
+        let updated = counts.update(self.pseudocount)?;
+        output.finish_with(updated.to_toml())?;
+        warn_floored(&updated.floored_densities());
         say(format_args!("{} record(s), log likelihood {:.4}", counts.records(), counts.log_likelihood()));
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Scales, ticks and frames.
 
-use super::{Anchor, Figure, GRID, INK};
+use super::{Anchor, Colour, Figure, GRID, INK};
 
 /// A linear map from values to the page.
 #[derive(Clone, Copy)]
@@ -36,18 +36,32 @@ impl Scale {
 
 impl Figure {
     /// A frame with a grid, tick labels and titles. Each axis comes with its least step and title.
-    pub(super) fn frame(
+    pub(super) fn frame(&mut self, x: (Scale, f64, &str), y: (Scale, f64, &str)) {
+        self.axes(x, y, Some(GRID));
+    }
+
+    /// The same with any grid, or none.
+    pub(super) fn axes(
         &mut self,
         (x, x_step, x_title): (Scale, f64, &str),
         (y, y_step, y_title): (Scale, f64, &str),
+        grid: Option<Colour>,
     ) {
         let ((left, right), (bottom, top)) = (x.page, y.page);
         for (value, label) in x.ticks(x_step) {
-            self.line([(x.at(value), top), (x.at(value), bottom)], GRID, 1.0);
+            self.line(
+                [(x.at(value), if grid.is_some() { top } else { bottom + 4.0 }), (x.at(value), bottom)],
+                grid.unwrap_or(INK),
+                1.0,
+            );
             self.text((x.at(value), bottom + 18.0), &label, Anchor::Middle, INK);
         }
         for (value, label) in y.ticks(y_step) {
-            self.line([(left, y.at(value)), (right, y.at(value))], GRID, 1.0);
+            self.line(
+                [(left, y.at(value)), (if grid.is_some() { right } else { left - 4.0 }, y.at(value))],
+                grid.unwrap_or(INK),
+                1.0,
+            );
             self.text((left - 6.0, y.at(value) + 4.0), &label, Anchor::End, INK);
         }
         self.line([(left, top), (right, top), (right, bottom), (left, bottom), (left, top)], INK, 1.0);

@@ -6,6 +6,7 @@ mod curve;
 mod dots;
 mod genes;
 mod png;
+mod series;
 mod svg;
 
 use std::path::{Path, PathBuf};
@@ -16,6 +17,7 @@ pub use self::blocks::BlockPlot;
 pub use self::curve::learning_curve;
 pub use self::dots::dot_plot;
 pub use self::genes::gene_structures;
+pub use self::series::SeriesPlot;
 use crate::output::{Output, misuse};
 
 type Point = (f64, f64);

@@ -15,7 +15,7 @@
 //! # Ok::<(), nhmm::Error>(())
 //! ```
 //!
-//! Logarithms are natural, and positions and tapes count from zero.
+//! The [`guide`] goes from a first model to an emission family of your own. Logarithms are natural, and positions and tapes count from zero.
 
 pub mod align;
 mod alphabet;
@@ -24,6 +24,9 @@ mod density;
 mod engine;
 mod error;
 pub mod genes;
+#[doc = include_str!("../docs/library.md")]
+#[cfg(any(doc, doctest))]
+pub mod guide {}
 mod homology;
 pub mod io;
 mod kernel;

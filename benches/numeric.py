@@ -66,7 +66,7 @@ def pipe(work: Path) -> None:
 
 
 def chromatin(work: Path) -> None:
-    """Each program with its defaults, and from its own first model."""
+    """Ten states, each program from its own first model."""
     files, model = sorted(MARKS.glob("*_binary.txt.gz")), work / "model.toml"
     peer = run(
         "ChromHMM",
@@ -83,12 +83,13 @@ def chromatin(work: Path) -> None:
     )
     reached = float(re.findall(r"^\s*\d+\s+(-\d+\.\d+)", peer.output, re.MULTILINE)[-1])
     first = nhmm("init", *files, "--states", 10, "-o", work / "first.toml")
-    done = nhmm("train", work / "first.toml", *files, "-o", model)
-    likelihood = sum(float(line.split()[-1]) for line in nhmm("score", model, *files).output.splitlines()[1:])
-    seconds = first.seconds + done.seconds
-    ours = f"{likelihood:,.0f} in {seconds:.1f} s, {done.megabytes:.0f} MB"
     theirs = f"ChromHMM {reached:,.0f} in {peer.seconds:.0f} s, {peer.megabytes:.0f} MB"
-    print(f"| `init` and `train`, 10 states, `chromhmm-example` | {ours} | {theirs} | {peer.seconds / seconds:.1f} |")
+    for flags in ([], ["--tolerance", "1"]):
+        done = nhmm("train", work / "first.toml", *files, "-o", model, *flags)
+        likelihood = sum(float(line.split()[-1]) for line in nhmm("score", model, *files).output.splitlines()[1:])
+        seconds, title = first.seconds + done.seconds, " ".join(["train", *flags])
+        ours = f"{likelihood:,.0f} in {seconds:.1f} s, {max(first.megabytes, done.megabytes):.0f} MB"
+        print(f"| `init` and `{title}` on chromatin marks | {ours} | {theirs} | {peer.seconds / seconds:.1f} |")
 
 
 def main() -> None:

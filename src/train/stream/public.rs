@@ -50,7 +50,7 @@ impl<'a> CountStream<'a> {
     /// for level in [0.2, 3.4] {
     ///     stream.push_sequence(&Sequence::from_numbers("piece", 1, vec![level; 1000])?)?;
     /// }
-    /// assert!((stream.finish()?.transition("low", "high").unwrap() - 1.0).abs() < 0.2);
+    /// assert!(stream.finish()?.transition("high", "high") > Some(990.0));
     /// # Ok::<(), nhmm::Error>(())
     /// ```
     pub fn push_sequence(&mut self, piece: &Sequence) -> Result<()> {

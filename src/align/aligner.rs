@@ -281,6 +281,9 @@ impl Aligner {
             (Some(stated), Some(modelled)) if stated != modelled => {
                 bail!(Option, "the model is for {modelled}, not for {stated}")
             }
+            (Some(alphabet), _) | (_, Some(alphabet)) if !alphabet.has_letters() => {
+                bail!(Option, "the aligner takes letters, not {alphabet}: decode such a model instead")
+            }
             (Some(alphabet), _) | (_, Some(alphabet)) => Ok(alphabet.clone()),
             (None, None) => Entry::common_alphabet(groups),
         }

@@ -21,6 +21,8 @@ pub(crate) struct Gaussian {
     weights: usize,
     is_full: bool,
     is_spherical: bool,
+    /// Whether deviations are taken from the mean before the update.
+    is_lagged: bool,
     floor: Vec<f64>,
     prior: Prior,
 }
@@ -56,27 +58,36 @@ impl Gaussian {
         intake.parameter((key, shape(axes)), least..=MOST)?;
         let floor = intake.setting("floor", &[1, columns], 0.0..=MOST)?;
         let is_spherical = !is_full && intake.setting("spherical", &[1], 0.0..=1.0)? == [1.0];
+        let is_lagged = intake.setting("lagged", &[1], 0.0..=1.0)? == [1.0];
         let (by_column, spread) = ([1, columns, count * columns], columns.pow(axes as u32));
         // With a covariance, whole rows are counted.
-        let mut counts = |key| match is_full {
+        let mut counts = |key, least: f64| match is_full {
             true => Ok(intake
-                .setting(key, &[1, count], 0.0..=MOST)?
+                .setting(key, &[1, count], least..=MOST)?
                 .iter()
                 .flat_map(|&own| vec![own; columns])
                 .collect()),
-            false => intake.setting(key, &by_column, 0.0..=MOST),
+            false => intake.setting(key, &by_column, least..=MOST),
         };
         let prior = Prior {
             weights,
-            weight: counts("prior.weight")?,
-            count: counts("prior.count")?,
+            weight: counts("prior.weight", 0.0)?,
+            count: counts("prior.count", -MOST)?,
             mean: intake.setting("prior.mean", &by_column, -MOST..=MOST)?,
             scatter: intake.setting("prior.scatter", &[1, spread, count * spread], least.min(0.0)..=MOST)?,
         };
         if prior.mean.is_empty() && prior.weight.iter().any(|&weight| weight > 0.0) {
             return fault("prior.weight", "this is the weight of the prior's `mean`, which is missing");
         }
-        let mut law = Self { columns, weights: components.unwrap_or(0), is_full, is_spherical, floor, prior };
+        let mut law = Self {
+            columns,
+            weights: components.unwrap_or(0),
+            is_full,
+            is_spherical,
+            is_lagged,
+            floor,
+            prior,
+        };
         if intake.settings.iter().any(|(key, values)| key == "prior.scatter" && values.len() == 1) {
             // One number stands for that multiple of the identity.
             let is_diagonal = |at: usize| !is_full || (at % spread).is_multiple_of(columns + 1);
@@ -249,8 +260,8 @@ impl Gaussian {
             let (high, low) = (one.max(other), one.min(other));
             let product =
                 sums[if self.is_full { 1 + size + high * (high + 1) / 2 + low } else { 3 * one + 2 }];
-            let seen =
-                product - shifts[high] * sum(low) - shifts[low] * (sum(high) - count(one) * shifts[high]);
+            let gained = shifts[high] * sum(low) + shifts[low] * (sum(high) - count(one) * shifts[high]);
+            let seen = if self.is_lagged { product } else { product - gained };
             let assumed = of_column(weight, one) * off_target(high) * off_target(low)
                 + given(
                     &self.prior.scatter,

@@ -144,7 +144,7 @@ impl AnyModel {
         let member = |index: usize| {
             let (density, law) = (self.density(index), &self.structure.densities.members[index].law);
             let field = |(name, values): &(String, Vec<f64>)| match name.as_str() {
-                "spherical" => format!("{name} = {}", values[0] == 1.0),
+                "spherical" | "lagged" => format!("{name} = {}", values[0] == 1.0),
                 "column" => format!("{name} = {}", values[0]),
                 _ => format!("{name} = {}", nested(values, law.shape(name).unwrap_or_default())),
             };

@@ -155,6 +155,11 @@ impl Alphabet {
         self.0.spelling.get(..self.0.letter_count).unwrap_or_default()
     }
 
+    /// The number of its letters, words or integers; nothing for a tape of numbers.
+    pub fn symbols(&self) -> Option<usize> {
+        Some(self.size()).filter(|_| self.columns().is_none())
+    }
+
     /// The columns of a tape of numbers; nothing for other tapes.
     pub fn columns(&self) -> Option<usize> {
         if let Content::Numbers(columns, _) = self.0.content { Some(columns) } else { None }

@@ -44,6 +44,11 @@ impl LetterPosteriors {
         self.probabilities.view()
     }
 
+    /// The names and the probabilities, without a copy.
+    pub fn into_parts(self) -> (Vec<String>, Array2<f32>) {
+        (self.names, self.probabilities)
+    }
+
     /// Posterior decoding: each letter goes to its most probable state or label. Unlike a path's
     /// segments, neighbours may be ones that no transition joins.
     pub fn segments(&self) -> impl Iterator<Item = Segment> + '_ {

@@ -83,6 +83,7 @@ def broken_chunks():
         (lambda: levels(transmat_prior=0.5).fit(X), ValueError, "transmat_prior below 1 is not supported"),
         (lambda: levels(covariance_type="full").score(X), ValueError, "covars_ must have the shape"),
         (lambda: levels(memory="1M").score(X), MemoryError, "memory budget"),
+        (lambda: levels().sample(currstate=2), ValueError, "a state from 0 to 1"),
         (lambda: hmm.GaussianHMM().predict(X), hmm.NotFittedError, "not fitted"),
         (lambda: hmm.PoissonHMM().fit([[1], [-2]]), ValueError, "whole numbers from zero up"),
         (lambda: hmm.CategoricalHMM(n_features=2).fit([[1], [2]]), ValueError, "2 is not an integer from 0 to 1"),

@@ -311,6 +311,8 @@ class BaseHMM(ABC):
         """Draws samples and their states. The first state is `currstate`, if that is given."""
         description = self._description()
         if currstate is not None:
+            if not 0 <= currstate < self.n_components:
+                raise ValueError(f"currstate is a state from 0 to {self.n_components - 1}, not {currstate}")
             description["start"] = {self._names[currstate]: 1}
         samples, states = Model(description).sample(
             n_samples, draw_seed(self.random_state if random_state is None else random_state)

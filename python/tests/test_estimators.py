@@ -95,7 +95,9 @@ def test_errors_say_what_is_wrong(call, error, message):
 
 
 def test_ctrl_c_stops_a_call_that_has_released_the_lock():
-    endless = np.broadcast_to(0.5, (10**12, 1))
+    # A job in the background of a shell inherits a SIGINT that is ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    endless = np.broadcast_to(0.5, (10**10, 1))
     threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         levels().score(endless)

@@ -46,6 +46,11 @@ def each_fold(families: Iterable[str], work: Path, job: Callable[[set[str], Path
         list(pool.map(job, [set(ordered[fold::FOLDS]) for fold in range(FOLDS)], folders))
 
 
+def protein_model(data: Path, held_out: set[str], folder: Path) -> Path:
+    training = [path for path in (data / "protein-families/ref").glob("*.afa") if path.stem not in held_out]
+    return write(folder / "model.toml", run(ROOT / "models/recipes/train.sh", "protein", *training))
+
+
 def protein_pairs(data: Path, tools: Path, work: Path) -> None:
     sides = [read(data / f"protein-pairs/{side}.fa") for side in "ab"]
     reference = read(data / "protein-pairs/reference.afa")
@@ -53,8 +58,7 @@ def protein_pairs(data: Path, tools: Path, work: Path) -> None:
     found: dict[int, AlignIO.MultipleSeqAlignment] = {}
 
     def job(held_out: set[str], folder: Path) -> None:
-        training = [path for path in (data / "protein-families/ref").glob("*.afa") if path.stem not in held_out]
-        model = write(folder / "model.toml", run(ROOT / "models/recipes/train.sh", "protein", *training))
+        model = protein_model(data, held_out, folder)
         chosen = [index for index, family in enumerate(family_of) if family in held_out]
         files = [write(folder / f"{tape}.fa", (side[index] for index in chosen)) for tape, side in enumerate(sides)]
         aligned = write(folder / "out.sto", run(NHMM, "align", *files, "--model", model, "--format", "stockholm"))
@@ -161,19 +165,14 @@ def gene_pairs(data: Path, tools: Path, work: Path) -> None:
 
 
 def protein_families(data: Path, tools: Path, work: Path) -> None:
-    for family in sorted((data / "protein-families/in").glob("*.fa")):
-        run(NHMM, "profile", "train", family, "-o", work / "profile.hmm")
-        run(
-            NHMM,
-            "profile",
-            "align",
-            work / "profile.hmm",
-            family,
-            "--format",
-            "fasta",
-            "-o",
-            work / f"{family.stem}.afa",
-        )
+    def job(held_out: set[str], folder: Path) -> None:
+        model, profile = protein_model(data, held_out, folder), folder / "profile.hmm"
+        for name in held_out:
+            family = data / f"protein-families/in/{name}.fa"
+            run(NHMM, "profile", "train", family, "--pair-model", model, "-o", profile)
+            run(NHMM, "profile", "align", profile, family, "-o", work / f"{name}.afa")
+
+    each_fold((path.stem for path in (data / "protein-families/in").glob("*.fa")), work, job)
     print(run(sys.executable, tools / "family_accuracy.py", data / "protein-families/ref", work), end="")
 
 

@@ -139,7 +139,7 @@ impl Profile {
         columns: &MatchColumns,
         alphabet: Option<&Alphabet>,
     ) -> Result<Self> {
-        Self::with_prior(name, rows, columns, &Prior::new(rows, alphabet)?)
+        Self::with_prior(name, rows, columns, &Prior::new(rows, alphabet, None)?)
     }
 
     pub(super) fn with_prior(name: &str, rows: &[Entry], kind: &MatchColumns, prior: &Prior) -> Result<Self> {

@@ -6,6 +6,7 @@ use super::usage::Usage;
 use crate::align::{Preset, pair_frequencies};
 use crate::alphabet::Alphabet;
 use crate::error::{Result, bail};
+use crate::model::Model;
 use crate::record::Entry;
 
 /// Related sequences are not independent: `n` of them count as `n` to this power.
@@ -37,8 +38,8 @@ fn normalized(weights: impl Iterator<Item = f64> + Clone) -> Vec<f64> {
 }
 
 impl Prior {
-    /// The similarity of letters is that of the built-in pair models.
-    pub fn new(entries: &[Entry], alphabet: Option<&Alphabet>) -> Result<Self> {
+    /// The similarity of letters is that of a pair model, by default a built-in one.
+    pub fn new(entries: &[Entry], alphabet: Option<&Alphabet>, pairs: Option<&Model<2>>) -> Result<Self> {
         let Some(detected) = Entry::detect_alphabet(entries) else {
             bail!(Input, "there are no letters to make a profile from")
         };
@@ -48,7 +49,11 @@ impl Prior {
             Some(_) => Preset::Protein,
             None => bail!(Option, "a profile is of DNA, RNA or protein"),
         };
-        let substitutions = pair_frequencies(&preset.model()?)
+        let pairs = pairs.cloned().map_or_else(|| preset.model(), Ok)?;
+        if pairs.alphabets().iter().any(|own| *own != alphabet) {
+            bail!(Option, "the sequences are {alphabet}, so the pair model must read that on both tapes");
+        }
+        let substitutions = pair_frequencies(&pairs)
             .chunks(alphabet.size())
             .map(|row| normalized(row.iter().copied()))
             .collect();

@@ -9,6 +9,7 @@ use crate::align::{Aligner, Pairing};
 use crate::alphabet::Alphabet;
 use crate::engine::{Batch, Engine, Query, Queue};
 use crate::error::{Result, bail};
+use crate::model::Model;
 use crate::random::Random;
 use crate::record::{Entry, Sequence};
 use crate::sort::sort_by_key;
@@ -27,6 +28,7 @@ const WEIGHT_POWER: f64 = 1.4;
 pub struct ProfileTrainer {
     engine: Engine,
     alphabet: Option<Alphabet>,
+    pair_model: Option<Model<2>>,
     mode: Mode,
     method: Method,
     iterations: usize,
@@ -53,6 +55,7 @@ impl ProfileTrainer {
         Self {
             engine,
             alphabet: None,
+            pair_model: None,
             mode,
             method,
             iterations: 9,
@@ -67,6 +70,11 @@ impl ProfileTrainer {
     /// Sets the alphabet, which is otherwise detected.
     pub fn alphabet(self, alphabet: Alphabet) -> Self {
         Self { alphabet: Some(alphabet), ..self }
+    }
+
+    /// Sets the pair model that aligns each start and lends the pseudocounts, in place of a built-in one.
+    pub fn pair_model(self, model: Model<2>) -> Self {
+        Self { pair_model: Some(model), ..self }
     }
 
     /// Sets the mode.
@@ -119,7 +127,7 @@ impl ProfileTrainer {
         if self.trains_jumps && !self.mode.has_jumps() {
             bail!(Option, "only the local and semi-local modes have jumps to train");
         }
-        let prior = Prior::new(entries, self.alphabet.as_ref())?;
+        let prior = Prior::new(entries, self.alphabet.as_ref(), self.pair_model.as_ref())?;
         let entries: Vec<Entry> = entries.iter().filter(|entry| !entry.text().is_empty()).cloned().collect();
         let sequences: Vec<Sequence> =
             entries.iter().map(|entry| entry.encode(&prior.alphabet)).collect::<Result<_>>()?;
@@ -166,8 +174,8 @@ impl ProfileTrainer {
         prior: &Prior,
     ) -> Result<Profile> {
         let engine = self.engine.for_decoding();
-        let (aligner, mut rows) =
-            (Aligner::new().engine(engine).alphabet(prior.alphabet.clone()).forward_only(), Vec::new());
+        let aligner = Aligner::new().engine(engine).alphabet(prior.alphabet.clone()).forward_only();
+        let (aligner, mut rows) = (self.pair_model.iter().cloned().fold(aligner, Aligner::model), Vec::new());
         aligner.align_all(Pairing::Across(&[Entry::new(name, centre.text())], entries), |alignment| {
             let (top, row) = (alignment.row(0), alignment.row(1));
             let spell = |(top, letter): (char, char)| {

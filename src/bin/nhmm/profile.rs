@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Subcommand, ValueEnum};
 use nhmm::io::{MultipleFormat, StoredAlignment, hmmer_text, read_entries, read_profiles};
 use nhmm::profile::{MatchColumns, Mode, Profile, ProfileTrainer};
-use nhmm::{Alphabet, Entry, Error, ErrorKind, Result};
+use nhmm::{Alphabet, Entry, Error, ErrorKind, Model, Result};
 
 use crate::options::{AlphabetName, EngineOptions};
 use crate::output::{Output, field, misuse, warn};
@@ -126,6 +126,9 @@ pub(crate) struct Train {
     /// Count every sequence equally, however many close relatives it has
     #[arg(long)]
     no_weights: bool,
+    /// The pair model that aligns each start and lends the pseudocounts [default: a built-in one]
+    #[arg(long, value_name = "FILE")]
+    pair_model: Option<PathBuf>,
     /// Keep the number of nodes
     #[arg(long)]
     no_surgery: bool,
@@ -136,8 +139,8 @@ pub(crate) struct Train {
 impl Train {
     fn run(&self) -> Result<()> {
         let source = &self.source;
-        let (output, entries) =
-            (Output::create(source.output.as_deref(), [&source.file])?, read_entries(&source.file)?);
+        let output = Output::create(source.output.as_deref(), self.pair_model.iter().chain([&source.file]))?;
+        let entries = read_entries(&source.file)?;
         for entry in entries.iter().filter(|entry| entry.text().is_empty()) {
             warn(format_args!("record {} is empty and is left out", entry.name()));
         }
@@ -153,6 +156,9 @@ impl Train {
             .surgery(!self.no_surgery);
         if let Some(alphabet) = source.alphabet {
             trainer = trainer.alphabet(alphabet.into());
+        }
+        if let Some(path) = &self.pair_model {
+            trainer = trainer.pair_model(Model::open(path)?);
         }
         let mut progress = Progress::new(left);
         let profile = trainer.train(&source.name(None), &entries, |iteration| {

@@ -8,9 +8,11 @@
 //! there. That is forward times backward over the likelihood, but every number lies in [0, 1], and
 //! the cells that matter are known before their forward values are recomputed.
 
+mod aligned;
 mod census;
 mod chain;
 pub(crate) mod lanes;
+mod permute;
 mod real;
 mod reference;
 pub(crate) mod series;

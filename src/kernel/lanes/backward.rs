@@ -5,7 +5,6 @@
 //! dropped where its mass is negligible, and a tile without mass is not computed.
 
 use super::Lattices;
-use super::aligned::Aligned;
 use super::edges::Edges;
 use super::front::{Edge, Front, Heading};
 use super::grid::{HEIGHT, MOST_LANES, Moment};
@@ -18,6 +17,7 @@ use super::runs::interpret;
 use super::scale::{Limits, NONE};
 use super::tile::Tile;
 use super::weighing::Weighing;
+use crate::kernel::aligned::Aligned;
 use crate::kernel::real::Real;
 use crate::kernel::wide::power_of_two;
 use crate::kernel::{Observer, Wide};

@@ -9,20 +9,20 @@ use std::sync::atomic::Ordering;
 
 use fearless_simd::prelude::*;
 
-use super::aligned::Aligned;
 use super::edges::Edges;
 use super::front::Front;
 use super::lookup::Lookups;
 use super::memory::Sweep;
 use super::operands::{Columns, arrange};
 use super::ops::{Direction, Op, Ops, PLAIN, Role, Term};
-use super::permute::{PERMUTED, pick};
 use super::program::Program;
 use super::scale::Limits;
 use super::tile::{Kept, Tile};
 use super::words::Words;
 use super::{Lattices, runs};
 use crate::kernel::Wide;
+use crate::kernel::aligned::Aligned;
+use crate::kernel::permute::{PERMUTED, pick};
 use crate::kernel::real::{Real, Vector, load, splat, store};
 use crate::kernel::reference::edge_term;
 use crate::kernel::wide::power_of_two;

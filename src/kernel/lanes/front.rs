@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::aligned::Aligned;
 use super::grid::{Grid, HEIGHT};
 use super::scale::NONE;
+use crate::kernel::aligned::Aligned;
 use crate::kernel::real::{Real, Vector, load, store};
 use crate::vector::{self, dispatch};
 

@@ -7,11 +7,11 @@ use fearless_simd::prelude::*;
 
 use super::lookup::{InRegisters, choose_among_four};
 use super::memory::{NodeVector, Sweep, unrolled};
-use super::permute::{PERMUTED, pick};
 use super::recurrence::Recurrence;
 use super::rows::trust;
 use super::star::{Member, SHAPES, Shape, Star};
 use super::words::LaneSet;
+use crate::kernel::permute::{PERMUTED, pick};
 use crate::kernel::real::{Real, Vector, load, splat, store};
 
 // What a loop over the columns does, a bit each.

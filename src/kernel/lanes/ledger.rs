@@ -5,11 +5,11 @@
 //! sum to one. Scaling each stripe's to make it so keeps rounding from adding up along a long record.
 
 use super::Lattices;
-use super::aligned::Aligned;
 use super::grid::{HEIGHT, MOST_LANES, PerLane};
 use super::operands::{axis_on, code_of_float, column_codes};
 use super::ops::{PLAIN, TileLayout};
 use super::program::CellLine;
+use crate::kernel::aligned::Aligned;
 use crate::kernel::real::Real;
 use crate::kernel::wide::power_of_two;
 use crate::kernel::{Interest, Observer, Visit};

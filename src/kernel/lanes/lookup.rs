@@ -7,11 +7,11 @@ use super::counters::Gains;
 use super::grid::{HEIGHT, MOST_LANES};
 use super::memory::unrolled;
 use super::operands::{Table, code_as_float, code_of_float};
-use super::permute::{PERMUTED, permutable, permute};
 use super::program::CellLine;
 use super::stripes::Stripes;
 use super::weave::transpose;
 use super::words::Words;
+use crate::kernel::permute::{PERMUTED, permutable, permute};
 use crate::kernel::real::{Real, Vector, load, splat, store};
 
 /// The most codes that [`Access::FewCodes`] takes.

@@ -5,7 +5,6 @@
 //! every one is checked against a floor. A record that leaves the range fails alone, and the caller
 //! tries wider numbers. docs/kernels.md shows the memory and derives the floor.
 
-mod aligned;
 mod backward;
 mod counters;
 mod edges;
@@ -23,7 +22,6 @@ mod ops;
 mod pardon;
 mod passes;
 mod paths;
-mod permute;
 mod program;
 mod recurrence;
 mod replay;

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use fearless_simd::prelude::*;
 
-use super::aligned::Aligned;
 use super::front::{Heading, shift};
 use super::grid::Grid;
-use super::permute::PERMUTED;
 use super::program::Program;
 use super::weave::weave;
+use crate::kernel::aligned::Aligned;
+use crate::kernel::permute::PERMUTED;
 use crate::kernel::real::{Real, Vector, load, store};
 use crate::trellis::{Axis, Codes, Factor, Graph};
 

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 
 use super::Lattices;
-use super::aligned::Aligned;
 use super::grid::{HEIGHT, PerLane};
 use super::lookup::Access;
 use super::operands::{Table, axis_on, multiply_out};
 use super::scale::NONE;
 use super::weave::weave;
 use super::words::Words;
+use crate::kernel::aligned::Aligned;
 use crate::kernel::real::{Real, Vector, load};
 use crate::trellis::{Factor, Graph};
 use crate::vector::dispatch;

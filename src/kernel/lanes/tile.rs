@@ -2,7 +2,6 @@
 
 use fearless_simd::prelude::*;
 
-use super::aligned::Aligned;
 use super::counters::Carried;
 use super::edges::Edges;
 use super::front::Front;
@@ -18,6 +17,7 @@ use super::weave::transpose_square;
 use super::words::{LaneSet, Words, field, power};
 use super::{Lattices, runs};
 use crate::kernel::Wide;
+use crate::kernel::aligned::Aligned;
 use crate::kernel::real::{Real, Vector, load, splat_high, store};
 use crate::lattice::Cell;
 use crate::vector::dispatch;

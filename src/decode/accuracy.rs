@@ -19,6 +19,11 @@ pub(crate) struct Pair {
     pub probability: f32,
 }
 
+/// A probability in HMMER's notation: tenths, rounded, and `*` from 0.95 up.
+pub(crate) fn confidence_code(probability: f32) -> char {
+    char::from_digit((probability * 10.0 + 0.5) as u32, 10).unwrap_or('*')
+}
+
 /// The posteriors of a two-tape record, as an alignment needs them.
 pub(crate) struct PairPosteriors {
     /// The likely pairs, in the order of their letters.

@@ -3,6 +3,7 @@
 mod accuracy;
 mod envelope;
 mod fold;
+mod passages;
 mod path;
 mod posterior;
 mod ranked;
@@ -13,9 +14,10 @@ mod tables;
 mod trace;
 mod widen;
 
-pub(crate) use accuracy::{Pair, PairPosteriors, Pairs};
+pub(crate) use accuracy::{Pair, PairPosteriors, Pairs, confidence_code};
 pub(crate) use envelope::Envelope;
 pub(crate) use fold::{Fold, Needs};
+pub(crate) use passages::{Outline, PassageDecoder, PassagePosteriors};
 pub(crate) use path::Picking;
 pub use path::{Path, Segment};
 pub use posterior::{Grouping, LetterPosteriors};

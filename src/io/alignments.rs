@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::mappings::{chain, maf, paf, sam, sam_header};
-use super::rows::{confidence_code, fasta, stockholm};
+use super::rows::{fasta, stockholm};
 use crate::align::{Alignment, Role};
+use crate::decode::confidence_code;
 use crate::error::{Result, bail};
 use crate::record::Entry;
 

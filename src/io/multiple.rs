@@ -1,6 +1,7 @@
 //! Writing multiple alignments.
 
-use super::rows::{confidence_code, fasta, stockholm};
+use super::rows::{fasta, stockholm};
+use crate::decode::confidence_code;
 use crate::profile::MultipleAlignment;
 use crate::record::Entry;
 

@@ -12,11 +12,6 @@ pub fn fasta(header: &str, text: &str) -> String {
     record
 }
 
-/// A probability in HMMER's notation: tenths, rounded, and `*` from 0.95 up.
-pub(super) fn confidence_code(probability: f32) -> char {
-    char::from_digit((probability * 10.0 + 0.5) as u32, 10).unwrap_or('*')
-}
-
 /// One Stockholm alignment, with a posterior line for each row and some lines for the columns.
 pub(super) fn stockholm<'a>(
     comment: &str,

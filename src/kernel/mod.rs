@@ -1,6 +1,7 @@
 //! The recurrences. docs/kernels.md says which kernel takes what.
 //!
-//! [`lanes`] takes whole pairs, many at once, and [`series`] whole tapes of numbers. The others are [`Kernel`]s, which compute slices of a trellis
+//! [`lanes`] takes whole pairs, many at once, [`series`] whole tapes of numbers, and [`left_right`] whole records of
+//! such models. The others are [`Kernel`]s, which compute slices of a trellis
 //! from earlier ones.
 //!
 //! Their backward pass is run in posterior space. The posterior mass of a node at a cell is split
@@ -12,6 +13,7 @@ mod aligned;
 mod census;
 mod chain;
 pub(crate) mod lanes;
+pub(crate) mod left_right;
 mod permute;
 mod real;
 mod reference;

@@ -67,7 +67,7 @@ impl Schedule {
     }
 
     /// The blocks of the next level, each with its schedule.
-    fn blocks(self, slices: Range<usize>) -> Vec<(Range<usize>, Self)> {
+    pub(super) fn blocks(self, slices: Range<usize>) -> Vec<(Range<usize>, Self)> {
         let (mut blocks, mut start) = (Vec::new(), slices.start);
         for room in (1..=self.room).rev() {
             let inner = Self { levels: self.levels - 1, room, ..self };

@@ -4,6 +4,7 @@ mod budget;
 mod checkpoint;
 mod linear;
 mod plan;
+mod rows;
 mod tiles;
 
 use std::fmt;
@@ -14,6 +15,7 @@ pub(crate) use checkpoint::{Retreat, Schedule, replay};
 pub(crate) use linear::{Outputs, outputs};
 pub use plan::Estimate;
 pub(crate) use plan::{Arithmetic, Planner, STREAM_BYTES, Work};
+pub(crate) use rows::RowStack;
 pub(crate) use tiles::TilePlanner;
 
 use crate::error::{Error, error};

@@ -34,7 +34,7 @@ pub use annotations::{annotations_gff, annotations_proteins, read_annotations};
 pub use files::SequenceFiles;
 pub use gff::GeneWriter;
 pub use given_blocks::read_blocks;
-pub use hmmer::{hmmer_text, read_profiles};
+pub use hmmer::{ProfileFile, hmmer_text, read_profiles};
 pub use multiple::MultipleFormat;
 pub use placements::Placements;
 pub use rows::fasta;

@@ -121,6 +121,26 @@ impl Prior {
                 exits: smoothed(&usage.jumps.exits),
             }),
             sequences: Some(sequences),
+            statistics: None,
+            notes: Notes::default(),
+        }
+    }
+}
+
+impl Prior {
+    /// Gives the counts less weight in the match states, until those are no surer of themselves than distant relatives bear out.
+    pub fn limit_information(&self, profile: &mut Profile, usage: &Usage) {
+        let nodes = profile.node_count() as f64;
+        let most = INFORMATION.max((TOTAL_INFORMATION + (nodes * (nodes + 1.0) / 2.0).log2()) / nodes);
+        let (mut low, mut high) = (0.0, (profile.sequences.unwrap_or(1) as f64).powf(INDEPENDENCE - 1.0));
+        if profile.information() <= most {
+            return;
+        }
+        for _ in 0..16 {
+            let scale = f64::midpoint(low, high);
+            let nodes = profile.nodes.iter_mut().zip(&usage.nodes).skip(1);
+            nodes.for_each(|(node, counts)| node.matches = self.matches(&counts.matches, scale));
+            *if profile.information() > most { &mut high } else { &mut low } = scale;
         }
     }
 }

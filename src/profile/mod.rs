@@ -15,7 +15,9 @@
 //! ```
 
 mod build;
+mod calibrate;
 mod estimate;
+mod local;
 mod multiple;
 mod nodes;
 mod scorer;
@@ -28,7 +30,7 @@ mod weights;
 pub use build::MatchColumns;
 pub use multiple::MultipleAlignment;
 pub use nodes::Profile;
-pub(crate) use nodes::{Jumps, Node};
+pub(crate) use nodes::{Jumps, Node, Notes, Statistics, Tail};
 pub use scorer::{Hit, Scorer};
 pub use train::ProfileTrainer;
 pub use weights::Mode;

@@ -1,16 +1,7 @@
 //! A profile's probabilities.
 
 use crate::alphabet::Alphabet;
-
-/// Indexes into a node's transitions, in the order of HMMER's files. Each leads from this node's
-/// state to its own insert state, or to the next node's match or delete state.
-pub(super) const MATCH_MATCH: usize = 0;
-pub(super) const MATCH_INSERT: usize = 1;
-pub(super) const MATCH_DELETE: usize = 2;
-pub(super) const INSERT_MATCH: usize = 3;
-pub(super) const INSERT_INSERT: usize = 4;
-pub(super) const DELETE_MATCH: usize = 5;
-pub(super) const DELETE_DELETE: usize = 6;
+pub(super) use crate::model::step::*;
 
 /// The amino acids' frequencies in Swiss-Prot 50.8, which HMMER's files take as the null model.
 const PROTEIN_BACKGROUND: [f64; 20] = [
@@ -24,6 +15,7 @@ const PROTEIN_BACKGROUND: [f64; 20] = [
 pub(crate) struct Node {
     pub matches: Vec<f64>,
     pub inserts: Vec<f64>,
+    /// In the order of [`step`](crate::model::step), which is that of HMMER's files.
     pub transitions: [f64; 7],
 }
 
@@ -32,6 +24,43 @@ pub(crate) struct Node {
 pub(crate) struct Jumps {
     pub entries: Vec<f64>,
     pub exits: Vec<f64>,
+}
+
+/// A distribution of chance scores, in bits.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Tail {
+    pub location: f64,
+    pub slope: f64,
+}
+
+/// The first two serve only HMMER's filters.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Statistics {
+    pub ungapped: Tail,
+    pub best_path: Tail,
+    pub forward: Tail,
+}
+
+/// What a file says of a profile.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Notes {
+    pub accession: Option<String>,
+    pub description: Option<String>,
+    /// The cutoffs, each in bits for a sequence and for a domain.
+    pub gathering: Option<[f64; 2]>,
+    pub trusted: Option<[f64; 2]>,
+    pub noise: Option<[f64; 2]>,
+    /// In letters.
+    pub longest_domain: Option<usize>,
+}
+
+impl Notes {
+    /// Whether `wanted` is the `name` of their profile, or its accession with or without the version.
+    pub fn names(&self, name: &str, wanted: &str) -> bool {
+        let is_accession =
+            |own: &String| own == wanted || own.rsplit_once('.').is_some_and(|(stem, _)| stem == wanted);
+        name == wanted || self.accession.as_ref().is_some_and(is_accession)
+    }
 }
 
 /// A profile HMM of DNA, RNA or protein.
@@ -47,12 +76,30 @@ pub struct Profile {
     pub(crate) jumps: Option<Jumps>,
     /// The number of sequences that it was made from, if that is known.
     pub(crate) sequences: Option<usize>,
+    /// Absent until it is calibrated.
+    pub(crate) statistics: Option<Statistics>,
+    pub(crate) notes: Notes,
 }
 
 impl Profile {
     /// Its name.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Its accession, if its file gave one.
+    pub fn accession(&self) -> Option<&str> {
+        self.notes.accession.as_deref()
+    }
+
+    /// Its description, likewise.
+    pub fn description(&self) -> Option<&str> {
+        self.notes.description.as_deref()
+    }
+
+    /// Whether this is its name, or its accession with or without the version.
+    pub fn is_named(&self, name: &str) -> bool {
+        self.notes.names(&self.name, name)
     }
 
     /// Its alphabet.

@@ -15,7 +15,16 @@ fn random_profile(random: &mut Random) -> Profile {
         .map(|_| Node { matches: some(4), inserts: some(4), transitions: some(7).try_into().unwrap() })
         .collect();
     let jumps = Some(Jumps { entries: some(LAST + 1), exits: some(LAST + 1) });
-    Profile { name: "small".into(), alphabet: Alphabet::dna(), is_rna: false, nodes, jumps, sequences: None }
+    Profile {
+        name: "small".into(),
+        alphabet: Alphabet::dna(),
+        is_rna: false,
+        nodes,
+        jumps,
+        sequences: None,
+        statistics: None,
+        notes: Notes::default(),
+    }
 }
 
 fn written_out(profile: &Profile, mode: Mode) -> Model<1> {

@@ -117,7 +117,7 @@ impl ProfileTrainer {
         Self { does_surgery, ..self }
     }
 
-    /// Trains, telling `report` of each iteration. Its log likelihood is the summed log-odds.
+    /// Trains and calibrates, telling `report` of each iteration. Its log likelihood is the summed log-odds.
     pub fn train(
         &self,
         name: &str,
@@ -160,7 +160,10 @@ impl ProfileTrainer {
             }
             best = best.filter(|best| best.0 >= log_odds).or(Some((log_odds, profile)));
         }
-        best.map_or_else(|| unreachable!("a sequence has letters, so there was a start"), |best| Ok(best.1))
+        best.map_or_else(
+            || unreachable!("a sequence has letters, so there was a start"),
+            |best| best.1.calibrated(),
+        )
     }
 
     /// The profile with a node for each letter of `centre`, from every sequence's alignment with it.

@@ -16,7 +16,8 @@ fn is_letter(byte: &u8) -> bool {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MatchColumns {
-    /// Those in which at least half of the rows have a letter.
+    /// Those in which at least half of the rows have a letter. A *fragment*, whose letters span less than half of the
+    /// alignment, has no say beyond its ends.
     Half,
     /// As in A2M, those of upper case and `-`. Lower case and `.` are insertions.
     Case,
@@ -69,8 +70,6 @@ impl MatchColumns {
             );
             return Err(error.about_record(name));
         }
-        let letters_in =
-            |column: usize| rows.iter().filter(|row| is_letter(&row.text().as_bytes()[column])).count();
         let is_match = match self {
             Self::Case => {
                 return Ok(rows
@@ -78,12 +77,25 @@ impl MatchColumns {
                     .map(|row| row.text().as_bytes().iter().map(is_a2m_match).collect())
                     .collect());
             }
-            Self::Half => (0..columns).map(|column| 2 * letters_in(column) >= rows.len()).collect(),
+            Self::Half => half_filled(rows, columns),
             Self::Marked(marks) if marks.len() == columns => marks.clone(),
             Self::Marked(marks) => bail!(Input, "there are {} marks for {columns} columns", marks.len()),
         };
         Ok(vec![is_match; rows.len()])
     }
+}
+
+fn half_filled(rows: &[Entry], columns: usize) -> Vec<bool> {
+    // For each column, the rows with a letter and those with a say.
+    let mut counts = vec![(0, 0); columns];
+    for row in rows.iter().map(|row| row.text().as_bytes()) {
+        let span = row.iter().position(is_letter).unwrap_or(0)
+            ..row.iter().rposition(is_letter).map_or(0, |last| last + 1);
+        for column in if 2 * span.len() < columns { span } else { 0..columns } {
+            counts[column] = (counts[column].0 + usize::from(is_letter(&row[column])), counts[column].1 + 1);
+        }
+    }
+    counts.into_iter().map(|(letters, says)| letters > 0 && 2 * letters >= says).collect()
 }
 
 /// One row's counts. Gaps before its first match and after its last are missing data, not deletions.
@@ -127,7 +139,7 @@ fn usage_of(entry: &Entry, is_match: &[bool], alphabet: &Alphabet) -> Result<Usa
 
 impl Profile {
     /// The profile of an alignment whose rows have `-` or `.` for gaps, with the match columns that
-    /// [`MatchColumns::guess`] finds.
+    /// [`MatchColumns::guess`] finds. It is weighted by entropy, so that it finds distant relatives, and calibrated.
     pub fn from_alignment(name: &str, rows: &[Entry], alphabet: Option<&Alphabet>) -> Result<Self> {
         Self::from_columns(name, rows, &MatchColumns::guess(rows), alphabet)
     }
@@ -139,10 +151,27 @@ impl Profile {
         columns: &MatchColumns,
         alphabet: Option<&Alphabet>,
     ) -> Result<Self> {
-        Self::with_prior(name, rows, columns, &Prior::new(rows, alphabet, None)?)
+        let prior = Prior::new(rows, alphabet, None)?;
+        let usage = Usage::of_rows(rows, columns, &prior)?;
+        let mut profile = prior.profile(name, &usage, rows.len(), false);
+        prior.limit_information(&mut profile, &usage);
+        profile.calibrated()
     }
 
-    pub(super) fn with_prior(name: &str, rows: &[Entry], kind: &MatchColumns, prior: &Prior) -> Result<Self> {
+    /// As sharp as the rows make it, and not calibrated.
+    pub(super) fn with_prior(
+        name: &str,
+        rows: &[Entry],
+        columns: &MatchColumns,
+        prior: &Prior,
+    ) -> Result<Self> {
+        Ok(prior.profile(name, &Usage::of_rows(rows, columns, prior)?, rows.len(), false))
+    }
+}
+
+impl Usage {
+    /// With weights that average one.
+    fn of_rows(rows: &[Entry], kind: &MatchColumns, prior: &Prior) -> Result<Self> {
         let columns = &kind.of(rows)?;
         let empty = Usage::new(columns[0].iter().filter(|&&is_match| is_match).count(), &prior.alphabet);
         if empty.nodes.len() == 1 {
@@ -163,6 +192,6 @@ impl Profile {
             total_weight += weight;
         }
         scaled.add(&sum, rows.len() as f64 / total_weight);
-        Ok(prior.profile(name, &scaled, rows.len(), false))
+        Ok(scaled)
     }
 }

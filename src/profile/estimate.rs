@@ -14,6 +14,10 @@ const INDEPENDENCE: f64 = 0.6;
 /// The observations that similar letters lend to a node, for each letter of the alphabet.
 const BORROWED: f64 = 0.5;
 const TRANSITION_PRIOR: [f64; 7] = [9.0, 0.12, 0.12, 0.5, 0.6, 0.5, 0.6];
+/// The bits that a built profile's match states keep on average, and that a short one's keep in all beyond the choice
+/// of its ends. Both are hmmbuild's.
+const INFORMATION: f64 = 0.59;
+const TOTAL_INFORMATION: f64 = 45.0;
 /// A node stays while this share of the sequences match it, and an insertion that this share makes
 /// becomes nodes.
 const KEPT_SHARE: f64 = 0.4;

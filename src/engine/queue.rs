@@ -129,6 +129,17 @@ impl<I, T> Queue<'_, I, T> {
         if window.items.len() < enough && windows * (window.bytes as u64) < budget.batch() {
             return Ok(());
         }
+        self.hand_over(background)
+    }
+
+    /// Adds an item that is work enough for all threads.
+    pub fn push_alone(&mut self, item: I) -> Result<()> {
+        self.window.items.push(item);
+        self.hand_over(self.background)
+    }
+
+    /// Has the window worked on.
+    fn hand_over(&mut self, background: Option<&Background>) -> Result<()> {
         let Some(background) = background else { return self.flush() };
         let earlier = self.exchange();
         background.start();

@@ -8,6 +8,8 @@ pub(super) struct Header {
     /// Absent between records.
     pub name: Option<String>,
     pub length: Option<usize>,
+    /// The first line that says what it is, with its keyword.
+    pub definition: String,
 }
 
 impl Header {
@@ -36,6 +38,9 @@ impl Header {
                 if !versioned.is_empty() && !versioned.starts_with("GI:") =>
             {
                 *name = (*versioned).into()
+            }
+            (["DEFINITION" | "DE", ..], Some(_)) if self.definition.is_empty() => {
+                self.definition = line.into()
             }
             (["ORIGIN" | "SQ", ..], Some(_)) => return Ok(true),
             (["//" | "LOCUS" | "ID", ..], Some(_)) => {

@@ -56,6 +56,8 @@ pub(super) struct Reader {
     announced: Option<usize>,
     /// The name of the record that the next piece continues.
     open: Option<String>,
+    /// The last record's header line, or a flat file's line that defines it.
+    title: Vec<u8>,
     pub records: usize,
 }
 
@@ -86,6 +88,7 @@ impl Reader {
             length: 0,
             announced: None,
             open: None,
+            title: Vec::new(),
             records: 0,
         }
     }
@@ -101,6 +104,12 @@ impl Reader {
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// What the header of the last piece's record says after its name.
+    pub fn description(&self) -> String {
+        let title = String::from_utf8_lossy(self.title.get(1..).unwrap_or_default());
+        title.trim().split_once(char::is_whitespace).map_or("", |(_, rest)| rest.trim_start()).into()
     }
 
     /// The next piece. A record without qualities is cut soon after `hold` letters. A file without
@@ -175,10 +184,12 @@ impl Reader {
                 Some(b' ' | b'\t' | 0x1a) => self.source.consume(1),
                 Some(b'\n' | b';' | b'#') => drop(self.rest_of_line()?),
                 Some(mark @ (b'>' | b'@')) => {
-                    let line = self.rest_of_line()?;
+                    self.title = self.rest_of_line()?;
                     self.records += 1;
-                    let name =
-                        String::from_utf8_lossy(&line[1..]).split_whitespace().next().map(str::to_owned);
+                    let name = String::from_utf8_lossy(&self.title[1..])
+                        .split_whitespace()
+                        .next()
+                        .map(str::to_owned);
                     return Ok(Some((
                         name.unwrap_or_else(|| format!("unnamed{}", self.records)),
                         mark == b'@',
@@ -203,6 +214,7 @@ impl Reader {
                 |error: Error| header.name.iter().fold(error, |error, name| error.in_record(name));
             if outcome.map_err(in_record)? {
                 (self.records, self.announced) = (self.records + 1, header.length);
+                self.title = header.definition.into();
                 return Ok(header.name.map(|name| (name, false)));
             }
         }

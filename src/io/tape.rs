@@ -1,11 +1,10 @@
 //! The files of one tape, whatever it holds, and their sequences piece by piece.
 
-use std::fs::File;
-use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 
 use super::letters::Letters;
 use super::reader::Reader;
+use super::rereadable::Rereadable;
 use super::table::{PIECE_VALUES, Spool, TableLayout, TablePiece, TableReader, Unspooler};
 use crate::alphabet::Alphabet;
 use crate::density::Domain;
@@ -30,7 +29,7 @@ pub(super) struct Tape {
 /// What can be read again, and for a table quickly.
 #[derive(Debug)]
 enum Copy {
-    Text(File),
+    Text(Rereadable),
     Table(Spool),
 }
 
@@ -52,10 +51,6 @@ struct Tables<'a> {
     reader: TableReader,
     /// The files that are open or done.
     opened: usize,
-}
-
-fn is_pipe(path: &Path) -> bool {
-    path == Path::new("-") || !path.is_file()
 }
 
 impl<'a> Tables<'a> {
@@ -101,10 +96,9 @@ impl Tape {
             let spool =
                 Spool::new(|| Ok(tables.next(rows)?.map(|piece| (piece, tables.reader.alphabet().clone()))))?;
             self.copy = Some(Copy::Table(spool));
-        } else if self.copy.is_none() && is_pipe(path) {
-            let place = |cause| Error::from(cause).at("copying it to a temporary file").in_file(path);
-            let mut file = tempfile::tempfile().map_err(place)?;
-            io::copy(&mut text::open_raw(path)?, &mut file).map_err(place)?;
+        } else if self.copy.is_none() {
+            let mut file = Rereadable::new(path);
+            file.copy_any_pipe()?;
             self.copy = Some(Copy::Text(file));
         }
         Ok(())
@@ -121,13 +115,7 @@ impl Tape {
         let source = match (&self.copy, self.letters()) {
             (Some(Copy::Table(spool)), _) => Source::Spool(spool.reader(), &spool.alphabet),
             (_, None) => Source::Tables(Box::new(Tables::open(self)?)),
-            (Some(Copy::Text(file)), Some(alphabet)) => {
-                let copy = (&*file).rewind().and_then(|()| file.try_clone());
-                letters(
-                    text::decode(Box::new(copy.map_err(|cause| Error::from(cause).in_file(path))?), path)?,
-                    alphabet,
-                )?
-            }
+            (Some(Copy::Text(file)), Some(alphabet)) => letters(file.open()?, alphabet)?,
             (None, Some(alphabet)) => letters(text::open(path)?, alphabet)?,
         };
         Ok(TapeReader { tape: self, source, is_within_record: false, records: 0 })

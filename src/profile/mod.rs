@@ -1,7 +1,8 @@
 //! Profile HMMs: match, insert and delete states at each of a row of nodes.
 //!
 //! To the engine a profile is a pair model whose first tape is the row of nodes, with the
-//! nodes' probabilities as weights along it.
+//! nodes' probabilities as weights along it. Where a sequence may match it several times, as in a
+//! [`Search`], it is a left-right model of one tape.
 //!
 //! ```
 //! use nhmm::profile::{Mode, ProfileTrainer};
@@ -16,11 +17,13 @@
 
 mod build;
 mod calibrate;
+mod domains;
 mod estimate;
 mod local;
 mod multiple;
 mod nodes;
 mod scorer;
+mod search;
 #[cfg(test)]
 mod tests;
 mod train;
@@ -32,5 +35,7 @@ pub use multiple::MultipleAlignment;
 pub use nodes::Profile;
 pub(crate) use nodes::{Jumps, Node, Notes, Statistics, Tail};
 pub use scorer::{Hit, Scorer};
+pub(crate) use search::Piece;
+pub use search::{Domain, Report, Search, SearchHit, Threshold};
 pub use train::ProfileTrainer;
 pub use weights::Mode;

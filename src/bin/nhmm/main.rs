@@ -15,6 +15,7 @@ mod profile;
 mod progress;
 mod sample;
 mod score;
+mod search;
 mod table;
 mod train;
 mod update;

@@ -82,6 +82,10 @@ impl Output {
         Ok(Self { sink, path: Some(path.to_owned()), buffer: Vec::new() })
     }
 
+    pub fn is_standard(&self) -> bool {
+        self.path.is_none()
+    }
+
     /// Lets `write!` and `writeln!` take this, and return an error that names it.
     pub fn write_fmt(&mut self, text: std::fmt::Arguments) -> Result<()> {
         self.buffer.write_fmt(text)?;

@@ -10,6 +10,7 @@ use nhmm::{Alphabet, Entry, Error, ErrorKind, Model, Result};
 use crate::options::{AlphabetName, EngineOptions};
 use crate::output::{Output, field, misuse, warn};
 use crate::progress::Progress;
+use crate::search::Search;
 use crate::train::{MethodName, describe};
 
 /// Train, build and use profile HMMs, in HMMER3's text format
@@ -18,7 +19,8 @@ use crate::train::{MethodName, describe};
 pub(crate) enum Profiles {
     Train(Train),
     Build(Build),
-    /// Log-odds scores in bits, with the matched range, for every profile and sequence
+    Search(Box<Search>),
+    /// Log-odds scores in bits, with the matched range, for every profile and sequence; DNA on the given strand only
     #[command(after_help = "Example:\n  nhmm profile score family.hmm proteins.fa")]
     Score(Use),
     /// A multiple alignment of sequences to a profile
@@ -37,6 +39,7 @@ impl Profiles {
         match self {
             Self::Train(command) => command.run(),
             Self::Build(command) => command.run(),
+            Self::Search(command) => command.run(),
             Self::Score(inputs) => inputs.score(),
             Self::Align { format, inputs } => inputs.align(*format),
         }
@@ -231,7 +234,7 @@ pub(crate) struct Use {
     /// Which parts must be aligned
     #[arg(long, default_value = "local")]
     mode: ModeName,
-    /// Use only the profile of this name
+    /// Use only the profile of this name or accession
     #[arg(long)]
     name: Option<String>,
     #[command(flatten)]
@@ -242,7 +245,7 @@ impl Use {
     fn open(&self) -> Result<(Output, Vec<Profile>, Vec<Entry>)> {
         let output = Output::create(self.output.as_deref(), [&self.profile, &self.sequences])?;
         let mut profiles = read_profiles(&self.profile)?;
-        profiles.retain(|profile| self.name.as_ref().is_none_or(|name| name == profile.name()));
+        profiles.retain(|profile| self.name.as_ref().is_none_or(|name| profile.is_named(name)));
         let Some(first) = profiles.first() else {
             return Err(misuse(format!("{} has no profile of that name", self.profile.display())));
         };

@@ -17,6 +17,7 @@
 
 mod build;
 mod calibrate;
+mod copies;
 mod domains;
 mod estimate;
 mod local;

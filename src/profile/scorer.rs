@@ -3,6 +3,7 @@
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
+use super::copies::Copies;
 use super::multiple::Row;
 use super::weights::{MATCH, NODES, SEQUENCE, Weighted};
 use super::{Mode, MultipleAlignment, Profile};
@@ -14,6 +15,9 @@ use crate::record::{Entry, Record};
 /// A profile is too sure of itself with distant relatives, so alignment raises its weights to this power.
 const ALIGNING_SHARPNESS: f64 = 0.7;
 
+/// A sequence that is expected to have fewer domains has no second that is likely enough for a region.
+const SEVERAL_DOMAINS: f64 = 1.0 + 1e-3;
+
 /// How well a sequence fits a profile.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -22,7 +26,7 @@ pub struct Hit {
     pub bits: f64,
     /// The letters and the nodes, counted from zero, from the best path's first match to its last.
     /// Absent without such a path, and in local mode where the score is no more than the choice
-    /// of a place explains.
+    /// of a place explains. In multi-hit mode it is the best copy's, if the score is above zero.
     pub range: Option<[Range<usize>; 2]>,
 }
 
@@ -58,18 +62,27 @@ impl Scorer {
         self.for_batches(engine, entries, |entries| self.hits(engine, entries), &mut deliver)
     }
 
-    /// Aligns each sequence to the profile by maximum expected accuracy.
+    /// Aligns each sequence to the profile by maximum expected accuracy. Of several copies of the domain the best is
+    /// aligned, and the others are flanks.
     pub fn align(&self, engine: &Engine, entries: &[Entry]) -> Result<MultipleAlignment> {
         let flattened = Weighted::new(&self.profile, self.mode, ALIGNING_SHARPNESS)?;
         let pairs = Pairs::new(&flattened.model, |_| false);
         let engine = engine.holding(entries.iter().map(|entry| 16 * entry.text().len()).sum());
         let align = |entries: &[&Entry]| {
-            let records = self.records(&flattened, entries)?;
+            let stretches = self.best_copies(&engine, entries)?;
+            let excerpts: Vec<Entry> =
+                entries.iter().zip(&stretches).map(|(entry, own)| entry.excerpt(own.clone())).collect();
+            let records = self.records(&flattened, &excerpts.iter().collect::<Vec<_>>())?;
             let queries: Vec<_> =
                 records.iter().map(|record| ((&flattened.model.any, &record.0), &pairs)).collect();
             let posteriors = engine.pair_posteriors(&queries);
             engine.try_map(entries.len(), &|_, at| {
-                Ok(placed_letters(posteriors[at].as_ref().map_err(Clone::clone)?))
+                let mut letters = vec![(None, 1.0); entries[at].text().len()];
+                place_letters(
+                    posteriors[at].as_ref().map_err(Clone::clone)?,
+                    &mut letters[stretches[at].clone()],
+                );
+                Ok(letters)
             })
         };
         let mut rows = Vec::new();
@@ -100,7 +113,27 @@ impl Scorer {
         entries.iter().map(|entry| weighted.record(entry.encode(&self.profile.alphabet)?)).collect()
     }
 
+    fn copies(&self, engine: &Engine, entries: &[&Entry], least_domains: f64) -> Result<Vec<Copies>> {
+        let sequences =
+            entries.iter().map(|entry| entry.encode(&self.profile.alphabet)).collect::<Result<Vec<_>>>()?;
+        let symbols: Vec<&[u8]> = sequences.iter().map(|sequence| &sequence.symbols[..]).collect();
+        self.profile.copies_in(engine, &symbols, least_domains)
+    }
+
+    /// The letters of each sequence that have no other copy than its best. One path could take its nodes from several.
+    fn best_copies(&self, engine: &Engine, entries: &[&Entry]) -> Result<Vec<Range<usize>>> {
+        let copies = self.copies(engine, entries, SEVERAL_DOMAINS)?;
+        Ok(copies.iter().zip(entries).map(|(copies, entry)| copies.around_best(entry.text().len())).collect())
+    }
+
     fn hits(&self, engine: &Engine, entries: &[&Entry]) -> Result<Vec<Hit>> {
+        if self.mode == Mode::MultiHit {
+            let hit = |copies: Copies| {
+                let best = copies.best().filter(|_| copies.bits > 0.0);
+                Hit { bits: copies.bits, range: best.map(|best| [best.letters.clone(), best.nodes.clone()]) }
+            };
+            return Ok(self.copies(engine, entries, 0.0)?.into_iter().map(hit).collect());
+        }
         let (model, records) = (&self.weighted.model, self.records(&self.weighted, entries)?);
         let queries: Vec<Query> = records.iter().map(|record| (&model.any, &record.0)).collect();
         let bits =
@@ -126,12 +159,13 @@ impl Scorer {
     }
 }
 
-/// For each letter, its node if it has one, and the probability of that.
-fn placed_letters(posteriors: &PairPosteriors) -> Vec<(Option<u32>, f32)> {
-    let mut letters: Vec<_> =
-        posteriors.paired[SEQUENCE].iter().map(|paired| (None, (1.0 - paired).max(0.0))).collect();
+/// Gives each letter its node if it has one, and the probability of that.
+fn place_letters(posteriors: &PairPosteriors, letters: &mut [(Option<u32>, f32)]) {
+    letters
+        .iter_mut()
+        .zip(&posteriors.paired[SEQUENCE])
+        .for_each(|(letter, paired)| letter.1 = (1.0 - paired).max(0.0));
     for pair in posteriors.heaviest_chain(|_| true) {
         letters[pair[SEQUENCE]] = (Some(pair[NODES] as u32), posteriors.probability(pair).min(1.0));
     }
-    letters
 }

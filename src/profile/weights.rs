@@ -30,6 +30,9 @@ pub enum Mode {
     /// Part of the sequence with part of the profile.
     #[default]
     Local,
+    /// Any number of parts of the sequence, each with part of the profile. This is the model of a [`Search`](super::Search),
+    /// and its scores are those before the correction for composition.
+    MultiHit,
 }
 
 impl Mode {
@@ -120,7 +123,8 @@ pub(super) struct Weighted {
 impl Weighted {
     /// Every weight is raised to the power `sharpness`, which annealing lowers.
     pub fn new(profile: &Profile, mode: Mode, sharpness: f64) -> Result<Self> {
-        let last = profile.node_count();
+        // Each of several hits is a local one.
+        let (last, mode) = (profile.node_count(), if mode == Mode::MultiHit { Mode::Local } else { mode });
         let all = [
             ("match", [1, 1]),
             ("insert", [0, 1]),

@@ -18,6 +18,7 @@
 mod build;
 mod calibrate;
 mod copies;
+mod counter;
 mod domains;
 mod estimate;
 mod local;
@@ -28,6 +29,7 @@ mod search;
 #[cfg(test)]
 mod tests;
 mod train;
+mod unit;
 mod usage;
 mod weights;
 

@@ -1,19 +1,20 @@
 //! Learning a profile from unaligned sequences.
 
 use super::build::MatchColumns;
+use super::counter::{Counted, Counter};
 use super::estimate::Prior;
+use super::unit::repeated_unit;
 use super::usage::Usage;
-use super::weights::Weighted;
 use super::{Mode, Profile};
 use crate::align::{Aligner, Pairing};
 use crate::alphabet::Alphabet;
-use crate::engine::{Batch, Engine, Query, Queue};
+use crate::engine::{Batch, Engine, Queue};
 use crate::error::{Result, bail};
 use crate::model::Model;
 use crate::random::Random;
 use crate::record::{Entry, Sequence};
 use crate::sort::sort_by_key;
-use crate::train::{Iteration, Method, Paths, TrackCounts};
+use crate::train::{Iteration, Method, Paths};
 
 /// Nodes are added and removed after every so many iterations, except near the end.
 const SURGERY_EVERY: usize = 3;
@@ -46,6 +47,8 @@ struct Run<'a> {
     weights: Vec<f64>,
     /// The unweighted counts of the iteration before, if the nodes are still the same.
     previous: Option<Usage>,
+    /// How many the last counts were of: one a sequence, except in multi-hit mode.
+    domains: usize,
 }
 
 impl ProfileTrainer {
@@ -139,6 +142,7 @@ impl ProfileTrainer {
                 sequences: &sequences,
                 weights: vec![1.0; sequences.len()],
                 previous: None,
+                domains: sequences.len(),
             };
             for number in 1..=self.iterations {
                 let mut usage;
@@ -154,9 +158,12 @@ impl ProfileTrainer {
                     && number % SURGERY_EVERY == 0
                     && number + SURGERY_EVERY <= self.iterations
                 {
-                    (usage, run.previous) = (usage.after_surgery(&prior.alphabet, sequences.len()), None);
+                    (usage, run.previous) = (usage.after_surgery(&prior.alphabet, run.domains), None);
                 }
-                profile = prior.profile(name, &usage, sequences.len(), self.trains_jumps);
+                profile = Profile {
+                    sequences: Some(sequences.len()),
+                    ..prior.profile(name, &usage, run.domains, self.trains_jumps)
+                };
             }
             best = best.filter(|best| best.0 >= log_odds).or(Some((log_odds, profile)));
         }
@@ -168,7 +175,7 @@ impl ProfileTrainer {
 
     /// The profile with a node for each letter of `centre`, from every sequence's alignment with it.
     /// A pair model aligns distant relatives better than a profile of one sequence does, and
-    /// training rarely undoes an early mistake.
+    /// training rarely undoes an early mistake. In multi-hit mode, one copy of what `centre` repeats stands for it.
     fn first_profile(
         &self,
         name: &str,
@@ -179,7 +186,11 @@ impl ProfileTrainer {
         let engine = self.engine.for_decoding();
         let aligner = Aligner::new().engine(engine).alphabet(prior.alphabet.clone()).forward_only();
         let (aligner, mut rows) = (self.pair_model.iter().cloned().fold(aligner, Aligner::model), Vec::new());
-        aligner.align_all(Pairing::Across(&[Entry::new(name, centre.text())], entries), |alignment| {
+        let mut centre = Entry::new(name, centre.text());
+        if self.mode == Mode::MultiHit {
+            centre = centre.excerpt(repeated_unit(&self.engine.for_decoding(), &centre, prior)?);
+        }
+        aligner.align_all(Pairing::Across(&[centre], entries), |alignment| {
             let (top, row) = (alignment.row(0), alignment.row(1));
             let spell = |(top, letter): (char, char)| {
                 if top == '-' { letter.to_ascii_lowercase() } else { letter.to_ascii_uppercase() }
@@ -215,7 +226,7 @@ impl Run<'_> {
         } else {
             1.0
         };
-        let weighted = Weighted::new(profile, trainer.mode, sharpness)?;
+        let counter = Counter::new(profile, trainer.mode, sharpness)?;
         let paths = |index: usize| match trainer.method {
             Method::Viterbi => Paths::Best,
             Method::Stochastic => Paths::Drawn([trainer.seed, (draw * self.sequences.len() + index) as u64]),
@@ -223,27 +234,20 @@ impl Run<'_> {
         };
         let empty = Usage::new(profile.node_count(), &profile.alphabet);
         let (mut sum, mut plain, mut log_odds) = (empty.clone(), empty.clone(), 0.0);
-        let mut add = |index: usize, (own_odds, tracks): TrackCounts| {
-            let usage = Usage::of(&weighted, &profile.alphabet, &tracks);
+        let mut domains = 0.0;
+        let mut add = |index: usize, Counted { usage, log_odds: own_odds, domains: own_domains }| {
             if let Some(previous) = self.previous.as_ref().filter(|_| trainer.weighs_sequences) {
                 self.weights[index] = usage.weight_among(previous).powf(WEIGHT_POWER);
             }
             sum.add(&usage, self.weights[index]);
             plain.add(&usage, 1.0);
-            log_odds += own_odds;
+            (log_odds, domains) = (log_odds + own_odds, domains + own_domains);
             Ok(())
         };
         let engine = trainer.engine.holding(self.sequences.iter().map(|sequence| 2 * sequence.bytes()).sum());
         let batch = Batch::in_stages(&engine, |indexes: &[usize]| {
-            let records: Vec<_> = indexes
-                .iter()
-                .map(|&index| weighted.record(self.sequences[index].clone()))
-                .collect::<Result<_>>()?;
-            let queries: Vec<Query> = records.iter().map(|record| (&weighted.model.any, &record.0)).collect();
-            engine
-                .track_counts_of(&queries, &indexes.iter().map(|&index| paths(index)).collect::<Vec<_>>())
-                .into_iter()
-                .collect()
+            let sequences: Vec<&Sequence> = indexes.iter().map(|&index| &self.sequences[index]).collect();
+            counter.count(&engine, &sequences, &indexes.iter().map(|&index| paths(index)).collect::<Vec<_>>())
         });
         let mut produce = |queue: &mut Queue<_, _>| {
             let (nodes, mut sequences) = (profile.node_count(), self.sequences.iter().enumerate());
@@ -252,7 +256,7 @@ impl Run<'_> {
             })
         };
         batch.run(&mut produce, &mut add)?;
-        self.previous = Some(plain);
+        (self.previous, self.domains) = (Some(plain), (domains.round() as usize).max(1));
         let mut scaled = empty;
         scaled.add(&sum, self.sequences.len() as f64 / self.weights.iter().sum::<f64>());
         Ok((scaled, log_odds))

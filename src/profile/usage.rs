@@ -3,6 +3,7 @@
 use super::nodes::*;
 use super::weights::{Role, Weighted};
 use crate::alphabet::Alphabet;
+use crate::train::ColumnCounts;
 
 /// Counts in the shape of a profile.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,6 +47,18 @@ impl Usage {
         }
         for (node, counts) in tracks[weighted.links.len()].chunks(alphabet.symbol_count()).enumerate() {
             (0..).zip(counts).for_each(|(symbol, &count)| usage.add_match(alphabet, node, symbol, count));
+        }
+        usage
+    }
+
+    /// From a sequence's counts under the multi-hit model, in which neither jumps nor flanks are learned.
+    pub fn of_columns(alphabet: &Alphabet, counts: &ColumnCounts) -> Self {
+        let mut usage = Self::new(counts.steps.len(), alphabet);
+        for ((node, steps), emissions) in
+            (1..).zip(&counts.steps).zip(counts.emissions.chunks(alphabet.symbol_count()))
+        {
+            usage.nodes[node].transitions = *steps;
+            (0..).zip(emissions).for_each(|(symbol, &count)| usage.add_match(alphabet, node, symbol, count));
         }
         usage
     }

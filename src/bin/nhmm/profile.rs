@@ -56,11 +56,13 @@ enum ModeName {
     Glocal,
     /// Part of the sequence with part of the profile
     Local,
+    /// Any number of parts of the sequence, each with part of the profile
+    MultiHit,
 }
 
 impl From<ModeName> for Mode {
     fn from(name: ModeName) -> Self {
-        [Self::Global, Self::SemiLocal, Self::Glocal, Self::Local][name as usize]
+        [Self::Global, Self::SemiLocal, Self::Glocal, Self::Local, Self::MultiHit][name as usize]
     }
 }
 
@@ -178,7 +180,7 @@ enum ColumnsName {
     Auto,
     /// Upper case and `-`, as in A2M
     Case,
-    /// Those with a letter in half of the rows, in any case
+    /// Those with a letter in half of the rows, in any case; a fragment counts only between its ends
     Half,
 }
 

@@ -153,9 +153,7 @@ impl Profile {
     ) -> Result<Self> {
         let prior = Prior::new(rows, alphabet, None)?;
         let usage = Usage::of_rows(rows, columns, &prior)?;
-        let mut profile = prior.profile(name, &usage, rows.len(), false);
-        prior.limit_information(&mut profile, &usage);
-        profile.calibrated()
+        prior.given_profile(name, &usage, rows.len()).calibrated()
     }
 
     /// As sharp as the rows make it, and not calibrated.

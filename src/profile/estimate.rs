@@ -14,10 +14,13 @@ const INDEPENDENCE: f64 = 0.6;
 /// The observations that similar letters lend to a node, for each letter of the alphabet.
 const BORROWED: f64 = 0.5;
 const TRANSITION_PRIOR: [f64; 7] = [9.0, 0.12, 0.12, 0.5, 0.6, 0.5, 0.6];
+/// A given alignment's gaps are no guesses, and relatives have theirs in the same places.
+const GIVEN_TRANSITION_PRIOR: [f64; 7] = [0.8, 0.02, 0.02, 0.15, 0.2, 0.15, 0.2];
 /// The bits that a built profile's match states keep on average, and that a short one's keep in all beyond the choice
 /// of its ends. Both are hmmbuild's.
 const INFORMATION: f64 = 0.59;
 const TOTAL_INFORMATION: f64 = 45.0;
+const BISECTIONS: usize = 20;
 /// A node stays while this share of the sequences match it, and an insertion that this share makes
 /// becomes nodes.
 const KEPT_SHARE: f64 = 0.4;
@@ -34,6 +37,7 @@ pub(super) struct Prior {
     background: Vec<f64>,
     /// For each letter, the probability of each letter in its place in a relative.
     substitutions: Vec<Vec<f64>>,
+    transitions: [f64; 7],
 }
 
 fn normalized(weights: impl Iterator<Item = f64> + Clone) -> Vec<f64> {
@@ -67,6 +71,7 @@ impl Prior {
             background: background(&alphabet),
             alphabet,
             substitutions,
+            transitions: TRANSITION_PRIOR,
         })
     }
 
@@ -87,10 +92,10 @@ impl Prior {
 
     /// The profile for the counts of `sequences` sequences whose weights average one.
     pub fn profile(&self, name: &str, usage: &Usage, sequences: usize, has_jumps: bool) -> Profile {
-        let (scale, last) = ((sequences as f64).powf(INDEPENDENCE - 1.0), usage.nodes.len() - 1);
+        let (scale, last) = (weight_of_each(sequences), usage.nodes.len() - 1);
         let node = |(index, counts): (usize, &Node)| {
             let mut transitions: [f64; 7] =
-                std::array::from_fn(|at| scale * counts.transitions[at] + TRANSITION_PRIOR[at]);
+                std::array::from_fn(|at| scale * counts.transitions[at] + self.transitions[at]);
             if index == 0 || index == last {
                 transitions[DELETE_DELETE] = 0.0;
             }
@@ -129,24 +134,27 @@ impl Prior {
             notes: Notes::default(),
         }
     }
-}
 
-impl Prior {
-    /// Gives the counts less weight in the match states, until those are no surer of themselves than distant relatives bear out.
-    pub fn limit_information(&self, profile: &mut Profile, usage: &Usage) {
+    /// The same for a given alignment. Its counts get less weight in the match states, until those are no surer of
+    /// themselves than distant relatives bear out.
+    pub fn given_profile(self, name: &str, usage: &Usage, sequences: usize) -> Profile {
+        let prior = Self { transitions: GIVEN_TRANSITION_PRIOR, ..self };
+        let mut profile = prior.profile(name, usage, sequences, false);
         let nodes = profile.node_count() as f64;
         let most = INFORMATION.max((TOTAL_INFORMATION + (nodes * (nodes + 1.0) / 2.0).log2()) / nodes);
-        let (mut low, mut high) = (0.0, (profile.sequences.unwrap_or(1) as f64).powf(INDEPENDENCE - 1.0));
-        if profile.information() <= most {
-            return;
-        }
-        for _ in 0..16 {
+        let (mut low, mut high) = (0.0, weight_of_each(sequences));
+        for _ in 0..if profile.information() > most { BISECTIONS } else { 0 } {
             let scale = f64::midpoint(low, high);
             let nodes = profile.nodes.iter_mut().zip(&usage.nodes).skip(1);
-            nodes.for_each(|(node, counts)| node.matches = self.matches(&counts.matches, scale));
-            *if profile.information() > most { &mut high } else { &mut low } = scale;
+            nodes.for_each(|(node, counts)| node.matches = prior.matches(&counts.matches, scale));
+            (low, high) = if profile.information() > most { (low, scale) } else { (scale, high) };
         }
+        profile
     }
+}
+
+fn weight_of_each(sequences: usize) -> f64 {
+    (sequences as f64).powf(INDEPENDENCE - 1.0)
 }
 
 impl Usage {

@@ -126,17 +126,20 @@ impl<'a> Walkers<'a> {
     #[inline(never)]
     fn follow_runs(&mut self, &Crossing { emissions, row, .. }: &Crossing) {
         let (stepper, leaving) = (self.stepper, &mut self.leaving_runs);
-        self.matching.retain_mut(|walker| {
-            if let Some(column) = (walker.column as usize).checked_sub(1) {
-                let gain = walker.gain * stepper.step_weight(column, MATCH_MATCH);
-                if walker.point < gain * row.value(MATCH, column) {
-                    (walker.gain, walker.column) = (gain * emissions[column], column as u32);
-                    return true;
+        self.matching.retain_mut(
+            #[inline(always)]
+            |walker| {
+                if let Some(column) = (walker.column as usize).checked_sub(1) {
+                    let gain = walker.gain * stepper.step_weight(column, MATCH_MATCH);
+                    if walker.point < gain * row.value(MATCH, column) {
+                        (walker.gain, walker.column) = (gain * emissions[column], column as u32);
+                        return true;
+                    }
                 }
-            }
-            leaving.push(*walker);
-            false
-        });
+                leaving.push(*walker);
+                false
+            },
+        );
     }
 
     fn leave_run(&mut self, walker: Matching, crossing: &Crossing, deliver: &mut dyn FnMut(DrawnPassage)) {

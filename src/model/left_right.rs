@@ -159,10 +159,10 @@ impl Flanks {
     pub fn record(self, model: &Model<1>, name: &str, symbols: &[u8]) -> Result<Record<1>> {
         let sequence =
             Sequence::from_indices(name, &model.alphabets()[0], symbols.iter().map(|&at| at.into()))?;
-        let constant = |weight: f64, len: usize| Track::along(0, std::iter::repeat_n(weight, len));
+        let constant = |weight: f64| Track::along(0, std::iter::repeat_n(weight, symbols.len() + 1));
         Ok(Record::new([sequence])
-            .weigh_state("before", constant(self.stay, symbols.len()))
-            .weigh_state("after", constant(self.stay, symbols.len()))
-            .weigh_transition("again", "enter", constant(self.again, symbols.len() + 1)))
+            .weigh_state("before", constant(self.stay))
+            .weigh_state("after", constant(self.stay))
+            .weigh_transition("again", "enter", constant(self.again)))
     }
 }

@@ -8,15 +8,19 @@ use std::f64::consts::LN_2;
 use super::Profile;
 use super::local::Length;
 use super::nodes::*;
-use crate::engine::{Engine, Kernel, Precision};
+use crate::engine::Engine;
 use crate::error::Result;
 use crate::model::{Column, Flanked, Flanks, LeftRight};
 use crate::random::Random;
 
-/// The number and the length of the random sequences for the forward score, and the share that is its tail.
-const FORWARD_SAMPLE: [usize; 2] = [2500, 100];
-const TAIL: f64 = 0.04;
-const BEST_PATH_SAMPLE: [usize; 2] = [208, 200];
+/// The length of the random sequences, and how many there are for the forward score and for the best path.
+const LETTERS: usize = 200;
+const FORWARD_SAMPLE: usize = 4000;
+const BEST_PATH_SAMPLE: usize = 208;
+/// The share of the forward scores that is their tail. Lower ones fall off faster, and would make all E-values too high.
+const TAIL: f64 = 0.0125;
+/// A random letter is drawn with so many bits.
+const LETTER_BITS: usize = 12;
 /// HMMER's filters leave the flanks' letters free, and take this for all of them.
 const ALL_FLANKS: f64 = -3.0;
 
@@ -54,24 +58,18 @@ impl Profile {
         }
         // Short profiles have steeper tails; the constant is Eddy's.
         let slope = LN_2 + 1.44 / (self.node_count() as f64 * self.information()).max(1.0);
-        let engine = Engine::new().threads(1).precision(Precision::Single).kernel(Kernel::Vector);
-        let (mut random, null) = (Random::keyed(&[0]), background(&self.alphabet));
-        let letters: Vec<u8> = (0..FORWARD_SAMPLE.iter().product())
-            .map(|_: usize| random.choose(&null).unwrap_or(0) as u8)
-            .collect();
-        let sample = |[count, len]: [usize; 2], flanks: Flanks| -> Vec<Flanked> {
-            letters.chunks(len).take(count).map(|symbols| (symbols, flanks)).collect()
+        let (engine, length) = (Engine::new().threads(1), Length::of(LETTERS));
+        let letters = random_letters(&background(&self.alphabet), FORWARD_SAMPLE * LETTERS);
+        let sample = |count: usize, flanks: Flanks| -> Vec<Flanked> {
+            letters.chunks(LETTERS).take(count).map(|symbols| (symbols, flanks)).collect()
         };
 
-        let length = Length::of(FORWARD_SAMPLE[1]);
-        let mut logs = engine
-            .passages(&self.left_right(1.0))
-            .log_weights(&sample(FORWARD_SAMPLE, length.any_domains()))?;
-        let rank = (TAIL * logs.len() as f64) as usize;
-        let threshold = *logs.select_nth_unstable_by(rank, |a, b| b.total_cmp(a)).1;
+        let records = sample(FORWARD_SAMPLE, length.any_domains());
+        let mut logs = engine.passages(&self.left_right(1.0)).log_weights(&records)?;
+        let threshold =
+            *logs.select_nth_unstable_by((TAIL * FORWARD_SAMPLE as f64) as usize, |a, b| b.total_cmp(a)).1;
         let forward = Tail { location: length.bits(threshold) + TAIL.ln() / slope, slope };
 
-        let length = Length::of(BEST_PATH_SAMPLE[1]);
         let records = sample(BEST_PATH_SAMPLE, Flanks { stay: 1.0, ..length.any_domains() });
         let [ungapped, best_path] = [self.ungapped_columns(), self.local_columns()].map(|columns| {
             let logs =
@@ -88,4 +86,20 @@ impl Profile {
         steps[MATCH_MATCH] = 1.0;
         vec![Column { entry: 2.0 / (nodes as f64 * (nodes + 1) as f64), exit: 1.0, steps }; nodes]
     }
+}
+
+fn random_letters(probabilities: &[f64], count: usize) -> Vec<u8> {
+    let (mut table, mut sum) = (Vec::new(), 0.0);
+    for (letter, probability) in (0..).zip(probabilities) {
+        sum += probability;
+        table.resize((sum * (1 << LETTER_BITS) as f64).round() as usize, letter);
+    }
+    table.resize(1 << LETTER_BITS, 0);
+    let (mut random, mut letters) = (Random::keyed(&[0]), Vec::with_capacity(count + 3));
+    while letters.len() < count {
+        let bits = (random.uniform() * (1u64 << (4 * LETTER_BITS)) as f64) as u64;
+        letters
+            .extend([0, 1, 2, 3].map(|at| table[(bits >> (at * LETTER_BITS)) as usize % (1 << LETTER_BITS)]));
+    }
+    letters
 }

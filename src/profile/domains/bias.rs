@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 use std::f64::consts::LN_2;
 
-use super::Score;
+use super::{Envelope, Score};
 use crate::alphabet::Alphabet;
 use crate::kernel::left_right::DrawnPassage;
 use crate::model::LeftRight;
@@ -14,11 +14,42 @@ use crate::model::LeftRight;
 /// The prior odds of the second null model against the first.
 const PRIOR: f64 = 1.0 / 256.0;
 
+/// Added to each base's count in a window, so that a short record is not its own null model.
+const EVEN_BASES: usize = 100;
+
 /// A score against both null models, from that against the first and the log-odds of the second.
 pub(super) fn corrected(bits: f64, log_bias: f64) -> Score {
     let log_odds = log_bias + PRIOR.ln();
     let bias = (log_odds.max(0.0) + (-log_odds.abs()).exp().ln_1p()) / LN_2;
     Score { bits: bits - bias, bias }
+}
+
+/// The composition of a window of DNA. It differs far more between genomes than that of proteins does, and a thousand
+/// letters show it, so this null model needs no prior against it.
+pub(in crate::profile) struct Surroundings<'a> {
+    symbols: &'a [u8],
+    /// Of each base, against the first null model.
+    log_odds: [f64; 4],
+}
+
+impl<'a> Surroundings<'a> {
+    pub fn of(symbols: &'a [u8]) -> Self {
+        let mut counts = [EVEN_BASES; 4];
+        symbols.iter().for_each(|&symbol| {
+            counts.get_mut(usize::from(symbol)).into_iter().for_each(|count| *count += 1)
+        });
+        let total: usize = counts.iter().sum();
+        Self { symbols, log_odds: counts.map(|count| (4.0 * count as f64 / total as f64).ln()) }
+    }
+
+    /// The envelope's `score`, or that against this composition if it is lower.
+    pub fn correct(&self, score: Score, envelope: &Envelope) -> Score {
+        let letters = self.symbols[envelope.letters.clone()].iter().zip(&envelope.posteriors.matched);
+        let logs =
+            letters.filter_map(|(&symbol, matched)| Some(matched * self.log_odds.get(usize::from(symbol))?));
+        let bias = score.bias.max(logs.sum::<f64>() / LN_2);
+        Score { bits: score.bits + score.bias - bias, bias }
+    }
 }
 
 /// Odds are held as their *excess* over one, which is zero in all states but the match states.

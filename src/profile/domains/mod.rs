@@ -9,6 +9,7 @@ mod ensemble;
 
 use std::ops::Range;
 
+pub(super) use self::bias::Surroundings;
 use self::bias::{Composition, DrawnBias};
 use self::ensemble::{Ensembles, PATHS};
 use super::Profile;

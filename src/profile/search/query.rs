@@ -11,7 +11,7 @@ use crate::engine::Engine;
 use crate::error::{Result, error};
 use crate::model::Flanked;
 use crate::profile::Profile;
-use crate::profile::domains::{Census, DomainFinder, Domains, Envelope, Matches, Score};
+use crate::profile::domains::{Census, DomainFinder, Domains, Envelope, Matches, Score, Surroundings};
 use crate::profile::local::Length;
 use crate::profile::nodes::Tail;
 use crate::sort::sort_by_key;
@@ -149,9 +149,12 @@ impl<'a> Query<'a> {
     /// In DNA, only the domains of at least so many bits.
     fn spelled_out(&self, window: &Window, found: Domains, least: f64) -> Option<Found> {
         let score = found.score(window.letters.len());
+        let surroundings =
+            (self.reach.is_some() && self.search.corrects_bias).then(|| Surroundings::of(window.symbols()));
         let domain = |envelope: &Envelope| {
             let score = envelope
                 .score(self.reach.map_or(window.letters.len(), |reach| reach.max(envelope.letters.len())));
+            let score = surroundings.iter().fold(score, |score, around| around.correct(score, envelope));
             (self.reach.is_none() || score.bits >= least).then_some(())?;
             let matches = envelope.matches()?;
             let (row, confidence) = if self.search.keeps_alignments {

@@ -6,13 +6,15 @@ use std::cmp::Reverse;
 use super::Pair;
 use crate::engine::{Engine, Kernel, Precision};
 use crate::error::Result;
-use crate::kernel::left_right::{DrawnPassage, Gates, Row, Scanner, Stepper, Trail, Walkers};
+use crate::kernel::left_right::{
+    DrawnPassage, Gates, Likely, Meeting, Row, Scanner, Stepper, Trail, Walkers,
+};
 use crate::kernel::{Combine, Wide};
 use crate::lattice::BestBefore;
 use crate::model::{Flanked, LeftRight};
 use crate::random::Random;
 use crate::strategy::RowStack;
-use crate::vector::{self, Strands};
+use crate::vector::{self, STRANDS, Strands};
 use crate::watch::Watch;
 
 /// A letter and a column that match less often are no candidates for an alignment.
@@ -161,35 +163,53 @@ impl PassageDecoder<'_> {
     }
 
     /// For a record with letters, whose flanks make a second passage unlikely.
-    pub fn posteriors(&mut self, record @ (symbols, flanks): Flanked) -> Result<PassagePosteriors> {
+    pub fn posteriors(&mut self, record: Flanked) -> Result<PassagePosteriors> {
+        let columns = self.model.columns().len();
+        let (mut usage, mut likely) =
+            (vec![Strands::default(); columns.div_ceil(STRANDS)], Likely::over(LEAST_PAIR, columns));
+        let (mut pairs, mut matched) = (Vec::with_capacity(8 * record.0.len()), vec![0.0; record.0.len()]);
+        let outline = self.meet(record, &mut |position, meeting| {
+            matched[position] = meeting.add_matches(&mut usage, &mut likely);
+            likely.for_each(|column, mass| {
+                pairs.push(Pair { letters: [position as u32, column as u32], probability: mass as f32 })
+            });
+        })?;
+        pairs.reverse();
+        Ok(PassagePosteriors {
+            outline,
+            usage: Strands::flatten_mut(&mut usage)[..columns].to_vec(),
+            matched,
+            pairs,
+        })
+    }
+
+    /// Calls `visit` with each letter's position, from the last to the first.
+    pub fn meet(
+        &mut self,
+        record @ (symbols, flanks): Flanked,
+        visit: &mut dyn FnMut(usize, Meeting),
+    ) -> Result<Outline> {
         let level = self.level();
-        let [forward, mirror] = self.steppers.get_or_init(|| Stepper::both_ways(self.model, level));
-        let (mut sums, mut pairs, mut matched) =
-            (forward.match_sums(LEAST_PAIR), Vec::new(), vec![0.0; symbols.len()]);
-        let (mut mirrored, mut spare, mut total) = (mirror.start(), Row::default(), None);
+        let [stepper, mirror] = self.steppers.get_or_init(|| Stepper::both_ways(self.model, level));
+        let (mut mirrored, mut later, mut total) = (mirror.start(), Row::default(), None);
         let mut gates = [(); 2].map(|()| Vec::with_capacity(symbols.len()));
         self.rows.replay(
-            forward,
+            stepper,
             record,
             (self.engine.strategy, &self.engine.budget),
-            &mut |position, row| {
-                mirror.step(&mirrored, symbols[position], flanks, &mut spare);
-                std::mem::swap(&mut mirrored, &mut spare);
-                let total = *total.get_or_insert_with(|| row.weight());
-                matched[position] =
-                    forward.match_posteriors([row, &mirrored], symbols[position], total, &mut sums);
-                pairs.extend(sums.likely.iter().rev().map(|&(column, mass)| Pair {
-                    letters: [position as u32, column as u32],
-                    probability: mass as f32,
-                }));
-                gates[0].push(row.gates);
+            &mut |position, forward| {
+                let (symbol, total) = (symbols[position], *total.get_or_insert_with(|| forward.weight()));
+                std::mem::swap(&mut mirrored, &mut later);
+                mirror.step(&later, symbol, flanks, &mut mirrored);
+                visit(
+                    position,
+                    Meeting { stepper, symbol, forward, mirrored: &mirrored, later: &later, total },
+                );
+                gates[0].push(forward.gates);
                 gates[1].push(mirrored.gates);
             },
         )?;
-        pairs.reverse();
-        let outline = Outline::new(total.unwrap_or(Wide::ZERO), gates[0].iter().rev(), &gates[1]);
-        let usage = Strands::flatten_mut(&mut sums.usage)[..self.model.columns().len()].to_vec();
-        Ok(PassagePosteriors { outline, usage, matched, pairs })
+        Ok(Outline::new(total.unwrap_or(Wide::ZERO), gates[0].iter().rev(), &gates[1]))
     }
 
     /// Draws paths through a record with letters by their posterior probability, and delivers their passages.

@@ -27,7 +27,7 @@ impl Counter {
     /// Every weight is raised to the power `sharpness`.
     pub fn new(profile: &Profile, mode: Mode, sharpness: f64) -> Result<Self> {
         Ok(match mode {
-            Mode::MultiHit => Self::MultiHit(ColumnCounter::new(&profile.left_right(sharpness))?),
+            Mode::MultiHit => Self::MultiHit(ColumnCounter::new(profile.left_right(sharpness))),
             _ => Self::OneHit(Weighted::new(profile, mode, sharpness)?),
         })
     }

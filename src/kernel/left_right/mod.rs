@@ -17,10 +17,12 @@
 //!
 //! [`Scanner`] has a record in each lane, in `f32`. [`Stepper`] has one record, and its columns in the lanes, in `f64`.
 
+mod meeting;
 mod scanner;
 mod stepper;
 mod walker;
 
+pub(crate) use meeting::{Likely, Meeting};
 pub(crate) use scanner::Scanner;
 pub(crate) use stepper::{Row, Stepper};
 pub(crate) use walker::{DrawnPassage, Trail, Walkers};

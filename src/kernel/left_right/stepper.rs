@@ -34,13 +34,13 @@ pub(crate) struct Stepper {
     weights: Vec<Weights>,
     /// For each symbol, a row of vectors.
     emissions: Vec<Strands>,
-    level: Level,
+    pub(super) level: Level,
 }
 
 /// The forward values after some letters, each times 2^exponent.
 #[derive(Clone, Default)]
 pub(crate) struct Row {
-    cells: Vec<[Strands; 3]>,
+    pub(super) cells: Vec<[Strands; 3]>,
     pub(super) before: f64,
     pub(super) after: f64,
     pub gates: Gates,
@@ -65,17 +65,6 @@ impl Row {
         values.for_each(|value| *value *= power_of_two(-SCALE_BITS));
         *exponent += SCALE_BITS;
     }
-}
-
-/// What is kept of the posteriors of match states.
-pub(crate) struct MatchSums {
-    /// For each column, and the spare ones after them, over all letters.
-    pub usage: Vec<Strands>,
-    floor: f64,
-    /// The last letter's, with a bit for each that is likely.
-    masses: Vec<(Strands, u64)>,
-    /// Those with their columns, in order.
-    pub likely: Vec<(usize, f64)>,
 }
 
 impl Stepper {
@@ -119,19 +108,12 @@ impl Stepper {
         Row { cells: vec![Default::default(); self.weights.len()], before: 1.0, ..Row::default() }
     }
 
-    /// Those of no letters, in which a posterior over `floor` is likely.
-    pub fn match_sums(&self, floor: f64) -> MatchSums {
-        let (usage, masses) =
-            (vec![Default::default(); self.weights.len()], vec![Default::default(); self.weights.len()]);
-        MatchSums { usage, floor, masses, likely: Vec::new() }
-    }
-
     /// Of each column.
     pub(super) fn emissions(&self, symbol: u8) -> &[f64] {
         bytemuck::cast_slice(self.emission_vectors(symbol))
     }
 
-    fn emission_vectors(&self, symbol: u8) -> &[Strands] {
+    pub(super) fn emission_vectors(&self, symbol: u8) -> &[Strands] {
         &self.emissions[usize::from(symbol) * self.weights.len()..][..self.weights.len()]
     }
 
@@ -178,48 +160,6 @@ impl Stepper {
             row.scale_down();
         }
     }
-
-    /// Gives `sums` the posterior probabilities that each column matches a letter, from the `rows` that the model and its
-    /// mirror image have once they have read it. Returns their sum.
-    #[inline(never)]
-    pub fn match_posteriors(&self, rows: [&Row; 2], symbol: u8, total: Wide, sums: &mut MatchSums) -> f64 {
-        let scale = Wide::new(1.0, rows[0].gates.exponent + rows[1].gates.exponent).over(total);
-        let (cells, emissions) = (rows.map(|row| &row.cells[..]), self.emission_vectors(symbol));
-        sums.likely.clear();
-        dispatch!(self.level, simd => match_posteriors(simd, cells, emissions, scale, sums))
-    }
-}
-
-#[inline(always)]
-fn match_posteriors<S: Simd>(
-    simd: S,
-    [forward, mirrored]: [&[[Strands; 3]]; 2],
-    emissions: &[Strands],
-    scale: f64,
-    MatchSums { usage, floor, masses, likely }: &mut MatchSums,
-) -> f64 {
-    let (mut sum, floor) = (f64x8::splat(simd, 0.0), *floor);
-    let factors = forward.iter().zip(mirrored.iter().rev()).zip(emissions);
-    for (((forward, mirrored), emission), (usage, (kept, lanes))) in
-        factors.zip(usage.iter_mut().zip(&mut *masses))
-    {
-        // Both have counted the letter's emission.
-        let masses =
-            forward[MATCH].get(simd) * scale * mirrored[MATCH].get(simd).reverse() / emission.get(simd);
-        usage.add(masses);
-        kept.set(masses);
-        (sum, *lanes) = (sum + masses, masses.simd_gt(floor).to_bitmask());
-    }
-    let sum = sum.reduce_sum();
-    for (group, vectors) in masses.chunks(STRANDS).enumerate() {
-        let mut lanes = vectors.iter().rev().fold(0, |all, vector| all << STRANDS | vector.1);
-        while lanes != 0 {
-            let at = lanes.trailing_zeros() as usize;
-            likely.push((STRANDS * STRANDS * group + at, vectors[at / STRANDS].0.0[at % STRANDS]));
-            lanes &= lanes - 1;
-        }
-    }
-    sum
 }
 
 /// Returns `leave`.

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::Profile;
-use super::domains::{DomainFinder, Matches};
+use super::domains::{DomainFinder, Matches, check_room, groups};
 use super::local::Length;
+use crate::decode::Outline;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::model::Flanked;
@@ -58,12 +59,14 @@ impl Profile {
         let model = self.left_right(1.0);
         let records: Vec<Flanked> =
             sequences.iter().map(|&own| (own, Length::of(own.len()).any_domains())).collect();
+        sequences.iter().try_for_each(|own| check_room(engine, own.len()))?;
+        let shares = records.chunks(records.len().div_ceil(engine.threads).max(1));
         let parts: Vec<&[Flanked]> =
-            records.chunks(records.len().div_ceil(engine.threads).clamp(1, 256)).collect();
+            shares.flat_map(|share| groups(engine, share).into_iter().map(|group| &share[group])).collect();
         let found = engine.try_map(parts.len(), &|engine, part| {
             let mut finder = DomainFinder::new(engine, self, &model, true);
             let outlines = finder.decoder.outlines(parts[part])?;
-            let copies = |(&record, outline): (&Flanked, crate::decode::Outline)| {
+            let copies = |(&record, outline): (&Flanked, Outline)| {
                 let (len, mut domains) = (record.0.len(), Vec::new());
                 if outline.begins.iter().sum::<f64>() > least_domains {
                     let found = finder.domains(record, &outline, len, f64::NEG_INFINITY)?;

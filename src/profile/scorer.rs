@@ -4,6 +4,7 @@ use std::f64::consts::LN_2;
 use std::ops::Range;
 
 use super::copies::Copies;
+use super::domains::check_room;
 use super::multiple::Row;
 use super::weights::{MATCH, NODES, SEQUENCE, Weighted};
 use super::{Mode, MultipleAlignment, Profile};
@@ -11,12 +12,13 @@ use crate::decode::{PairPosteriors, Pairs, Path, Picking};
 use crate::engine::{Batch, Engine, Query, Queue, for_some};
 use crate::error::Result;
 use crate::record::{Entry, Record};
+use crate::warning::warn;
 
 /// A profile is too sure of itself with distant relatives, so alignment raises its weights to this power.
 const ALIGNING_SHARPNESS: f64 = 0.7;
 
-/// A sequence that is expected to have fewer domains has no second that is likely enough for a region.
-const SEVERAL_DOMAINS: f64 = 1.0 + 1e-3;
+/// A sequence that is expected to have no more domains is unlikely to have a second.
+const SEVERAL_DOMAINS: f64 = 1.1;
 
 /// How well a sequence fits a profile.
 #[derive(Clone, Debug, PartialEq)]
@@ -122,7 +124,16 @@ impl Scorer {
 
     /// The letters of each sequence that have no other copy than its best. One path could take its nodes from several.
     fn best_copies(&self, engine: &Engine, entries: &[&Entry]) -> Result<Vec<Range<usize>>> {
-        let copies = self.copies(engine, entries, SEVERAL_DOMAINS)?;
+        let searched: Vec<Entry> = (entries.iter())
+            .map(|&entry| match check_room(engine, entry.text().len()) {
+                Ok(()) => entry.clone(),
+                Err(cause) => {
+                    warn(&cause.at("it is aligned as if it had one copy").in_record(entry.name()));
+                    entry.excerpt(0..0)
+                }
+            })
+            .collect();
+        let copies = self.copies(engine, &searched.iter().collect::<Vec<_>>(), SEVERAL_DOMAINS)?;
         Ok(copies.iter().zip(entries).map(|(copies, entry)| copies.around_best(entry.text().len())).collect())
     }
 

@@ -16,10 +16,11 @@ use super::Profile;
 use super::local::Length;
 use crate::decode::{Outline, PassageDecoder, PassagePosteriors};
 use crate::engine::Engine;
-use crate::error::Result;
+use crate::error::{Result, bail};
 use crate::model::{Flanked, LeftRight};
 use crate::random::Random;
 use crate::sort::sort_by_key;
+use crate::strategy::{Budget, describe_bytes};
 
 /// A region has a letter that is this likely to be in a domain, and goes on while letters are that likely.
 const REGION_PEAK: f64 = 0.25;
@@ -30,6 +31,36 @@ const SECOND_DOMAIN: f64 = 0.2;
 /// From this score, which is far beyond chance, so many ensembles part a region.
 const SURE_BITS: f64 = 15.0;
 const VOTING_ENSEMBLES: usize = 7;
+
+/// What the search for a record's domains may take for each letter.
+const BYTES_A_LETTER: usize = 128;
+/// The letters whose outlines a thread holds at once, if the budget allows.
+const OUTLINED_LETTERS: usize = 1 << 18;
+
+/// Fails if the memory budget has no room for the domains of so many letters.
+pub(super) fn check_room(engine: &Engine, letters: usize) -> Result<()> {
+    if (letters * BYTES_A_LETTER) as u64 > engine.budget.for_jobs() {
+        let needed = describe_bytes(Budget::needed_for((letters * BYTES_A_LETTER) as f64));
+        bail!(Limit, "the domains of {letters} letters or more need a memory budget of at least {needed}");
+    }
+    Ok(())
+}
+
+/// Runs of records that are outlined together.
+pub(super) fn groups(engine: &Engine, records: &[Flanked]) -> Vec<Range<usize>> {
+    let room = OUTLINED_LETTERS.min(engine.budget.for_jobs() as usize / engine.threads / BYTES_A_LETTER);
+    let (mut groups, mut letters) = (Vec::<Range<usize>>::new(), 0);
+    for (at, (symbols, _)) in records.iter().enumerate() {
+        match groups.last_mut().filter(|_| letters + symbols.len() <= room) {
+            Some(last) => (last.end, letters) = (at + 1, letters + symbols.len()),
+            None => {
+                groups.push(at..at + 1);
+                letters = symbols.len();
+            }
+        }
+    }
+    groups
+}
 
 /// A score in bits, and what was taken off it for biased composition.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 use super::windows::step_of;
 use crate::alphabet::{Alphabet, complement};
 use crate::engine::Engine;
-use crate::error::{Result, error};
-use crate::strategy::{Budget, describe_bytes};
+use crate::error::Result;
+use crate::profile::domains::check_room;
 use crate::warning::warn;
 
 /// The letters of a batch, for each thread. The more records it has, the fewer pass the threshold for a while.
@@ -15,8 +15,6 @@ const BATCH_LETTERS: usize = 1 << 20;
 const STRETCH_LETTERS: usize = 1 << 16;
 /// What a record takes beside its letters and names.
 const RECORD_BYTES: usize = 256;
-/// What the search for a record's domains may take for each letter.
-pub(super) const DOMAIN_BYTES: usize = 128;
 
 /// A record's symbols, or some of them.
 pub(crate) struct Piece<'a> {
@@ -98,14 +96,8 @@ impl<'a> Batcher<'a> {
                 held.drain(..owned);
                 offset += owned;
             }
-        } else if (held.len() * DOMAIN_BYTES) as u64 > self.engine.budget.for_jobs() {
-            let needed = describe_bytes(Budget::needed_for((held.len() * DOMAIN_BYTES) as f64));
-            let cause = error!(
-                Limit,
-                "a protein of over {} letters needs a memory budget of over {needed}",
-                held.len()
-            );
-            return Err(cause.in_record(name));
+        } else {
+            check_room(self.engine, held.len()).map_err(|error| error.in_record(name))?;
         }
         if continues {
             self.open = Some((target, offset, held));

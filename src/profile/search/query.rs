@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use super::batches::{DOMAIN_BYTES, Seen, Stretches, Target};
+use super::batches::{Seen, Stretches, Target};
 use super::windows::{Window, overlap_of};
 use super::{Domain, Search, Threshold};
 use crate::decode::confidence_code;
@@ -11,13 +11,13 @@ use crate::engine::Engine;
 use crate::error::{Result, error};
 use crate::model::Flanked;
 use crate::profile::Profile;
-use crate::profile::domains::{Census, DomainFinder, Domains, Envelope, Matches, Score, Surroundings};
+use crate::profile::domains::{
+    Census, DomainFinder, Domains, Envelope, Matches, Score, Surroundings, groups,
+};
 use crate::profile::local::Length;
 use crate::profile::nodes::Tail;
 use crate::sort::sort_by_key;
 
-/// The letters whose outlines are held at once, if the budget allows.
-const OUTLINED_LETTERS: usize = 1 << 18;
 /// The flanks of a window cost it no more than this, in nats.
 const MOST_FLANK_COST: f64 = 3.0;
 
@@ -114,20 +114,11 @@ impl<'a> Query<'a> {
             windows.into_iter().zip(logs).filter(may_pass).map(|own| own.0).collect();
         sort_by_key(&mut candidates, |window| Reverse(window.letters.len()));
 
-        let room = OUTLINED_LETTERS.min(engine.budget.for_jobs() as usize / engine.threads / DOMAIN_BYTES);
-        let (mut found, mut rest) = (Vec::new(), &candidates[..]);
-        while !rest.is_empty() {
-            let mut letters = 0;
-            let has_room = |window: &&Window| {
-                letters += window.letters.len();
-                letters <= room
-            };
-            let some;
-            (some, rest) = rest.split_at(rest.iter().take_while(has_room).count().max(1));
-            let records = flanked(some);
-            for ((window, &record), outline) in
-                some.iter().zip(&records).zip(finder.decoder.outlines(&records)?)
-            {
+        let (mut found, records) = (Vec::new(), flanked(&candidates));
+        for group in groups(engine, &records) {
+            let outlines = finder.decoder.outlines(&records[group.clone()])?;
+            for (at, outline) in group.zip(outlines) {
+                let (window, record) = (&candidates[at], records[at]);
                 let (length, least_whole) =
                     self.reach.map_or((record.0.len(), least), |reach| (reach, f64::NEG_INFINITY));
                 let domains = finder.domains(record, &outline, length, least_whole);

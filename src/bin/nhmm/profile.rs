@@ -4,14 +4,17 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand, ValueEnum};
 use nhmm::io::{MultipleFormat, StoredAlignment, hmmer_text, read_entries, read_profiles};
-use nhmm::profile::{MatchColumns, Mode, Profile, ProfileTrainer};
-use nhmm::{Alphabet, Entry, Error, ErrorKind, Model, Result};
+use nhmm::profile::{MatchColumns, Mode, Profile, ProfileTrainer, SearchHit, Threshold};
+use nhmm::{Alphabet, Engine, Entry, Error, ErrorKind, Model, Result};
 
 use crate::options::{AlphabetName, EngineOptions};
 use crate::output::{Output, field, misuse, warn};
 use crate::progress::Progress;
 use crate::search::Search;
 use crate::train::{MethodName, describe};
+
+/// By how much the other strand must be better for a warning, since a palindrome matches both.
+const STRAND_BITS: f64 = 10.0;
 
 /// Train, build and use profile HMMs, in HMMER3's text format
 #[derive(Subcommand)]
@@ -282,6 +285,7 @@ impl Use {
                 )
             });
             scored.map_err(in_file(&self.sequences))?;
+            warn_of_other_strand(&engine, profile, &entries);
         }
         output.finish()
     }
@@ -295,13 +299,37 @@ impl Use {
                 profiles.len()
             )));
         };
-        let alignment = profile
-            .scorer(self.mode.into())?
-            .align(&self.engine.engine(entries.len()), &entries)
-            .map_err(in_file(&self.sequences))?;
+        let engine = self.engine.engine(entries.len());
+        let alignment =
+            profile.scorer(self.mode.into())?.align(&engine, &entries).map_err(in_file(&self.sequences))?;
+        warn_of_other_strand(&engine, profile, &entries);
         output.finish_with(
             [MultipleFormat::Fasta, MultipleFormat::A2m, MultipleFormat::Stockholm][format as usize]
                 .encode(&alignment),
         )
+    }
+}
+
+/// `score` and `align` take DNA as it is given. This is only advice, so a search that fails is passed over.
+fn warn_of_other_strand(engine: &Engine, profile: &Profile, entries: &[Entry]) {
+    if *profile.alphabet() != Alphabet::dna() {
+        return;
+    }
+    let search =
+        nhmm::profile::Search::new(engine.clone()).threshold(Threshold::EValue(1e-3)).alignments(false);
+    let hits = search
+        .run(std::slice::from_ref(profile), entries)
+        .into_iter()
+        .flatten()
+        .flat_map(|report| report.hits);
+    let is_reverse =
+        |hit: &SearchHit| hit.domains.iter().all(|own| own.is_reverse || own.bits < hit.bits - STRAND_BITS);
+    let names: Vec<String> = hits.filter(is_reverse).map(|hit| hit.name).collect();
+    if let Some(first) = names.first() {
+        warn(format_args!(
+            "{} record(s), such as {first}, match {} on the other strand, which only `profile search` tries",
+            names.len(),
+            profile.name()
+        ));
     }
 }

@@ -41,6 +41,16 @@ impl Destination {
     }
 }
 
+/// Whether two outputs would replace or be mixed with each other. Files need not exist yet.
+pub fn is_same_destination(one: &Path, other: &Path) -> bool {
+    let place =
+        |file: &Path| (fs::canonicalize(folder_of(file)).ok(), file.file_name().map(ToOwned::to_owned));
+    match (Destination::of(one), Destination::of(other)) {
+        (Destination::File(one), Destination::File(other)) => place(&one) == place(&other),
+        pair => matches!(pair, (Destination::StandardOutput, Destination::StandardOutput)),
+    }
+}
+
 fn holds_our_descriptors(folder: &Path) -> bool {
     fs::canonicalize("/dev/fd").is_ok_and(|ours| ours == folder)
 }

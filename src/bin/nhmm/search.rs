@@ -7,7 +7,7 @@ use nhmm::Result;
 use nhmm::io::{HitFormat, ProfileFile, SearchFile};
 use nhmm::profile::{Profile, Search as Options, Threshold};
 
-use crate::destination::is_same_file;
+use crate::destination::is_same_destination;
 use crate::options::EngineOptions;
 use crate::output::{Output, misuse};
 
@@ -124,8 +124,8 @@ impl Search {
         };
         let paths: Vec<&PathBuf> =
             [&self.output, &self.tblout, &self.domtblout].into_iter().flatten().collect();
-        for (at, path) in paths.iter().enumerate().filter(|(_, path)| !path.starts_with("/dev/null")) {
-            if paths[..at].iter().any(|other| other == path || is_same_file(other, path)) {
+        for (at, path) in paths.iter().enumerate() {
+            if paths[..at].iter().any(|other| is_same_destination(other, path)) {
                 return Err(misuse(format!("{} cannot take two outputs", path.display())));
             }
         }

@@ -4,6 +4,7 @@
 //! distribution, and the slope of both is known (Eddy 2008). Random sequences give their locations.
 
 use std::f64::consts::LN_2;
+use std::sync::OnceLock;
 
 use super::Profile;
 use super::local::Length;
@@ -59,7 +60,9 @@ impl Profile {
         // Short profiles have steeper tails; the constant is Eddy's.
         let slope = LN_2 + 1.44 / (self.node_count() as f64 * self.information()).max(1.0);
         let (engine, length) = (Engine::new().threads(1), Length::of(LETTERS));
-        let letters = random_letters(&background(&self.alphabet), FORWARD_SAMPLE * LETTERS);
+        static SAMPLES: [OnceLock<Vec<u8>>; 2] = [const { OnceLock::new() }; 2];
+        let letters = SAMPLES[usize::from(self.alphabet.is_dna())]
+            .get_or_init(|| random_letters(&background(&self.alphabet), FORWARD_SAMPLE * LETTERS));
         let sample = |count: usize, flanks: Flanks| -> Vec<Flanked> {
             letters.chunks(LETTERS).take(count).map(|symbols| (symbols, flanks)).collect()
         };

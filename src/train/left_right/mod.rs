@@ -1,5 +1,8 @@
 //! The counts of a left-right model. For single paths, linear memory and the reference kernel it is written out.
 
+#[cfg(test)]
+mod tests;
+
 use std::sync::OnceLock;
 
 use super::Paths;

@@ -68,7 +68,11 @@ def compare(name: str, truth: Found, found: Found) -> None:
     print(f"{name}: {len(errors)} of {len(certain)} hits; scores within {errors[-1]:.1f} bits")
     for kind, columns in (("alignment", (0, 1)), ("envelope", (2, 3))):
         near = [
-            max(([abs(own[at] - ends[at]) <= SLACK for at in columns] for own in found.domains[key]), key=sum, default=[])
+            max(
+                ([abs(own[at] - ends[at]) <= SLACK for at in columns] for own in found.domains[key]),
+                key=sum,
+                default=[],
+            )
             for key in certain
             for ends in truth.domains[key]
         ]

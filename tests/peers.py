@@ -8,7 +8,7 @@ import subprocess
 import tomllib
 
 import pytest
-from Bio import Align, AlignIO, SeqIO
+from Bio import Align, AlignIO, SearchIO, SeqIO
 from Bio.Seq import reverse_complement
 from readpaf import parse_paf
 
@@ -108,6 +108,47 @@ def test_hmmalign_agrees_and_reads_our_profiles(sh):
         agreement = sum(a == b for a, b in zip(ours, theirs, strict=True)) / len(ours)
         print(profile, agreement)
         assert agreement >= share
+
+
+def searched(sh, program, files):
+    """Each profile's hits and domains, as Biopython reads the two tables."""
+    sh(f"{program} --tblout hits --domtblout domains -o /dev/null {files}")
+    tables = (("hits", "hmmer3-tab"), ("domains", "hmmsearch3-domtab"))
+    return [
+        {(query.id, hit.id): hit for query in SearchIO.parse(io.StringIO(sh(f"cat {name}")), kind) for hit in query}
+        for name, kind in tables
+    ]
+
+
+def test_a_search_agrees_with_hmmsearch(sh):
+    sh(f"cd {TUTORIAL}; cat fn3.hmm Pkinase.hmm globins4.hmm > $OLDPWD/all.hmm")
+    sevenless = SeqIO.read(TUTORIAL / "7LESS_DROME", "swiss").seq
+    sh(f"(cat {TUTORIAL}/globins45.fa; echo '>sevenless'; echo {sevenless}) > all.fa")
+    programs = "nhmm profile search", "hmmsearch --max"
+    (hits, domains), (their_hits, their_domains) = (searched(sh, own, "-E 1e-6 all.hmm all.fa") for own in programs)
+    assert hits.keys() == their_hits.keys() and len(hits) == 47
+    for key, theirs in their_hits.items():
+        assert hits[key].bitscore == pytest.approx(theirs.bitscore, abs=0.5)
+        assert hits[key].evalue == pytest.approx(theirs.evalue, rel=0.5, abs=0)
+        places = (
+            [end for own in all_of[key] if own.evalue < 1e-3 for end in (*own.hit_range, *own.query_range)]
+            for all_of in (domains, their_domains)
+        )
+        assert next(places) == pytest.approx(next(places), abs=2)
+
+
+def test_hmmer_finds_the_members_of_our_profiles(sh):
+    for command in (f"build {TUTORIAL}/globins4.sto", f"train {TUTORIAL}/globins45.fa --mode multi-hit"):
+        sh(f"nhmm profile {command} -o own.hmm")
+        assert len(searched(sh, "hmmsearch", f"-E 1e-10 own.hmm {TUTORIAL}/globins45.fa")[0]) == 45
+    sh(f"nhmm profile build {TUTORIAL}/MADE1.sto -o own.hmm")
+    files = f"-E 1e-4 own.hmm {TUTORIAL}/dna_target.fa"
+    rows = [line.split() for line in sh(f"nhmmer --tblout /dev/stdout -o /dev/null {files}").splitlines()]
+    theirs = sorted((row[11], min(int(row[6]), int(row[7]))) for row in rows if not row[0].startswith("#"))
+    (found,) = searched(sh, "nhmm profile search", files)[1].values()
+    strands = [row.split("\t")[8] for row in sh(f"nhmm profile search {files}").splitlines()[1:]]
+    ours = sorted(zip(strands, (own.hit_start + 1 for own in found), strict=True))
+    assert len(ours) == 4 and all(a[0] == b[0] and abs(a[1] - b[1]) <= 5 for a, b in zip(ours, theirs, strict=True))
 
 
 def test_the_workflow_matches_one_process(sh):

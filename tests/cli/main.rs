@@ -11,6 +11,7 @@ mod mutations;
 mod placement;
 mod profile;
 mod released;
+mod search;
 mod tables;
 
 use std::fs;

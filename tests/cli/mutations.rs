@@ -3,8 +3,8 @@
 //! `NHMM_MUTATIONS` sets the number of damaged copies of each file.
 
 use nhmm::genes::{Accuracy, Locus};
-use nhmm::io::{self, Annotation, SequenceFiles};
-use nhmm::profile::{Mode, Profile};
+use nhmm::io::{self, Annotation, HitFormat, SequenceFiles};
+use nhmm::profile::{Mode, Profile, Search};
 use nhmm::{Counts, Engine, Entry, Model, Result, Trainer};
 use rand::{RngExt, SeedableRng};
 
@@ -75,6 +75,16 @@ fn no_damaged_file_causes_a_panic() {
     });
     fuzz(&folder, &stored("profile-1.hmm"), |path| {
         io::read_profiles(path)?[0].scorer(Mode::Local)?.align(&engine, &[Entry::new("s", "ACGGT")]).map(drop)
+    });
+    let notes = "ACC   DF1.2\nMAXL  40\nGA    3 2;\nSTATS LOCAL MSV -5 0.7\nSTATS LOCAL VITERBI -5 0.7\nSTATS LOCAL FORWARD -3 0.7\nLENG";
+    fuzz(&folder, &stored("profile-1.hmm").replace("LENG", notes), |path| {
+        let profiles = io::read_profiles(path)?;
+        let reports = Search::new(engine.clone()).run(&profiles, &[Entry::new("s", "ACGGTNNACGTTACG")])?;
+        let mut texts = [HitFormat::Table, HitFormat::Text]
+            .into_iter()
+            .flat_map(|format| format.encode(&profiles[0], &reports[0]));
+        assert!(!texts.any(|text| text.contains("NaN")));
+        Ok(())
     });
     for sample in [
         ">a x\n1 ACGT N\n;c\n>b\nAC-GT\n",

@@ -1,9 +1,9 @@
-"""Profile HMMs. A `mode` is "global", "semi-local", "glocal" or "local"."""
+"""Profile HMMs. A `mode` is "global", "semi-local", "glocal", "local" or "multi-hit"."""
 
 import os
 import pathlib
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from . import _core
@@ -24,12 +24,39 @@ class Hit:
     node_end: int | None
 
 
+@dataclass(frozen=True)
+class Domain:
+    """One copy of a domain. Ranges are zero-based and half-open, and letters count along the given strand."""
+
+    bits: float
+    bias: float
+    e_value: float
+    letters: range
+    nodes: range
+    envelope: range
+    strand: str
+    row: str
+
+
+@dataclass(frozen=True)
+class SearchHit:
+    """A sequence that has reached the threshold of a search."""
+
+    profile: str
+    sequence: str
+    bits: float
+    bias: float
+    e_value: float
+    domains: list[Domain]
+
+
 class Profile:
     """A profile from `read`, `train` or `build`."""
 
     def __init__(self, native: _core.Profile) -> None:
         self._native = native
         self.name = native.name()
+        self.accession = native.accession()
         self.consensus = native.consensus()
 
     def __repr__(self) -> str:
@@ -80,3 +107,34 @@ def build(rows: Sequences, name: str = "profile") -> Profile:
     if isinstance(rows, os.PathLike):
         raise TypeError("give the rows themselves: a file is read without its gaps")
     return Profile(_core.Profile.build(name, named(rows), DEFAULT))
+
+
+def search(
+    profiles: Profile | Iterable[Profile],
+    sequences: Sequences,
+    *,
+    e_value: float | None = None,
+    bits: float | None = None,
+    cutoff: str | None = None,
+    engine: Engine = DEFAULT,
+) -> list[SearchHit]:
+    """Each profile's hits, the best first, as `nhmm profile search` finds them. A path is streamed.
+
+    The threshold is an E-value, by default 10, or a score, or each profile's `cutoff`: "ga", "tc" or "nc".
+    """
+    if sum(limit is not None for limit in (e_value, bits, cutoff)) > 1:
+        raise ValueError("give only one of e_value, bits and cutoff")
+    given = (10.0 if e_value is None else e_value, False) if bits is None else (bits, True)
+    own = [profiles] if isinstance(profiles, Profile) else list(profiles)
+    targets = sequences if isinstance(sequences, os.PathLike) else named(sequences)
+    reports = _core.Profile.search([one._native for one in own], targets, given if cutoff is None else cutoff, engine)
+    return [
+        SearchHit(profile.name, name, total, bias, chance, [_domain(*domain) for domain in domains])
+        for profile, hits in zip(own, reports, strict=True)
+        for name, (total, bias, chance), domains in hits
+    ]
+
+
+def _domain(scores: list[float], ranges: list[list[int]], is_reverse: bool, row: str) -> Domain:
+    (bits, bias, e_value), (letters, nodes, envelope) = scores, (range(*ends) for ends in ranges)
+    return Domain(bits, bias, e_value, letters, nodes, envelope, "-" if is_reverse else "+", row)

@@ -2,19 +2,48 @@
 
 use std::path::PathBuf;
 
-use nhmm::io::{hmmer_text, read_profiles};
-use nhmm::profile::{Mode, ProfileTrainer};
+use nhmm::io::{SearchFile, hmmer_text, read_profiles};
+use nhmm::profile::{Mode, ProfileTrainer, Search, SearchHit, Threshold};
 use pyo3::prelude::*;
 
 use crate::align::{Named, entries};
 use crate::job::{Options, named};
 
-const MODES: [(&str, Mode); 4] = [
+const MODES: [(&str, Mode); 5] = [
     ("global", Mode::Global),
     ("semi-local", Mode::SemiLocal),
     ("glocal", Mode::Glocal),
     ("local", Mode::Local),
+    ("multi-hit", Mode::MultiHit),
 ];
+const CUTOFFS: [(&str, Threshold); 3] =
+    [("ga", Threshold::Gathering), ("tc", Threshold::Trusted), ("nc", Threshold::Noise)];
+
+#[derive(FromPyObject)]
+enum Targets {
+    Held(Vec<Named>),
+    File(PathBuf),
+}
+
+#[derive(FromPyObject)]
+enum Limit {
+    /// With whether it is a score, and not an E-value.
+    Given(f64, bool),
+    Cutoffs(String),
+}
+
+/// The bits, the bias and the E-value; the letters, the nodes and the envelope; whether it is reversed; and its row.
+type Domain = ([f64; 3], [[usize; 2]; 3], bool, String);
+/// A sequence's name, its bits, bias and E-value, and its domains.
+type Found = (String, [f64; 3], Vec<Domain>);
+
+fn found(hit: SearchHit) -> Found {
+    let domain = |own: nhmm::profile::Domain| {
+        let ranges = [own.letters, own.nodes, own.envelope].map(|range| [range.start, range.end]);
+        ([own.bits, own.bias, own.e_value], ranges, own.is_reverse, own.row)
+    };
+    (hit.name, [hit.bits, hit.bias, hit.e_value], hit.domains.into_iter().map(domain).collect())
+}
 
 /// Bits, and any letters and nodes from and to.
 type Hit = (f64, Option<[[usize; 2]; 2]>);
@@ -45,6 +74,34 @@ impl Profile {
     #[staticmethod]
     fn build(py: Python<'_>, name: &str, rows: Vec<Named>, options: Options) -> PyResult<Self> {
         options.run(py, |_| nhmm::profile::Profile::from_alignment(name, &entries(rows), None)).map(Self)
+    }
+
+    /// Each profile's hits.
+    #[staticmethod]
+    fn search(
+        py: Python<'_>,
+        profiles: Vec<PyRef<'_, Self>>,
+        targets: Targets,
+        limit: Limit,
+        options: Options,
+    ) -> PyResult<Vec<Vec<Found>>> {
+        let profiles: Vec<_> = profiles.iter().map(|profile| profile.0.clone()).collect();
+        let reports = options.run(py, |engine| {
+            let search = Search::new(engine).threshold(match limit {
+                Limit::Given(bits, true) => Threshold::Bits(bits),
+                Limit::Given(e_value, false) => Threshold::EValue(e_value),
+                Limit::Cutoffs(line) => named("the cutoff", &line, &CUTOFFS)?,
+            });
+            match targets {
+                Targets::Held(sequences) => search.run(&profiles, &entries(sequences)),
+                Targets::File(path) => SearchFile::new(path).search(&search, &profiles),
+            }
+        })?;
+        Ok(reports.into_iter().map(|report| report.hits.into_iter().map(found).collect()).collect())
+    }
+
+    fn accession(&self) -> Option<&str> {
+        self.0.accession()
     }
 
     fn name(&self) -> &str {

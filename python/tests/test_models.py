@@ -108,3 +108,14 @@ def test_a_profile_finds_and_aligns_its_family():
     rows = [row for _, row in profile.align(family)]
     assert [row.replace("-", "").replace(".", "").upper() for row in rows] == family
     assert nhmm.profiles.build(["MKV-W", "MKVLW", "MRVLW"]).consensus.upper() == "MKVLW"
+
+
+def test_a_search_gives_domains_from_memory_and_from_a_file(tmp_path):
+    domain = "MKWCHDYFRTNGELPQAVSI"
+    profile, protein = nhmm.profiles.build([domain, domain], "family"), f"SG{domain}GSGS{domain}"
+    (hit,) = nhmm.profiles.search(profile, {"twice": protein, "other": "PPDEQNHHSTEE"}, e_value=1e-3)
+    assert (hit.sequence, [own.letters for own in hit.domains]) == ("twice", [range(2, 22), range(26, 46)])
+    (tmp_path / "s.fa").write_text(f">twice\n{protein}\n>other\nPPDEQNHHSTEE\n")
+    assert nhmm.profiles.search([profile], tmp_path / "s.fa", bits=20) == [hit]
+    with pytest.raises(ValueError, match="no GA line"):
+        nhmm.profiles.search(profile, protein, cutoff="ga")

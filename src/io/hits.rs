@@ -2,7 +2,6 @@
 
 use std::fmt::Write;
 
-use super::names::escape;
 use crate::profile::{Domain, Profile, Report, SearchHit};
 
 /// The columns of an alignment that stand on one line.
@@ -46,6 +45,20 @@ impl HitFormat {
         }
     }
 
+    /// What a file ends with. Pipelines take hmmsearch's last line for the sign that a table is whole.
+    pub fn footer(self) -> &'static str {
+        match self {
+            Self::Table | Self::Text => "",
+            Self::HmmerSequences | Self::HmmerDomains => {
+                concat!(
+                    "#\n# Program:         nhmm\n# Version:         ",
+                    env!("CARGO_PKG_VERSION"),
+                    "\n# [ok]\n"
+                )
+            }
+        }
+    }
+
     /// The text of one profile's report, a hit at a time.
     pub fn encode<'a>(self, profile: &'a Profile, report: &'a Report) -> impl Iterator<Item = String> + 'a {
         let consensus = if self == Self::Text { profile.consensus() } else { String::new() };
@@ -73,11 +86,13 @@ impl HitFormat {
     }
 }
 
+/// A name as one field that starts no comment.
 fn word(name: &str) -> String {
-    if name.is_empty() {
-        "-".into()
-    } else {
-        escape(name, |at, byte| byte.is_ascii_graphic() && (at > 0 || byte != b'#'))
+    let word = name.replace(|letter: char| letter.is_whitespace() || letter.is_control(), "_");
+    match word.strip_prefix('#') {
+        Some(rest) => format!("%23{rest}"),
+        None if word.is_empty() => "-".into(),
+        None => word,
     }
 }
 

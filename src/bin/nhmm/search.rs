@@ -114,7 +114,7 @@ impl Search {
                 }
             }
         }
-        outputs.into_iter().try_for_each(|(_, output)| output.finish())
+        outputs.into_iter().try_for_each(|(format, output)| output.finish_with(format.footer()))
     }
 
     /// A table that goes to standard output has it to itself.

@@ -9,10 +9,12 @@ use crate::error::Result;
 use crate::profile::domains::check_room;
 use crate::warning::warn;
 
-/// The letters of a batch, for each thread. The more records it has, the fewer pass the threshold for a while.
-const BATCH_LETTERS: usize = 1 << 20;
+/// The bytes of a batch, for each thread. The more records it has, the fewer pass the threshold only for a while.
+const BATCH_BYTES: usize = 2 << 20;
+/// The windows that a thread needs to keep its lanes full.
+const BATCH_WINDOWS: usize = 64;
 /// The letters that a stretch of DNA has to itself, unless a window's step is longer.
-const STRETCH_LETTERS: usize = 1 << 16;
+pub(super) const STRETCH_LETTERS: usize = 1 << 16;
 /// What a record takes beside its letters and names.
 const RECORD_BYTES: usize = 256;
 
@@ -71,11 +73,6 @@ impl<'a> Batcher<'a> {
         Self { engine, alphabet, overlap, open: None, batch: Stretches::default(), bytes: 0, is_first: true }
     }
 
-    /// The most letters that a piece needs.
-    pub fn hold(&self) -> usize {
-        STRETCH_LETTERS
-    }
-
     /// Returns the batch if it is full.
     pub fn add(
         &mut self,
@@ -106,7 +103,8 @@ impl<'a> Batcher<'a> {
             let owned = held.len();
             self.push(&target, offset, held, owned);
         }
-        let room = (2 * BATCH_LETTERS * self.engine.threads).min(self.engine.budget.batch() as usize / 2);
+        let share = BATCH_BYTES.max(BATCH_WINDOWS * self.overlap.map_or(0, step_of));
+        let room = (share * self.engine.threads).min(self.engine.budget.batch() as usize / 2);
         Ok((self.bytes >= room).then(|| self.take()))
     }
 

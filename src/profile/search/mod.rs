@@ -2,14 +2,14 @@
 //! shows to miss the threshold are spared the search for domains.
 
 mod batches;
-mod query;
 mod report;
+mod searcher;
 mod windows;
 
 pub(crate) use self::batches::Piece;
-use self::batches::{Batcher, Seen, Stretches};
-use self::query::{Found, Query};
+use self::batches::{Batcher, STRETCH_LETTERS, Seen, Stretches};
 pub use self::report::{Domain, Report, SearchHit};
+use self::searcher::{Found, Searcher};
 use super::Profile;
 use crate::alphabet::Alphabet;
 use crate::engine::{Batch, Engine, Queue};
@@ -140,25 +140,26 @@ impl Search {
                 other.alphabet
             );
         }
-        let queries = self.engine.try_map(profiles.len(), &|_, index| Query::new(self, &profiles[index]))?;
-        let overlap = queries.iter().filter_map(Query::overlap).max();
-        let (mut found, mut seen) = (vec![Vec::new(); queries.len()], Seen::default());
+        let searchers =
+            self.engine.try_map(profiles.len(), &|_, index| Searcher::new(self, &profiles[index]))?;
+        let overlap = searchers.iter().filter_map(Searcher::overlap).max();
+        let (mut found, mut seen) = (vec![Vec::new(); searchers.len()], Seen::default());
         let batch = Batch::at_once(&self.engine, |batches: &[Stretches]| {
-            batches.iter().map(|stretches| self.scan(&queries, stretches)).collect()
+            batches.iter().map(|stretches| self.scan(&searchers, stretches)).collect()
         });
         let mut produce = |queue: &mut Queue<_, _>| {
             let mut batcher = Batcher::new(&self.engine, alphabet, overlap);
-            source(batcher.hold(), &mut |piece| {
+            source(STRETCH_LETTERS, &mut |piece| {
                 batcher.add(piece)?.map_or(Ok(()), |full| queue.push_alone(full))
             })?;
             queue.push_alone(batcher.take())
         };
         batch.run(&mut produce, &mut |stretches, parts| {
             seen = stretches.seen;
-            parts.into_iter().for_each(|(query, own)| found[query].extend(own));
+            parts.into_iter().for_each(|(searcher, own)| found[searcher].extend(own));
             Ok(())
         })?;
-        Ok(queries.iter().zip(found).map(|(query, found)| query.report(found, seen)).collect())
+        Ok(searchers.iter().zip(found).map(|(searcher, found)| searcher.report(found, seen)).collect())
     }
 
     fn check(&self) -> Result<()> {
@@ -180,11 +181,11 @@ impl Search {
         Ok(())
     }
 
-    /// What the queries find, each with its index. A few share out the stretches, so that all threads have work.
-    fn scan(&self, queries: &[Query], stretches: &Stretches) -> Result<Vec<(usize, Vec<Found>)>> {
-        let parts = (4 * (self.engine.threads - 1)).div_ceil(queries.len()).max(1);
-        self.engine.try_map(queries.len() * parts, &|engine, index| {
-            Ok((index / parts, queries[index / parts].scan(engine, stretches, (index % parts, parts))?))
+    /// What the searchers find, each with its index. A few share out the stretches, so that all threads have work.
+    fn scan(&self, searchers: &[Searcher], stretches: &Stretches) -> Result<Vec<(usize, Vec<Found>)>> {
+        let parts = (2 * (self.engine.threads - 1)).div_ceil(searchers.len()).max(1);
+        self.engine.try_map(searchers.len() * parts, &|engine, index| {
+            Ok((index / parts, searchers[index / parts].scan(engine, stretches, (index % parts, parts))?))
         })
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Threshold;
 use super::batches::Seen;
-use super::query::{Found, Query};
+use super::searcher::{Found, Searcher};
 use crate::profile::domains::{Census, Score};
 use crate::sort::sort_by_key;
 
@@ -84,7 +84,7 @@ pub struct Domain {
     pub confidence: String,
 }
 
-impl Query<'_> {
+impl Searcher<'_> {
     pub fn report(&self, mut found: Vec<Found>, seen: Seen) -> Report {
         let comparisons = self.comparisons(seen);
         let least = self.least_bits(self.limit, comparisons);

@@ -39,7 +39,7 @@ pub(super) struct Found {
     pub domains: Vec<Domain>,
 }
 
-pub(super) struct Query<'a> {
+pub(super) struct Searcher<'a> {
     pub search: &'a Search,
     pub profile: &'a Profile,
     pub tail: Tail,
@@ -49,7 +49,7 @@ pub(super) struct Query<'a> {
     pub reach: Option<usize>,
 }
 
-impl<'a> Query<'a> {
+impl<'a> Searcher<'a> {
     pub fn new(search: &'a Search, profile: &'a Profile) -> Result<Self> {
         let reach = profile.alphabet.is_dna().then(|| profile.reach());
         let limit = |threshold: Threshold, is_for_domains: bool| {

@@ -11,12 +11,12 @@ use crate::error::Result;
 use crate::model::Flanked;
 
 /// A domain counts if it has this score, or comes that close to the best one's.
-const SURE_BITS: f64 = 5.0;
+const LEAST_BITS: f64 = 5.0;
 const RIVAL_BITS: f64 = 5.0;
 
 /// One copy: a domain, or several that follow each other in the profile too, with long insertions between them.
 #[derive(Clone, Debug)]
-pub(super) struct Copy {
+pub(super) struct DomainCopy {
     pub bits: f64,
     pub letters: Range<usize>,
     pub nodes: Range<usize>,
@@ -25,7 +25,7 @@ pub(super) struct Copy {
 /// A sequence's score under the multi-hit model, and its copies in order.
 pub(super) struct Copies {
     pub bits: f64,
-    pub all: Vec<Copy>,
+    pub all: Vec<DomainCopy>,
 }
 
 impl Copies {
@@ -35,7 +35,7 @@ impl Copies {
         self.all.iter().position(|copy| copy.bits > most - 0.01)
     }
 
-    pub fn best(&self) -> Option<&Copy> {
+    pub fn best(&self) -> Option<&DomainCopy> {
         self.all.get(self.best_index()?)
     }
 
@@ -85,21 +85,21 @@ impl Profile {
     }
 }
 
-fn joined(domains: Vec<(f64, Matches)>) -> Vec<Copy> {
+fn joined(domains: Vec<(f64, Matches)>) -> Vec<DomainCopy> {
     let best = domains.iter().map(|domain| domain.0).fold(f64::NEG_INFINITY, f64::max);
-    let mut copies: Vec<Copy> = Vec::new();
+    let mut copies: Vec<DomainCopy> = Vec::new();
     for (bits, Matches { letters, nodes, .. }) in
-        domains.into_iter().filter(|own| own.0 >= SURE_BITS.min(best - RIVAL_BITS))
+        domains.into_iter().filter(|own| own.0 >= LEAST_BITS.min(best - RIVAL_BITS))
     {
         // Alignments overrun the ends of a part, so a quarter of the shorter may be in both.
-        let goes_on = |last: &&mut Copy| {
+        let goes_on = |last: &&mut DomainCopy| {
             4 * last.nodes.end.saturating_sub(nodes.start) <= last.nodes.len().min(nodes.len())
         };
         match copies.last_mut().filter(goes_on) {
             Some(last) => {
                 (last.bits, last.letters.end, last.nodes.end) = (last.bits + bits, letters.end, nodes.end)
             }
-            None => copies.push(Copy { bits, letters, nodes }),
+            None => copies.push(DomainCopy { bits, letters, nodes }),
         }
     }
     copies

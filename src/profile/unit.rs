@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Profile;
 use super::build::MatchColumns;
-use super::copies::Copy;
+use super::copies::DomainCopy;
 use super::estimate::Prior;
 use crate::engine::Engine;
 use crate::error::Result;
@@ -20,7 +20,7 @@ const LEAST_UNIT: usize = 10;
 /// The letters from the start of a sequence's first copy to that of its second, or all if it has no two.
 pub(super) fn repeated_unit(engine: &Engine, entry: &Entry, prior: &Prior) -> Result<Range<usize>> {
     let symbols = entry.encode(&prior.alphabet)?.symbols;
-    let copies = |of: Range<usize>, within: Range<usize>| -> Result<Vec<Copy>> {
+    let copies = |of: Range<usize>, within: Range<usize>| -> Result<Vec<DomainCopy>> {
         let profile = Profile::with_prior("", &[entry.excerpt(of)], &MatchColumns::Half, prior)?;
         let found = profile.copies_in(engine, &[&symbols[within]], 0.0)?.remove(0);
         Ok(found.all.into_iter().filter(|copy| copy.bits >= REPEAT_BITS).collect())

@@ -6,61 +6,28 @@
 
 mod bias;
 mod ensemble;
+mod regions;
+mod room;
 
 use std::ops::Range;
 
 pub(super) use self::bias::Surroundings;
 use self::bias::{Composition, DrawnBias};
 use self::ensemble::{Ensembles, PATHS};
+use self::regions::{may_hold_several, regions};
+pub(super) use self::room::{check_room, groups};
 use super::Profile;
 use super::local::Length;
 use crate::decode::{Outline, PassageDecoder, PassagePosteriors};
 use crate::engine::Engine;
-use crate::error::{Result, bail};
+use crate::error::Result;
 use crate::model::{Flanked, LeftRight};
 use crate::random::Random;
 use crate::sort::sort_by_key;
-use crate::strategy::{Budget, describe_bytes};
-
-/// A region has a letter that is this likely to be in a domain, and goes on while letters are that likely.
-const REGION_PEAK: f64 = 0.25;
-const REGION_EDGE: f64 = 0.1;
-/// It may hold several domains if one ends and then one begins, each with this probability.
-const SECOND_DOMAIN: f64 = 0.2;
 
 /// From this score, which is far beyond chance, so many ensembles part a region.
 const SURE_BITS: f64 = 15.0;
 const VOTING_ENSEMBLES: usize = 7;
-
-/// What the search for a record's domains may take for each letter.
-const BYTES_A_LETTER: usize = 128;
-/// The letters whose outlines a thread holds at once, if the budget allows.
-const OUTLINED_LETTERS: usize = 1 << 18;
-
-/// Fails if the memory budget has no room for the domains of so many letters.
-pub(super) fn check_room(engine: &Engine, letters: usize) -> Result<()> {
-    if (letters * BYTES_A_LETTER) as u64 > engine.budget.for_jobs() {
-        let needed = describe_bytes(Budget::needed_for((letters * BYTES_A_LETTER) as f64));
-        bail!(Limit, "the domains of {letters} letters or more need a memory budget of at least {needed}");
-    }
-    Ok(())
-}
-
-/// Runs of records that are outlined together.
-pub(super) fn groups(engine: &Engine, records: &[Flanked]) -> Vec<Range<usize>> {
-    let room = OUTLINED_LETTERS.min(engine.budget.for_jobs() as usize / engine.threads / BYTES_A_LETTER);
-    let (mut groups, mut letters) = (Vec::<Range<usize>>::new(), 0);
-    for (at, (symbols, _)) in records.iter().enumerate() {
-        match groups.last_mut().filter(|_| letters + symbols.len() <= room) {
-            Some(last) => (last.end, letters) = (at + 1, letters + symbols.len()),
-            None => {
-                groups.push(at..at + 1);
-                letters = symbols.len();
-            }
-        }
-    }
-    groups
-}
 
 /// A score in bits, and what was taken off it for biased composition.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -175,6 +142,7 @@ impl<'a> DomainFinder<'a> {
         let mut census = Census { expected: outline.begins.iter().sum(), ..Census::default() };
         // Those of parted regions wait for their posteriors, which a biased sequence may never need.
         let (mut envelopes, mut waiting, mut log_bias) = (Vec::new(), Vec::new(), 0.0);
+        let mut longest = (0..0, 0.0);
         for region in regions(outline) {
             census.regions += 1;
             if !may_hold_several(outline, &region) {
@@ -191,6 +159,15 @@ impl<'a> DomainFinder<'a> {
                 (region.start + part.start..region.start + part.end, biases[part].iter().sum::<f64>())
             };
             waiting.extend(parts.into_iter().map(placed));
+            longest = [longest, placed(0..region.len())]
+                .into_iter()
+                .max_by_key(|own| own.0.len())
+                .unwrap_or_default();
+        }
+        // Paths through a long repeat may agree on no domain, which must not lose a sure hit.
+        if envelopes.is_empty() && waiting.is_empty() && bias::corrected(forward, log_bias).bits >= SURE_BITS
+        {
+            waiting.extend(Some(longest).filter(|own| !own.0.is_empty()));
         }
         // Any choice of the envelopes has at least this bias.
         let biases = envelopes.iter().map(|own| own.log_bias).chain(waiting.iter().map(|own| own.1));
@@ -243,30 +220,4 @@ impl<'a> DomainFinder<'a> {
         }
         Ok((ensembles.envelopes(), biases))
     }
-}
-
-fn regions(outline: &Outline) -> Vec<Range<usize>> {
-    let (mut regions, mut start, mut has_peak) = (Vec::new(), 0, false);
-    for (letter, inside) in outline.inside().enumerate() {
-        if !has_peak {
-            // A region reaches back to where domains that began earlier become unlikely.
-            start = if inside - outline.begins[letter] < REGION_EDGE { letter } else { start };
-            has_peak = inside >= REGION_PEAK;
-        } else if inside - outline.ends[letter] < REGION_EDGE {
-            regions.push(start..letter + 1);
-            (start, has_peak) = (letter + 1, false);
-        }
-    }
-    regions.extend(has_peak.then_some(start..outline.begins.len()));
-    regions
-}
-
-fn may_hold_several(outline: &Outline, region: &Range<usize>) -> bool {
-    let (mut ended, mut to_begin) = (0.0, outline.begins[region.clone()].iter().sum::<f64>());
-    region.clone().any(|letter| {
-        ended += outline.ends[letter];
-        let is_between = f64::min(ended, to_begin) >= SECOND_DOMAIN;
-        to_begin -= outline.begins[letter];
-        is_between
-    })
 }

@@ -1,4 +1,4 @@
-"""Output as other programs see it. Needs the release build and the tools that .ci/run installs."""
+"""Output as other programs see it. Needs what `cargo test` builds, and the tools that .ci/run installs."""
 
 import io
 import pathlib
@@ -13,6 +13,7 @@ from Bio.Seq import reverse_complement
 from readpaf import parse_paf
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
+BUILD = ROOT / "target/debug"
 TUTORIAL = pathlib.Path("/usr/share/doc/hmmer/examples/tutorial")
 
 
@@ -22,7 +23,7 @@ def sh(tmp_path):
     shutil.copytree(ROOT / "examples/data", tmp_path, dirs_exist_ok=True)
 
     def run(script):
-        script = f"set -eo pipefail; PATH={ROOT}/target/release:$PATH\n{script}"
+        script = f"set -eo pipefail; PATH={BUILD}:$PATH\n{script}"
         done = subprocess.run(["bash", "-c", script], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return done.stdout
@@ -38,7 +39,7 @@ def test_the_readme_commands_run(sh):
 
 @pytest.mark.parametrize("example", sorted(path.stem for path in (ROOT / "examples").glob("*.rs")))
 def test_the_examples_run(sh, example):
-    assert len(sh(f"{ROOT}/target/release/examples/{example}").splitlines()) >= 2
+    assert len(sh(f"{BUILD}/examples/{example}").splitlines()) >= 2
 
 
 def test_samtools_and_biopython_read_alignments(sh):
@@ -128,8 +129,12 @@ def test_a_search_agrees_with_hmmsearch(sh):
     (hits, domains), (their_hits, their_domains) = (searched(sh, own, "-E 1e-6 all.hmm all.fa") for own in programs)
     assert hits.keys() == their_hits.keys() and len(hits) == 47
     for key, theirs in their_hits.items():
-        assert hits[key].bitscore == pytest.approx(theirs.bitscore, abs=0.5)
-        assert hits[key].evalue == pytest.approx(theirs.evalue, rel=0.5, abs=0)
+        # The bias of a region that is parted comes from drawn paths, and differs most.
+        assert hits[key].bitscore == pytest.approx(theirs.bitscore, abs=1)
+        assert [own.bitscore for own in domains[key]] == pytest.approx(
+            [own.bitscore for own in their_domains[key]], abs=0.3
+        )
+        assert hits[key].evalue == pytest.approx(theirs.evalue, rel=1, abs=0)
         places = (
             [end for own in all_of[key] if own.evalue < 1e-3 for end in (*own.hit_range, *own.query_range)]
             for all_of in (domains, their_domains)

@@ -130,7 +130,8 @@ impl<'a> DrawnBias<'a> {
                 .for_each(|(sum, (first, last))| *sum += last - first);
         }
         let share = (passage.letters.len() as f64).recip();
-        for (position, share) in [(passage.letters.start, share), (passage.letters.end, -share)] {
+        // As in HMMER, on whose scores Pfam's cutoffs rest, a passage's first letter has no bias.
+        for (position, share) in [(passage.letters.start + 1, share), (passage.letters.end, -share)] {
             let changes = &mut self.changes[position * self.excess.len()..];
             changes.iter_mut().zip(&self.excess).for_each(|(change, excess)| *change += share * excess);
         }

@@ -1,7 +1,7 @@
 //! How high a profile scores by chance.
 //!
 //! Under the [local model](super::local), forward scores have an exponential tail and the best path's a Gumbel
-//! distribution, and the slope of both is known (Eddy 2008). Random sequences give their locations.
+//! distribution, and the slope of both is known. Random sequences give their locations.
 
 use std::f64::consts::LN_2;
 use std::sync::OnceLock;
@@ -57,7 +57,7 @@ impl Profile {
         if let Some(statistics) = self.statistics {
             return Ok(statistics);
         }
-        // Short profiles have steeper tails; the constant is Eddy's.
+        // Short profiles have steeper tails; the constant is HMMER's.
         let slope = LN_2 + 1.44 / (self.node_count() as f64 * self.information()).max(1.0);
         let (engine, length) = (Engine::new().threads(1), Length::of(LETTERS));
         static SAMPLES: [OnceLock<Vec<u8>>; 2] = [const { OnceLock::new() }; 2];

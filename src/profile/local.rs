@@ -1,4 +1,4 @@
-//! A profile as the multi-hit local model of HMMER3 (Eddy 2008), and the null model that goes with it.
+//! A profile as the multi-hit local model of HMMER3, and the null model that goes with it.
 //!
 //! Both expect as many letters as the sequence has. Chance scores then do not depend on its length.
 

@@ -92,7 +92,7 @@ impl Options {
     }
 }
 
-pub fn give_warnings(py: Python<'_>) -> PyResult<()> {
+fn give_warnings(py: Python<'_>) -> PyResult<()> {
     let warnings = std::mem::take(&mut *WARNINGS.lock().unwrap_or_else(PoisonError::into_inner));
     warnings.into_iter().try_for_each(|message| {
         py.import("warnings")?.call_method1("warn", (message, py.None(), 3)).map(drop)

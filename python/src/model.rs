@@ -76,7 +76,7 @@ type Drawn = (Vec<Py<PyAny>>, Py<PyArray1<i64>>);
 /// An iteration's start, number and log likelihood.
 type Step = (usize, usize, f64);
 
-pub const METHODS: [(&str, Method); 4] = [
+const METHODS: [(&str, Method); 4] = [
     ("baum-welch", Method::BaumWelch),
     ("viterbi", Method::Viterbi),
     ("stochastic", Method::Stochastic),

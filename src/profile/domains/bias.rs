@@ -7,6 +7,7 @@ use std::cell::OnceCell;
 use std::f64::consts::LN_2;
 
 use super::{Envelope, Score};
+use crate::align::log_sum;
 use crate::alphabet::Alphabet;
 use crate::kernel::left_right::DrawnPassage;
 use crate::model::LeftRight;
@@ -19,8 +20,7 @@ const EVEN_BASES: usize = 100;
 
 /// A score against both null models, from that against the first and the log-odds of the second.
 pub(super) fn corrected(bits: f64, log_bias: f64) -> Score {
-    let log_odds = log_bias + PRIOR.ln();
-    let bias = (log_odds.max(0.0) + (-log_odds.abs()).exp().ln_1p()) / LN_2;
+    let bias = log_sum(0.0, log_bias + PRIOR.ln()) / LN_2;
     Score { bits: bits - bias, bias }
 }
 

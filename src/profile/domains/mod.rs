@@ -159,10 +159,9 @@ impl<'a> DomainFinder<'a> {
                 (region.start + part.start..region.start + part.end, biases[part].iter().sum::<f64>())
             };
             waiting.extend(parts.into_iter().map(placed));
-            longest = [longest, placed(0..region.len())]
-                .into_iter()
-                .max_by_key(|own| own.0.len())
-                .unwrap_or_default();
+            if region.len() >= longest.0.len() {
+                longest = placed(0..region.len());
+            }
         }
         // Paths through a long repeat may agree on no domain, which must not lose a sure hit.
         if envelopes.is_empty() && waiting.is_empty() && bias::corrected(forward, log_bias).bits >= SURE_BITS
